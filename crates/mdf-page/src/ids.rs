@@ -1,0 +1,136 @@
+//! The kinds of position and identity that pages refer to.
+
+use binrw::binrw;
+use std::{cmp::Ordering, fmt, str::FromStr};
+
+/// A page's address, written `file:page`.
+#[binrw]
+#[brw(little)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
+pub struct PageId {
+    pub page: u32,
+    pub file: u16,
+}
+
+impl PageId {
+    pub const SIZE: usize = 6;
+    pub const NULL: Self = Self::new(0, 0);
+
+    pub const fn new(file: u16, page: u32) -> Self {
+        Self { page, file }
+    }
+
+    /// `None` for the null pointer; files are numbered from 1.
+    pub fn non_null(self) -> Option<Self> {
+        (self.file != 0).then_some(self)
+    }
+
+    pub fn to_bytes(self) -> [u8; Self::SIZE] {
+        let ([a, b, c, d], [e, f]) = (self.page.to_le_bytes(), self.file.to_le_bytes());
+        [a, b, c, d, e, f]
+    }
+}
+
+impl Ord for PageId {
+    fn cmp(&self, other: &Self) -> Ordering {
+        (self.file, self.page).cmp(&(other.file, other.page))
+    }
+}
+
+impl PartialOrd for PageId {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl fmt::Display for PageId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}:{}", self.file, self.page)
+    }
+}
+
+impl FromStr for PageId {
+    type Err = &'static str;
+
+    /// Takes `1:153`, `(1:153)`, or `153` for the primary file.
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let text = text.trim().trim_start_matches('(').trim_end_matches(')');
+        let (file, page) = text.split_once(':').unwrap_or(("1", text));
+        match (file.trim().parse(), page.trim().parse()) {
+            (Ok(file), Ok(page)) => Ok(Self::new(file, page)),
+            _ => Err("a page is written FILE:PAGE, such as 1:153"),
+        }
+    }
+}
+
+/// A record's address, written `file:page:slot`.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Rid {
+    pub page: PageId,
+    pub slot: u16,
+}
+
+impl Rid {
+    pub const SIZE: usize = 8;
+
+    pub fn to_bytes(self) -> [u8; Self::SIZE] {
+        let ([a, b, c, d, e, f], [g, h]) = (self.page.to_bytes(), self.slot.to_le_bytes());
+        [a, b, c, d, e, f, g, h]
+    }
+}
+
+impl fmt::Display for Rid {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}:{}", self.page, self.slot)
+    }
+}
+
+/// A log sequence number. A later change has a greater one.
+#[binrw]
+#[brw(little)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Lsn {
+    pub log_file: u32,
+    pub block: u32,
+    pub slot: u16,
+}
+
+impl fmt::Display for Lsn {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}:{}:{}", self.log_file, self.block, self.slot)
+    }
+}
+
+/// An allocation unit: the in-row, LOB or overflow pages of one partition.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct UnitId(pub u64);
+
+impl UnitId {
+    pub const fn new(index_part: u16, object_part: u32) -> Self {
+        Self((index_part as u64) << 48 | (object_part as u64) << 16)
+    }
+
+    pub const fn index_part(self) -> u16 {
+        (self.0 >> 48) as u16
+    }
+
+    pub const fn object_part(self) -> u32 {
+        (self.0 >> 16) as u32
+    }
+
+    /// The other id that this unit's pages may carry: clustered leaves from SQL Server 2000 keep index part 0.
+    pub fn legacy_alias(self) -> Option<Self> {
+        (self.index_part() == 1).then(|| Self::new(0, self.object_part()))
+    }
+
+    /// Whether a page whose header names `stamp` can belong to this unit.
+    pub fn accepts(self, stamp: Self) -> bool {
+        self == stamp || self.legacy_alias() == Some(stamp)
+    }
+}
+
+impl fmt::Display for UnitId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}

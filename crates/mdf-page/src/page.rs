@@ -1,0 +1,162 @@
+use crate::header::{self, HAS_CHECKSUM, HAS_TORN_BITS, MAX_SLOTS, SLOT_COUNT_OFFSET};
+use crate::reader::u16_at;
+use crate::{CompressionInfo, FormatError, HEADER_SIZE, Integrity, PAGE_SIZE, PageHeader, Record, Result, protection};
+use std::{borrow::Cow, ops::Range};
+
+/// An entry of the slot array. A record pasted without its heading has no number.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Slot {
+    pub number: Option<u16>,
+    pub offset: usize,
+}
+
+/// Which parts of a page a text dump showed.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct Fragment {
+    /// The bytes that are real, in order; all others are placeholders.
+    pub known: Vec<Range<usize>>,
+    pub slots: Vec<Slot>,
+    /// The dump printed the header's fields.
+    pub has_header: bool,
+    /// The dump did not say where on its page the record lay.
+    pub offsets_are_assumed: bool,
+}
+
+/// One page, with its protection undone.
+#[derive(Debug, Clone)]
+pub struct Page<'a> {
+    bytes: Cow<'a, [u8]>,
+    header: PageHeader,
+    /// Known at once for torn bits; a checksum is computed only when asked for.
+    settled: Option<Integrity>,
+    fragment: Option<Box<Fragment>>,
+}
+
+impl<'a> Page<'a> {
+    /// A page as it lies on disk.
+    pub fn from_disk(bytes: impl Into<Cow<'a, [u8]>>) -> Result<Self> {
+        let mut page = Self::from_memory(bytes)?;
+        let PageHeader { version, flags, torn_bits, .. } = page.header;
+        if version != header::VERSION {
+            return Err(FormatError::new(0, "m_headerVersion", "1", version));
+        }
+        if flags & HAS_CHECKSUM != 0 {
+            page.settled = None;
+        } else if flags & HAS_TORN_BITS != 0 {
+            page.settled = Some(protection::undo_torn_bits(page.bytes.to_mut(), torn_bits));
+        }
+        Ok(page)
+    }
+
+    /// Any 8192 bytes, taken as they are. In the server's memory, protection is already undone and may be stale.
+    pub fn from_memory(bytes: impl Into<Cow<'a, [u8]>>) -> Result<Self> {
+        let bytes = bytes.into();
+        if bytes.len() != PAGE_SIZE {
+            return Err(FormatError::new(0, "page size", "8192 bytes", bytes.len()));
+        }
+        Ok(Self { header: PageHeader::parse(&bytes)?, bytes, settled: Some(Integrity::Unprotected), fragment: None })
+    }
+
+    /// A page of which only some bytes are known.
+    pub fn from_fragment(bytes: Box<[u8; PAGE_SIZE]>, header: PageHeader, fragment: Fragment) -> Self {
+        let bytes = Cow::Owned((bytes as Box<[u8]>).into_vec());
+        Self { bytes, header, settled: Some(Integrity::Unprotected), fragment: Some(Box::new(fragment)) }
+    }
+
+    #[inline]
+    pub fn bytes(&self) -> &[u8] {
+        &self.bytes
+    }
+
+    #[inline]
+    pub fn header(&self) -> &PageHeader {
+        &self.header
+    }
+
+    pub fn fragment(&self) -> Option<&Fragment> {
+        self.fragment.as_deref()
+    }
+
+    /// The header, unless this is a dump that did not show it.
+    pub fn known_header(&self) -> Option<&PageHeader> {
+        self.fragment().is_none_or(|fragment| fragment.has_header).then_some(&self.header)
+    }
+
+    pub fn integrity(&self) -> Integrity {
+        self.settled.unwrap_or_else(|| {
+            let computed = protection::checksum(&self.bytes.as_chunks::<PAGE_SIZE>().0[0]);
+            match self.header.torn_bits {
+                stored if stored == computed => Integrity::ChecksumMatches,
+                stored => Integrity::ChecksumMismatch { stored, computed },
+            }
+        })
+    }
+
+    /// Where the slot array starts, or why `m_slotCnt` cannot be right.
+    pub fn slot_array_start(&self) -> Result<usize> {
+        match usize::from(self.header.slot_count) {
+            count if count <= MAX_SLOTS => Ok(PAGE_SIZE - 2 * count),
+            count => Err(FormatError::new(SLOT_COUNT_OFFSET, "m_slotCnt", "at most 4048", count)),
+        }
+    }
+
+    pub fn slot_position(number: u16) -> usize {
+        PAGE_SIZE.saturating_sub(2 * (usize::from(number) + 1))
+    }
+
+    /// The slots that point at a record, in slot order.
+    #[inline]
+    pub fn slots(&self) -> impl Iterator<Item = Slot> + '_ {
+        let (listed, count) = match self.fragment() {
+            Some(fragment) => (&fragment.slots[..], 0),
+            None => (&[][..], self.slot_array_start().map_or(0, |_| self.header.slot_count)),
+        };
+        let stored = (0..count).map(|number| Slot {
+            number: Some(number),
+            offset: u16_at(&self.bytes, Self::slot_position(number)).into(),
+        });
+        stored.filter(|slot| slot.offset != 0).chain(listed.iter().copied())
+    }
+
+    pub fn record_in_slot(&self, number: u16) -> Result<Record<'_>> {
+        let offset = match self.fragment() {
+            Some(fragment) => fragment.slots.iter().find(|slot| slot.number == Some(number)).map(|slot| slot.offset),
+            None => (number < self.header.slot_count).then(|| u16_at(&self.bytes, Self::slot_position(number)).into()),
+        };
+        let missing = || FormatError::new(Self::slot_position(number), "slot", "a slot in use", number);
+        self.record_at(offset.filter(|&offset| offset != 0).ok_or_else(missing)?)
+    }
+
+    /// The page up to the end of the stretch that a record at `offset` may occupy.
+    #[inline]
+    fn room_at(&self, offset: usize) -> Result<&[u8]> {
+        let end = match self.fragment() {
+            Some(fragment) => fragment.known.iter().find(|range| range.contains(&offset)).map_or(0, |range| range.end),
+            None => self.slot_array_start()?,
+        };
+        match self.bytes.get(..end) {
+            Some(room) if (HEADER_SIZE..end).contains(&offset) => Ok(room),
+            _ => Err(FormatError::new(offset, "record offset", "a place among the page's records", offset)),
+        }
+    }
+
+    #[inline]
+    pub fn record_at(&self, offset: usize) -> Result<Record<'_>> {
+        Record::parse(self.room_at(offset)?, offset, self.header.fixed_length.into())
+    }
+
+    /// The CI record, if the page has one.
+    pub fn compression_info(&self) -> Result<Option<CompressionInfo<'_>>> {
+        if !self.header.has_compression_info() {
+            return Ok(None);
+        }
+        let absent = |_| FormatError::new(HEADER_SIZE, "CI record", "its bytes to be present", 0);
+        let room = self.room_at(HEADER_SIZE).map_err(absent)?.len();
+        let ci = CompressionInfo::parse(&self.bytes, HEADER_SIZE)?;
+        if ci.range.end > room {
+            return Err(FormatError::new(HEADER_SIZE, "CI size", "a length within the bytes at hand", ci.range.len()));
+        }
+        Ok(Some(ci))
+    }
+}
