@@ -22,7 +22,7 @@ pub use ci::{CompressionInfo, Rebuilt};
 pub use error::{FormatError, Result};
 pub use header::{PageHeader, PageType};
 pub use ids::{Lsn, PageId, Rid, UnitId};
-pub use page::{Fragment, Page, Slot};
+pub use page::{Fragment, Page, PrintedColumn, Slot};
 pub use protection::Integrity;
 pub use reader::{Reader, utf16_lossy};
 pub use record::{Body, CdCell, CdCode, Compressed, Plain, Record, RecordKind, SparseVector, VariableCell};

@@ -10,6 +10,17 @@ pub struct Slot {
     pub offset: usize,
 }
 
+/// A column's name and place, as DBCC PAGE printed them beside a record.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct PrintedColumn {
+    pub name: String,
+    /// The page offset of its record.
+    pub record: usize,
+    /// From the record's start; 0 for a value that has no bytes.
+    pub offset: usize,
+    pub length: usize,
+}
+
 /// Which parts of a page a text dump showed.
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
@@ -17,6 +28,7 @@ pub struct Fragment {
     /// The bytes that are real, in order; all others are placeholders.
     pub known: Vec<Range<usize>>,
     pub slots: Vec<Slot>,
+    pub columns: Vec<PrintedColumn>,
     /// The dump printed the header's fields.
     pub has_header: bool,
     /// The dump did not say where on its page the record lay.

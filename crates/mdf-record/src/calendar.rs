@@ -1,0 +1,42 @@
+//! The proleptic Gregorian calendar, counted as SQL Server does: days since 0001-01-01 and ticks of 100 ns.
+
+pub const DAY_1753: u32 = 639_905;
+pub const DAY_1900: u32 = 693_595;
+pub const DAY_1970: u32 = 719_162;
+/// 9999-12-31.
+pub const LAST_DAY: u32 = 3_652_058;
+pub const TICKS_PER_MILLISECOND: u64 = 10_000;
+pub const TICKS_PER_SECOND: u64 = 10_000_000;
+pub const TICKS_PER_MINUTE: u64 = 60 * TICKS_PER_SECOND;
+pub const TICKS_PER_DAY: u64 = 1440 * TICKS_PER_MINUTE;
+
+const DAYS_IN_400_YEARS: u32 = 146_097;
+const DAYS_IN_4_YEARS: u32 = 1461;
+/// Counting from 1 March of year 0 puts each leap day at the end of a year.
+const MARCH_TO_JANUARY: u32 = 306;
+
+/// Year, month and day.
+#[inline]
+pub fn civil(days: u32) -> (u32, u32, u32) {
+    let quarter_days = 4 * (days.min(LAST_DAY) + MARCH_TO_JANUARY) + 3;
+    let in_century = (quarter_days % DAYS_IN_400_YEARS) | 3;
+    let year = 100 * (quarter_days / DAYS_IN_400_YEARS) + in_century / DAYS_IN_4_YEARS;
+    // Five months from March make 153 days.
+    let fifths = 5 * (in_century % DAYS_IN_4_YEARS / 4) + 2;
+    let (month, day) = (fifths / 153 + 3, fifths % 153 / 5 + 1);
+    if month > 12 { (year + 1, month - 12, day) } else { (year, month, day) }
+}
+
+/// The ticks in the last digit of a time with this many fraction digits.
+#[inline]
+pub fn ticks_per_unit(scale: u8) -> u64 {
+    const UNITS: [u64; 8] = [10_000_000, 1_000_000, 100_000, 10_000, 1000, 100, 10, 1];
+    UNITS[usize::from(scale & 7)]
+}
+
+/// Moves a moment by whole minutes; `None` outside years 1 to 9999.
+pub fn shifted(days: u32, ticks: u64, minutes: i16) -> Option<(u32, u64)> {
+    let moment = u64::from(days).checked_mul(TICKS_PER_DAY)?.checked_add(ticks)?;
+    let moment = moment.checked_add_signed(i64::from(minutes) * TICKS_PER_MINUTE as i64)?;
+    (moment / TICKS_PER_DAY <= LAST_DAY.into()).then_some(((moment / TICKS_PER_DAY) as u32, moment % TICKS_PER_DAY))
+}

@@ -1,0 +1,137 @@
+//! Columns from text, for records that come without a catalog: a bare column list, or a script with `CREATE TABLE`.
+
+mod cursor;
+mod lexer;
+mod parser;
+mod type_names;
+
+use crate::{AddedValue, Collation, Column, Field, Layout, Role, SqlType};
+use cursor::Cursor;
+use mdf_page::{Body, Record};
+
+/// SQL Server's own limit, for a table of sparse columns.
+const MAX_COLUMNS: usize = 30_000;
+
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("line {line}: {message}")]
+#[non_exhaustive]
+pub struct DdlError {
+    pub line: usize,
+    pub message: String,
+}
+
+/// A table as a script declares it.
+#[derive(Debug, Clone, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Definition {
+    /// Empty for a bare column list.
+    pub name: String,
+    pub columns: Vec<Column>,
+    /// The clustered key; empty for a heap.
+    pub key: Vec<String>,
+    pub key_is_unique: bool,
+    with_default: Vec<String>,
+    with_collation: Vec<String>,
+}
+
+/// Reads the table called `wanted`, or the only one in the text.
+pub fn parse(text: &str, wanted: Option<&str>) -> Result<Definition, DdlError> {
+    let tokens = lexer::tokens(text)?;
+    let (mut script, mut whole) = (parser::Script::default(), Cursor::new(&tokens, 1));
+    if tokens.windows(2).any(|pair| pair[0].is("create") && pair[1].is("table")) {
+        script.read_statements(whole)?;
+    } else {
+        script.read_table("", whole.group()?.unwrap_or(whole))?;
+    }
+    let is_wanted = |table: &Definition| wanted.is_some_and(|name| name.eq_ignore_ascii_case(&table.name));
+    let chosen = script.tables.iter().position(is_wanted).or((script.tables.len() == 1).then_some(0));
+    let Some(chosen) = chosen else {
+        let names: Vec<_> = script.tables.iter().map(|table| &table.name[..]).collect();
+        return Err(whole.error(format!("the script creates {}; name one as TABLE", names.join(", "))));
+    };
+    let table = script.tables.swap_remove(chosen);
+    match table.key.iter().find(|name| table.position(name).is_none()) {
+        Some(name) => Err(whole.error(format!("the key names `{name}`, which is not a stored column"))),
+        None => Ok(table),
+    }
+}
+
+impl Definition {
+    pub fn new(columns: Vec<Column>, key: Vec<String>, key_is_unique: bool) -> Self {
+        Self { columns, key, key_is_unique, ..Self::default() }
+    }
+
+    fn cluster(&mut self, key: Vec<String>, unique: bool) {
+        (self.key, self.key_is_unique) = (key, unique);
+    }
+
+    pub fn position(&self, name: &str) -> Option<usize> {
+        self.columns.iter().position(|column| column.name.eq_ignore_ascii_case(name))
+    }
+
+    /// The positions of the key's columns.
+    pub fn key_positions(&self) -> Vec<usize> {
+        self.key.iter().filter_map(|name| self.position(name)).collect()
+    }
+
+    /// The columns whose code page the text did not give.
+    pub fn without_collation(&self) -> Vec<usize> {
+        let assumed = |column: &Column| column.ty.uses_code_page() && !self.with_collation.contains(&column.name);
+        (0..self.columns.len()).filter(|&position| assumed(&self.columns[position])).collect()
+    }
+
+    /// Gives those columns a database's collation.
+    pub fn default_to(&mut self, collation: Collation) {
+        for position in self.without_collation() {
+            self.columns[position].collation = collation;
+        }
+    }
+
+    /// The layout of a table that was built this way and not altered since.
+    pub fn layout(&self) -> Layout {
+        self.arranged((!self.key.is_empty() && !self.key_is_unique).then_some(self.key.len()), false, false)
+    }
+
+    /// The layout that the record was written in. Its shape shows vardecimal storage, and whether it is an index row.
+    pub fn layout_for(&self, record: &Record<'_>) -> Option<Layout> {
+        let is_index = record.kind.is_index();
+        let uniquifier = (!self.key.is_empty() && !self.key_is_unique && !is_index).then_some(self.key.len());
+        let has_decimal = self.columns.iter().any(|column| matches!(column.ty, SqlType::Decimal { .. }));
+        let mut candidates = vec![self.arranged(uniquifier, is_index, false)];
+        candidates.extend(has_decimal.then(|| self.arranged(uniquifier, is_index, true)));
+        // An index row ends in the uniquifier of its table's key.
+        candidates.extend(is_index.then(|| self.arranged(Some(self.columns.len()), true, false)));
+        let is_whole = |layout: &Layout| match &record.body {
+            Body::Plain(body) => body.column_count.is_none_or(|count| count == layout.column_count()),
+            _ => true,
+        };
+        candidates.retain(|layout| layout.fits(record));
+        let best = candidates.iter().position(is_whole).unwrap_or(0);
+        candidates.into_iter().nth(best)
+    }
+
+    fn arranged(&self, uniquifier_at: Option<usize>, is_index: bool, vardecimal: bool) -> Layout {
+        let key = self.key_positions();
+        let mut order: Vec<_> = (0..self.columns.len()).map(Some).collect();
+        // Key columns come first, in key order; the sort is stable.
+        order.sort_by_key(|position| key.iter().position(|part| Some(*part) == *position).unwrap_or(key.len()));
+        if let Some(at) = uniquifier_at {
+            order.insert(at.min(order.len()), None);
+        }
+        let field = |position: &Option<usize>| {
+            let Some(position) = *position else { return Field::uniquifier() };
+            let mut column = self.columns[position].clone();
+            column.nullable &= !(self.key_is_unique && key.contains(&position));
+            let mut field = Field::new(column, Role::Declared);
+            if self.with_default.iter().any(|name| name.eq_ignore_ascii_case(&field.column.name)) {
+                field.added_value = AddedValue::Unknown;
+            }
+            field
+        };
+        let mut fields: Vec<_> = order.iter().map(field).collect();
+        Layout::place_in_order(&mut fields, is_index, vardecimal);
+        let mut output: Vec<_> = (0..order.len()).filter(|&index| order[index].is_some()).collect();
+        output.sort_by_key(|&index| order[index]);
+        Layout::new(fields, output)
+    }
+}

@@ -1,0 +1,236 @@
+//! Where a table's columns lie in its records.
+
+use crate::{CodePage, Collation, SqlType};
+use mdf_page::record::plain::{DATA_HEADER_SIZE, INDEX_HEADER_SIZE};
+use mdf_page::{Body, Record};
+
+/// A column as it is declared.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Column {
+    pub name: String,
+    pub ty: SqlType,
+    pub nullable: bool,
+    pub sparse: bool,
+    pub collation: Collation,
+}
+
+impl Column {
+    pub fn new(name: impl Into<String>, ty: SqlType) -> Self {
+        let collation = if ty.is_text() { Collation::DEFAULT } else { Collation(0) };
+        Self { name: name.into(), ty, nullable: true, sparse: false, collation }
+    }
+
+    pub fn not_null(self) -> Self {
+        Self { nullable: false, ..self }
+    }
+}
+
+/// Where a column lies in an uncompressed record. Offsets count from the record's start.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Place {
+    Fixed {
+        offset: usize,
+        length: usize,
+    },
+    Bit {
+        offset: usize,
+        bit: u8,
+    },
+    Variable(usize),
+    /// In the sparse vector, under this physical id.
+    Sparse(u16),
+    /// The catalog names the column but not its place.
+    Unknown,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Role {
+    Declared,
+    Uniquifier,
+    /// Dropped or retyped; old records still hold its data.
+    Dropped,
+    /// Kept by the server for itself, such as a child page pointer.
+    Internal,
+}
+
+/// A column's value in records written before it was added.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum AddedValue {
+    #[default]
+    Null,
+    /// A `sql_variant` from the catalog.
+    Variant(Vec<u8>),
+    /// A large value from the catalog, in its plain form.
+    Plain(Vec<u8>),
+    Unknown,
+}
+
+/// A column as it is stored.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Field {
+    pub column: Column,
+    pub role: Role,
+    pub place: Place,
+    /// Counted from 0.
+    pub null_bit: Option<usize>,
+    /// Its position in a compressed record.
+    pub cd_index: usize,
+    pub added_value: AddedValue,
+    pub code_page: CodePage,
+}
+
+impl Field {
+    /// A field that has yet to be placed.
+    pub fn new(column: Column, role: Role) -> Self {
+        let added_value = if column.nullable { AddedValue::Null } else { AddedValue::Unknown };
+        let code_page = column.collation.code_page();
+        Self { column, role, place: Place::Unknown, null_bit: None, cd_index: usize::MAX, added_value, code_page }
+    }
+
+    pub fn uniquifier() -> Self {
+        Self::new(Column::new("UNIQUIFIER", SqlType::Int).not_null(), Role::Uniquifier)
+    }
+
+    /// Whether it counts in a record's column count.
+    fn is_counted(&self) -> bool {
+        matches!(self.place, Place::Fixed { .. } | Place::Bit { .. } | Place::Variable(_))
+    }
+}
+
+/// The stored columns of a table or index, and which of them make a row.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Layout {
+    fields: Vec<Field>,
+    output: Vec<usize>,
+    /// For a record of n columns: where its fixed part ends, and how many variable columns it can have.
+    shapes: Vec<(usize, usize)>,
+    has_sparse: bool,
+}
+
+impl Layout {
+    /// `fields` is in physical order; `output` picks those that make a row.
+    pub fn new(fields: Vec<Field>, mut output: Vec<usize>) -> Self {
+        output.retain(|&index| index < fields.len());
+        let mut counted: Vec<_> = fields.iter().filter(|field| field.is_counted()).collect();
+        counted.sort_by_key(|field| field.null_bit);
+        let mut shapes = vec![(0, 0)];
+        for field in counted {
+            let (fixed_end, variables) = shapes[shapes.len() - 1];
+            shapes.push(match field.place {
+                Place::Fixed { offset, length } => (fixed_end.max(offset + length), variables),
+                Place::Bit { offset, .. } => (fixed_end.max(offset + 1), variables),
+                Place::Variable(index) => (fixed_end, variables.max(index + 1)),
+                _ => (fixed_end, variables),
+            });
+        }
+        let has_sparse = fields.iter().any(|field| matches!(field.place, Place::Sparse(_)));
+        Self { fields, output, shapes, has_sparse }
+    }
+
+    /// Gives fields, taken in physical order, the places that a freshly built table or index would.
+    pub fn place_in_order(fields: &mut [Field], is_index: bool, vardecimal: bool) {
+        let mut offset = if is_index { INDEX_HEADER_SIZE } else { DATA_HEADER_SIZE };
+        let (mut counted, mut variables, mut bits, mut bit_offset) = (0, 0, 0, 0);
+        for (position, field) in fields.iter_mut().enumerate() {
+            let ty = field.column.ty;
+            if field.column.sparse {
+                field.place = Place::Sparse(position as u16 + 1);
+                continue;
+            }
+            let is_variable = field.role == Role::Uniquifier || vardecimal && matches!(ty, SqlType::Decimal { .. });
+            field.place = match ty.fixed_size().filter(|_| !is_variable) {
+                Some(_) if ty == SqlType::Bit => {
+                    if bits % 8 == 0 {
+                        (bit_offset, offset) = (offset, offset + 1);
+                    }
+                    bits += 1;
+                    Place::Bit { offset: bit_offset, bit: ((bits - 1) % 8) as u8 }
+                }
+                Some(length) => {
+                    offset += length;
+                    Place::Fixed { offset: offset - length, length }
+                }
+                None => {
+                    variables += 1;
+                    Place::Variable(variables - 1)
+                }
+            };
+            (field.null_bit, field.cd_index) = (Some(counted), counted);
+            counted += 1;
+        }
+    }
+
+    /// The layout of a heap that was created with these columns and never altered.
+    pub fn of_columns(columns: impl IntoIterator<Item = Column>) -> Self {
+        let mut fields: Vec<_> = columns.into_iter().map(|column| Field::new(column, Role::Declared)).collect();
+        Self::place_in_order(&mut fields, false, false);
+        let output = (0..fields.len()).collect();
+        Self::new(fields, output)
+    }
+
+    pub fn fields(&self) -> &[Field] {
+        &self.fields
+    }
+
+    /// The position in [`Self::fields`] of each value of a row.
+    pub fn output_indexes(&self) -> &[usize] {
+        &self.output
+    }
+
+    #[inline]
+    pub fn output(&self) -> impl ExactSizeIterator<Item = &Field> + Clone {
+        self.output.iter().map(|&index| &self.fields[index])
+    }
+
+    /// The same layout, giving only the values at these positions of a row.
+    pub fn select(&self, positions: &[usize]) -> Self {
+        Self {
+            output: positions.iter().filter_map(|&position| self.output.get(position).copied()).collect(),
+            ..self.clone()
+        }
+    }
+
+    /// The same layout, giving the dropped columns after the others.
+    pub fn with_dropped(&self) -> Self {
+        let dropped = (0..self.fields.len()).filter(|&index| self.fields[index].role == Role::Dropped);
+        Self { output: self.output.iter().copied().chain(dropped).collect(), ..self.clone() }
+    }
+
+    #[inline]
+    pub fn has_sparse(&self) -> bool {
+        self.has_sparse
+    }
+
+    /// The column count of a newly written record.
+    #[inline]
+    pub fn column_count(&self) -> usize {
+        self.shapes.len().saturating_sub(1)
+    }
+
+    /// Where the fixed part of a data record with this many columns ends.
+    #[inline]
+    pub fn fixed_end(&self, column_count: usize) -> Option<usize> {
+        self.shapes.get(column_count).map(|shape| shape.0.max(DATA_HEADER_SIZE))
+    }
+
+    /// Whether the record has this layout's shape, or that of its first columns.
+    #[inline]
+    pub fn fits(&self, record: &Record<'_>) -> bool {
+        match &record.body {
+            Body::Compressed(body) => (1..=self.column_count()).contains(&body.column_count),
+            Body::Plain(body) => {
+                let shape = self.shapes.get(body.column_count.unwrap_or(self.column_count()));
+                shape.is_some_and(|&(fixed_end, variables)| {
+                    body.fixed.end == (record.start + fixed_end).max(body.fixed.start)
+                        && body.variable_count <= variables + usize::from(self.has_sparse)
+                })
+            }
+            Body::Bare => false,
+        }
+    }
+}
