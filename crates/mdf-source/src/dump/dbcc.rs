@@ -1,0 +1,179 @@
+//! The lines of DBCC PAGE output, in styles 1 to 3 or as TABLERESULTS rows, to blocks of bytes.
+//!
+//! Only hex lines, headings and column names are read. The values that DBCC printed are never used.
+
+use super::assemble::{Block, Draft, Heading, Purpose, Sheet};
+use super::{hex_lines::HexLine, printed_header};
+use mdf_page::PrintedColumn;
+use regex_lite::Regex;
+use std::sync::LazyLock;
+
+/// A text dump of more pages than this is refused.
+const MAX_PAGES: usize = 20_000;
+/// What may separate the cells of a TABLERESULTS row, or start a line pasted as a comment or quotation.
+const PADDING: [char; 14] = [' ', '\t', '\u{a0}', ',', ';', '|', '"', '-', '>', '*', '/', '#', '\u{feff}', '\u{200b}'];
+
+fn pattern(text: &str) -> Regex {
+    Regex::new(&text.replace(' ', "[\\s\u{a0}]+")).expect("a valid pattern")
+}
+
+static HEADING: LazyLock<Regex> =
+    LazyLock::new(|| pattern(r"^Slot (\d{1,4}),? Offset 0x([0-9a-fA-F]{1,4}),? Length (\d{1,4})(?:, DumpStyle \w+)?"));
+static COLUMN: LazyLock<Regex> = LazyLock::new(|| {
+    pattern(concat!(
+        r"^(?:(.+?) = \[[^\]]*\] )?Slot \d+ Column -?\d+ Offset 0x([0-9a-fA-F]{1,4}) Length (\d{1,5})",
+        r"(?: Length \(physical\) (\d{1,5}))?(?: \(Bit position \d\))?(?: \[[^\]]*\])?(.*)"
+    ))
+});
+
+#[derive(Default)]
+struct Parser {
+    drafts: Vec<Draft>,
+    sheet: Sheet,
+    /// Past a record's own dump come its printed values, which can hold anything, more hex included.
+    in_values: bool,
+    /// The CI record's bytes come first; the dumps of its parts that follow repeat them.
+    in_compression_info: bool,
+    /// A column whose name is on the next line.
+    unnamed: Option<PrintedColumn>,
+}
+
+pub(super) fn parse(text: &str) -> Result<Vec<Draft>, String> {
+    let mut parser = Parser::default();
+    for line in text.lines() {
+        parser.line(line);
+        if parser.drafts.len() + parser.sheet.blocks.len() / mdf_page::header::MAX_SLOTS * MAX_PAGES > MAX_PAGES {
+            return Err(format!("a text dump may have at most {MAX_PAGES} pages, of at most 4048 records each"));
+        }
+    }
+    parser.end_page();
+    Ok(parser.drafts)
+}
+
+impl Parser {
+    fn end_page(&mut self) {
+        self.drafts.extend(std::mem::take(&mut self.sheet).into_drafts());
+        (self.in_values, self.in_compression_info, self.unnamed) = (false, false, None);
+    }
+
+    fn begin(&mut self, purpose: Purpose) {
+        self.sheet.blocks.push(Block { purpose, ..Block::default() });
+        (self.in_values, self.unnamed) = (false, None);
+    }
+
+    /// The open block if it has no bytes yet, or else a new one.
+    fn fresh_block(&mut self) -> &mut Block {
+        if self.sheet.blocks.last().is_none_or(|block| !block.lines.is_empty()) {
+            self.begin(if self.in_compression_info { Purpose::Repeat } else { Purpose::Unstated });
+        }
+        self.sheet.blocks.last_mut().expect("a block was just begun")
+    }
+
+    fn line(&mut self, line: &str) {
+        let (lead, hex) = HexLine::find(line);
+        let mut lead = lead.trim_matches(PADDING);
+        if lead.starts_with("PAGE: (") {
+            return self.end_page();
+        }
+        for section in ["PAGE HEADER:", "DATA:"] {
+            if let Some(rest) = lead.strip_prefix(section) {
+                (lead, self.in_values) = (rest.trim_start_matches(PADDING), false);
+            }
+        }
+        while let Some(rest) = self.heading(lead) {
+            lead = rest.trim_start_matches(PADDING);
+        }
+        if self.column(lead) {
+            return;
+        }
+        if let Some((name, _)) = lead.split_once(" =").filter(|_| self.unnamed.is_some()) {
+            let column = self.unnamed.take().map(|column| PrintedColumn { name: name.into(), ..column });
+            return self.name(column);
+        }
+        self.section(lead);
+        if let Some(hex) = hex.filter(|_| !self.in_values) {
+            let follows = |block: &Block| block.lines.last().is_none_or(|last| last.address < hex.address);
+            match self.sheet.blocks.last_mut().filter(|block| follows(block)) {
+                Some(block) => block.lines.push(hex),
+                None => self.fresh_block().lines.push(hex),
+            }
+        }
+    }
+
+    /// Reads a slot heading, and returns what follows it.
+    fn heading<'l>(&mut self, lead: &'l str) -> Option<&'l str> {
+        let found = lead.starts_with("Slot").then(|| HEADING.captures(lead))??;
+        let (whole, [slot, offset, length]) = found.extract();
+        let heading = Heading {
+            slot: slot.parse().ok()?,
+            offset: usize::from_str_radix(offset, 16).ok()?,
+            length: length.parse().ok()?,
+        };
+        let rest = &lead[whole.len()..];
+        // TABLERESULTS repeats the heading on each row of a record.
+        let is_repeat =
+            !rest.is_empty() && self.sheet.blocks.last().is_some_and(|block| block.purpose == Purpose::Slot(heading));
+        if heading.offset == 0 {
+            self.sheet.empty_slots += usize::from(!rest.contains("(physical)") && !self.sheet.has_slot(heading.slot));
+        } else if !is_repeat {
+            self.in_compression_info = false;
+            self.begin(Purpose::Slot(heading));
+        }
+        Some(rest)
+    }
+
+    fn column(&mut self, lead: &str) -> bool {
+        let Some(found) = lead.contains("Column").then(|| COLUMN.captures(lead)).flatten() else { return false };
+        let part = |number| found.get(number).map(|part| part.as_str());
+        let offset = part(2).and_then(|hex| usize::from_str_radix(hex, 16).ok()).unwrap_or(0);
+        let length = part(4).or(part(3)).and_then(|number| number.parse().ok()).unwrap_or(0);
+        let cells = part(5).unwrap_or_default().trim_start_matches([' ', '\t', ',', ';', '|', '"']);
+        let in_next_cell = cells.split(['\t', ',', ';', '|', '"']).next().and_then(|cell| cell.split("  ").next());
+        let name = part(1).or(in_next_cell).unwrap_or_default();
+        let column = PrintedColumn { name: name.into(), record: 0, offset, length };
+        (self.in_values, self.unnamed) = (true, None);
+        if name.is_empty() {
+            self.unnamed = Some(column)
+        } else {
+            self.name(Some(column))
+        }
+        true
+    }
+
+    fn name(&mut self, column: Option<PrintedColumn>) {
+        if let (Some(block), Some(column)) = (self.sheet.blocks.last_mut(), column)
+            && block.columns.last().is_none_or(|last| last.name != column.name)
+        {
+            block.columns.push(column);
+        }
+    }
+
+    fn section(&mut self, lead: &str) {
+        let starts = |phrase: &str| lead.get(..phrase.len()).is_some_and(|start| start.eq_ignore_ascii_case(phrase));
+        if starts("Record Type") {
+            self.fresh_block().is_record = true;
+        } else if self.in_values {
+        } else if starts("CompressionInfo") && !self.in_compression_info {
+            self.in_compression_info = true;
+            self.begin(Purpose::CompressionInfo);
+        } else if self.in_compression_info && (starts("Anchor") || starts("Page Dictionary")) {
+            self.begin(Purpose::Repeat);
+        } else if let Some(address) = lead.strip_prefix("Memory Dump @0x") {
+            let address =
+                u64::from_str_radix(address.split(|c: char| !c.is_ascii_hexdigit()).next().unwrap_or_default(), 16)
+                    .ok();
+            if self.sheet.blocks.last().is_none_or(|block| block.address != address) {
+                self.fresh_block().address = address;
+            }
+        } else {
+            for (name, numbers) in printed_header::fields(lead) {
+                if name == "m_pageId" && (self.sheet.header.is_some() || !self.sheet.blocks.is_empty()) {
+                    self.end_page();
+                }
+                if name == "m_pageId" || self.sheet.header.is_some() {
+                    printed_header::set(self.sheet.header.get_or_insert_default(), name, &numbers);
+                }
+            }
+        }
+    }
+}

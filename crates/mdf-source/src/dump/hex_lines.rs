@@ -1,0 +1,91 @@
+//! Bytes from lines of hex.
+
+/// DBCC prints 16 or 20 bytes a line, in groups of four.
+const LINE_WIDTHS: [u64; 2] = [16, 20];
+const GROUP_DIGITS: usize = 8;
+
+/// The bytes, if the whole text is hex digits, with any usual prefixes and separators.
+pub(super) fn bare(text: &str) -> Option<Result<Vec<u8>, &'static str>> {
+    let is_separator =
+        |c: char| c.is_whitespace() || matches!(c, ',' | '-' | '\\' | '\'' | '"' | ';' | '\u{feff}' | '\u{1a}');
+    let mut digits = String::new();
+    for line in
+        text.lines().filter(|line| !line.trim_start().starts_with(['#', '/']) && !line.trim_start().starts_with("--"))
+    {
+        for word in line.split(is_separator) {
+            let word = ["0x", "0X", "x"].iter().find_map(|prefix| word.strip_prefix(prefix)).unwrap_or(word);
+            if !word.bytes().all(|byte| byte.is_ascii_hexdigit()) {
+                return None;
+            }
+            digits.push_str(word);
+        }
+    }
+    (!digits.is_empty())
+        .then(|| hex::decode(digits).map_err(|_| "it has an odd number of hex digits, so one is missing"))
+}
+
+/// One line of a memory dump.
+#[derive(Debug)]
+pub(super) struct HexLine {
+    pub address: u64,
+    /// All that could be hex. The text column can look like hex too.
+    bytes: Vec<u8>,
+    /// How many of those bytes come before anything that suggests the text column.
+    likely: usize,
+}
+
+impl HexLine {
+    /// Splits a line into what precedes a memory dump line, and that line.
+    pub fn find(line: &str) -> (&str, Option<Self>) {
+        let found = line.match_indices(':').find_map(|(colon, _)| {
+            let digits = line[..colon].bytes().rev().take_while(u8::is_ascii_hexdigit).count();
+            let address =
+                u64::from_str_radix(&line[colon - digits..colon], 16).ok().filter(|_| matches!(digits, 8 | 16))?;
+            Some((&line[..colon - digits], Self::read(address, line[colon + 1..].trim_start())?))
+        });
+        found.map_or((line, None), |(lead, hex)| (lead, Some(hex)))
+    }
+
+    fn read(address: u64, mut rest: &str) -> Option<Self> {
+        let (mut bytes, mut likely) = (Vec::new(), None);
+        while (bytes.len() as u64) < LINE_WIDTHS[1] {
+            let digits = rest.bytes().take(GROUP_DIGITS + 1).take_while(u8::is_ascii_hexdigit).count();
+            let Some(group) = hex::decode(&rest[..digits]).ok().filter(|group| !group.is_empty()) else { break };
+            if !bytes.is_empty() && is_text_of(rest, &bytes) {
+                likely.get_or_insert(bytes.len());
+            }
+            bytes.extend(group);
+            let after = rest[digits..].trim_start();
+            match rest[digits..rest.len() - after.len()].chars().count() {
+                _ if digits < GROUP_DIGITS => break,
+                0 => break,
+                1 => {}
+                _ => _ = likely.get_or_insert(bytes.len()),
+            }
+            rest = after;
+        }
+        (!bytes.is_empty()).then(|| Self { address, likely: likely.unwrap_or(bytes.len()), bytes })
+    }
+
+    /// The line's bytes. The step to the next line's address, where there is one, settles how many.
+    pub fn bytes(&self, next: Option<&Self>, previous: Option<&Self>) -> &[u8] {
+        let step =
+            |from: &Self, to: &Self| to.address.checked_sub(from.address).filter(|step| LINE_WIDTHS.contains(step));
+        let count = match next.and_then(|next| step(self, next)) {
+            Some(width) => width as usize,
+            None => {
+                self.likely.min(previous.and_then(|previous| step(previous, self)).unwrap_or(LINE_WIDTHS[1]) as usize)
+            }
+        };
+        &self.bytes[..count.min(self.bytes.len())]
+    }
+}
+
+/// Whether `text` is how the text column would show `bytes`, spaces aside.
+fn is_text_of(text: &str, bytes: &[u8]) -> bool {
+    let mut shown = text.chars().filter(|c| !c.is_whitespace());
+    let all_match = bytes.iter().filter(|byte| !byte.is_ascii_whitespace()).all(|&byte| {
+        shown.next().is_some_and(|c| !byte.is_ascii_graphic() && !c.is_ascii_hexdigit() || c == char::from(byte))
+    });
+    all_match && shown.next().is_none_or(|c| c == '"')
+}

@@ -1,0 +1,47 @@
+//! Where pages come from. [`open`] recognises an input by its content and gives either the pages of a database,
+//! behind [`PageSource`], or a [`Dump`] of loose pages and records. Nothing here opens a file for writing.
+
+mod data_files;
+mod dump;
+mod error;
+mod evidence;
+mod recognise;
+pub mod text;
+
+pub use data_files::DataFiles;
+pub use dump::Dump;
+pub use error::{OpenError, ReadError};
+pub use evidence::{Access, Evidence};
+pub use recognise::{Input, Options, looks_encrypted, open, open_evidence};
+
+use mdf_page::PageId;
+use std::borrow::Cow;
+
+/// One data file of a database.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct DataFile {
+    pub id: u16,
+    /// One more than the last page number at hand.
+    pub pages: u32,
+}
+
+/// The pages of one database, by address.
+pub trait PageSource: Send + Sync {
+    /// The page's 8192 bytes as stored.
+    fn read(&self, id: PageId) -> Result<Cow<'_, [u8]>, ReadError>;
+
+    /// In order of id.
+    fn files(&self) -> Vec<DataFile>;
+
+    /// The files that the pages are read from.
+    fn evidence(&self) -> Vec<&Evidence>;
+
+    /// Reasons to think that the input is not whole.
+    fn warnings(&self) -> &[String];
+
+    /// Looks beside the primary file for data file `id` under the name that the catalog has for it.
+    fn adopt(&mut self, _id: u16, _catalog_path: &str) -> bool {
+        false
+    }
+}

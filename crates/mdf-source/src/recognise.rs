@@ -1,0 +1,110 @@
+//! Tells what an input is from its content.
+
+use crate::evidence::MAX_BUFFERED;
+use crate::{Access, DataFiles, Dump, Evidence, OpenError, PageSource, text};
+use mdf_page::file_header::FileHeader;
+use mdf_page::{PAGE_SIZE, Page, PageHeader, PageType, SECTOR_SIZE, boot::BOOT_PAGE};
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+const HEAD_SIZE: usize = 64 << 10;
+/// How many page positions are tried at the start of a file, and again spread over it.
+const PROBES: u64 = 2048;
+/// This many recognised pages settle what a file is.
+const ENOUGH_PAGES: usize = 32;
+
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// More files of the same database.
+    pub with: Vec<PathBuf>,
+    pub access: Access,
+}
+
+pub enum Input {
+    Database(Box<dyn PageSource>),
+    Dump(Dump),
+}
+
+pub(crate) enum Kind {
+    DataFile { id: u16, header: Option<FileHeader> },
+    LoosePages,
+    Text,
+}
+
+pub fn open(path: &Path, options: &Options) -> Result<Input, OpenError> {
+    let more = options.with.iter().map(|path| Evidence::open(path, options.access));
+    open_evidence(Evidence::open(path, options.access)?, more.collect::<Result<_, _>>()?, options)
+}
+
+/// Like [`open`], for files that are already open. `options.with` is not consulted.
+pub fn open_evidence(first: Evidence, more: Vec<Evidence>, options: &Options) -> Result<Input, OpenError> {
+    match recognise(&first)? {
+        Kind::DataFile { .. } => {
+            let mut files = DataFiles::new(options.access);
+            std::iter::once(first).chain(more).try_for_each(|evidence| files.add(evidence))?;
+            Ok(Input::Database(Box::new(files)))
+        }
+        _ if !more.is_empty() => Err(first.unusable("it is a page dump, and --with goes with data files and backups")),
+        Kind::LoosePages => Ok(Input::Dump(Dump::of_raw_pages(first))),
+        Kind::Text if first.size() > MAX_BUFFERED => Err(first.unusable("a text dump may have at most 256 MiB")),
+        Kind::Text => Dump::of_text(first).map(Input::Dump),
+    }
+}
+
+pub(crate) fn recognise(evidence: &Evidence) -> Result<Kind, OpenError> {
+    let path = || evidence.path().to_owned();
+    if evidence.size() == 0 {
+        return Err(OpenError::Empty { path: path() });
+    }
+    // An unreadable start is one more kind of destroyed start.
+    let head = evidence.read(0, HEAD_SIZE).unwrap_or_default();
+    let first_page = head.get(..PAGE_SIZE).and_then(|bytes| Page::from_disk(bytes).ok());
+    let header =
+        first_page.filter(|page| page.header().page_type == PageType::FILE_HEADER && !page.integrity().is_damaged());
+    let header = header.and_then(|page| FileHeader::parse(&page).ok());
+    if header.as_ref().is_some_and(FileHeader::is_log) {
+        return Err(OpenError::LogFile { path: path() });
+    }
+
+    let pages = evidence.size() / PAGE_SIZE as u64;
+    let spread = (PROBES..pages).step_by((pages / PROBES) as usize | 1);
+    let found = (0..pages.min(PROBES)).chain(spread).filter_map(|number| {
+        let id = PageHeader::recognise(&evidence.read(number * PAGE_SIZE as u64, SECTOR_SIZE).ok()?)?.id;
+        Some((u64::from(id.page) == number).then_some(id.file))
+    });
+    let mut votes = BTreeMap::new();
+    found.take(ENOUGH_PAGES).for_each(|file_if_in_place| *votes.entry(file_if_in_place).or_insert(0) += 1);
+    let is_sizeable = pages >= u64::from(BOOT_PAGE.page) - 1;
+    match votes.into_iter().max_by_key(|vote| vote.1) {
+        Some((Some(id), _)) if is_sizeable => Ok(Kind::DataFile { id, header }),
+        Some(_) => Ok(Kind::LoosePages),
+        None if text::looks_like_text(&head) => Ok(Kind::Text),
+        None => Err(OpenError::Unrecognised { path: path(), hint: hint(evidence, &head) }),
+    }
+}
+
+fn hint(evidence: &Evidence, head: &[u8]) -> &'static str {
+    const ARCHIVES: [&[u8]; 5] = [b"PK\x03\x04", b"\x1f\x8b", b"7z\xbc\xaf", b"Rar!", b"\xfd7zXZ"];
+    let start = evidence.read(0, 16 << 20).unwrap_or_default();
+    if PageHeader::recognise(head).is_some() {
+        "it starts like a page but has less than a page's 8192 bytes, so it is truncated"
+    } else if ARCHIVES.iter().any(|magic| head.starts_with(magic)) {
+        "it is an archive; unpack it first"
+    } else if start.chunks(SECTOR_SIZE).any(|sector| PageHeader::recognise(sector).is_some()) {
+        "it holds pages out of place, as a disk image does"
+    } else if start.iter().all(|&byte| byte == 0) {
+        "it starts with nothing but zeros, and no page was found further on"
+    } else if looks_encrypted(head) {
+        "its bytes look random, as those of an encrypted or compressed file do"
+    } else {
+        "no page was found in it"
+    }
+}
+
+/// Whether a page's worth of bytes or more is as evenly spread as cipher text.
+pub fn looks_encrypted(bytes: &[u8]) -> bool {
+    let mut counts = [0usize; 256];
+    bytes.iter().for_each(|&byte| counts[usize::from(byte)] += 1);
+    bytes.len() >= PAGE_SIZE / 2 && counts.iter().all(|&count| count < bytes.len() / 64)
+}
