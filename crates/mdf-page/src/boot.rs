@@ -42,24 +42,27 @@ pub struct Boot {
 impl Boot {
     pub fn parse(page: &Page<'_>) -> Result<Self> {
         let at = |offset| Reader::at(page.bytes(), HEADER_SIZE + offset);
-        let mut name = at(NAME_AT).take(NAME_BYTES, "dbi_dbname")?;
-        // The padding is 0x20 bytes, not UTF-16 spaces.
-        while let Some(shorter) = name.strip_suffix(b"  ").or(name.strip_suffix(b"\0\0")) {
-            name = shorter;
-        }
-        let mut checkpoint = at(CHECKPOINT_AT);
+
         Ok(Self {
             version: at(VERSION_AT).u16("dbi_version")?,
             create_version: at(CREATE_VERSION_AT).u16("dbi_createVersion")?,
             created: at(CREATED_AT).array("dbi_crdate")?,
-            name: crate::utf16_lossy(name),
+            name: unpadded_name(at(NAME_AT).take(NAME_BYTES, "dbi_dbname")?),
             compatibility_level: at(COMPATIBILITY_AT).u8("dbi_cmptlevel")?,
-            checkpoint: checkpoint.lsn("dbi_checkptLSN")?,
+            checkpoint: at(CHECKPOINT_AT).lsn("dbi_checkptLSN")?,
             collation: at(COLLATION_AT).u32("dbi_collation")?,
             family: at(FAMILY_AT).array("dbi_familyGUID")?,
             first_allocation_units: at(FIRST_ALLOCATION_UNITS_AT).page_id("dbi_firstSysIndexes")?,
         })
     }
+}
+
+/// The padding is 0x20 bytes, not UTF-16 spaces.
+pub fn unpadded_name(mut name: &[u8]) -> String {
+    while let Some(shorter) = name.strip_suffix(b"  ").or(name.strip_suffix(b"\0\0")) {
+        name = shorter;
+    }
+    crate::utf16_lossy(name)
 }
 
 /// The release that writes a database version.

@@ -34,6 +34,11 @@ pub trait PageSource: Send + Sync {
     /// In order of id.
     fn files(&self) -> Vec<DataFile>;
 
+    /// The stretches of pages at hand, as first page and length, in order.
+    fn runs(&self) -> Vec<(PageId, u32)> {
+        self.files().iter().map(|file| (PageId::new(file.id, 0), file.pages)).collect()
+    }
+
     /// The files that the pages are read from.
     fn evidence(&self) -> Vec<&Evidence>;
 

@@ -8,7 +8,7 @@ pub use compressed::{CdCell, CdCode, Compressed};
 pub use plain::{Plain, VariableCell};
 pub use sparse::SparseVector;
 
-use crate::{FormatError, Reader, Result, Rid};
+use crate::{FormatError, PageId, Reader, Result, Rid};
 use std::ops::Range;
 
 pub const VERSION_TAG_SIZE: usize = 14;
@@ -149,6 +149,20 @@ impl<'a> Record<'a> {
 
     pub fn link(&self) -> Option<Rid> {
         Reader::at(self.page, self.link_at?).rid("record pointer").ok()
+    }
+
+    /// Where a record above an index's leaf level keeps the page that it points down to.
+    pub fn child_pointer_range(&self) -> Option<Range<usize>> {
+        let range = match &self.body {
+            Body::Plain(body) => body.fixed.end.saturating_sub(PageId::SIZE).max(body.fixed.start)..body.fixed.end,
+            Body::Compressed(body) => body.cells().last()?.range,
+            Body::Bare => return None,
+        };
+        (range.len() == PageId::SIZE).then_some(range)
+    }
+
+    pub fn child_pointer(&self) -> Option<PageId> {
+        Reader::at(self.page, self.child_pointer_range()?.start).page_id("child page").ok()
     }
 
     pub fn version_tag(&self) -> Option<Range<usize>> {

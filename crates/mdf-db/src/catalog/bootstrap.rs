@@ -1,0 +1,125 @@
+//! Reads the base tables that must be known before the catalog can describe anything.
+
+use super::base_rows::*;
+use crate::leaves::Shape;
+use crate::scan::Source;
+use crate::{Event, Problem, ProblemKind, Scan, Store, Unit, UnitKind};
+use mdf_page::{PageId, PageType, UnitId};
+use mdf_record::ddl;
+use std::ops::ControlFlow;
+
+/// The leading columns of each, which no version has changed.
+const BASE_TABLES: [(i32, &str, &str); 12] = [
+    (
+        SYSALLOCUNITS,
+        "sysallocunits",
+        "auid bigint, type tinyint, ownerid bigint, status int, fgid smallint, \
+        pgfirst binary(6), pgroot binary(6), pgfirstiam binary(6), pcused bigint, pcdata bigint",
+    ),
+    (
+        SYSROWSETS,
+        "sysrowsets",
+        "rowsetid bigint, ownertype tinyint, idmajor int, idminor int, numpart int, \
+        status int, fgidfs smallint, rcrows bigint, cmprlevel tinyint",
+    ),
+    (
+        SYSRSCOLS,
+        "sysrscols",
+        "rsid bigint, rscolid int, hbcolid int, rcmodified bigint, ti int, cid int, \
+        ordkey smallint, maxinrowlen smallint, status int, offset int, nullbit int, bitpos smallint",
+    ),
+    (SYSROWSETCOLUMNS, "sysrowsetcolumns", "rowsetid bigint, rowsetcolid int, hobtcolid int, status int"),
+    (
+        SYSHOBTCOLUMNS,
+        "syshobtcolumns",
+        "hobtid bigint, hobtcolumnid int, status int, ordkey smallint, \
+        xtype tinyint, length smallint, prec tinyint, scale tinyint, collationid int, offsetleaf smallint, \
+        offsetint smallint, bitposleaf tinyint, bitposint tinyint, nullbitleaf smallint, nullbitint smallint",
+    ),
+    (
+        SYSSEOBJVALUES,
+        "sysseobjvalues",
+        "valclass tinyint, id bigint, subid bigint, valnum int, \
+        value varbinary(max), imageval varbinary(max)",
+    ),
+    (
+        SYSSCHOBJS,
+        "sysschobjs",
+        "id int, name sysname, nsid int, nsclass tinyint, status int, type char(2), \
+        pid int, pclass tinyint, intprop int, created datetime, modified datetime",
+    ),
+    (
+        SYSCOLPARS,
+        "syscolpars",
+        "id int, number smallint, colid int, name sysname, xtype tinyint, utype int, \
+        length smallint, prec tinyint, scale tinyint, collationid int, status int, maxinrow smallint, xmlns int, \
+        dflt int, chk int, idtval varbinary(64)",
+    ),
+    (
+        SYSIDXSTATS,
+        "sysidxstats",
+        "id int, indid int, name sysname, status int, intprop int, fillfact tinyint, \
+        type tinyint",
+    ),
+    (SYSISCOLS, "sysiscols", "idmajor int, idminor int, subid int, status int, intprop int, tinyprop1 tinyint"),
+    (SYSCLSOBJS, "sysclsobjs", "class tinyint, id int, name sysname"),
+    (SYSSCALARTYPES, "sysscalartypes", "id int, schid int, name sysname"),
+];
+
+fn read(
+    store: &Store,
+    (id, name, columns): (i32, &str, &str),
+    unit: Unit,
+    rows: &mut BaseRows,
+    problems: &mut Vec<Problem>,
+) {
+    let definition = ddl::parse(columns, None).expect("the built-in column lists are valid");
+    let shape = Shape { leaf_type: PageType::DATA, in_key_order: true };
+    let source = Source { unit, shape, layout: definition.layout(), strict: false };
+    Scan::new(store, Vec::new(), vec![source]).for_each(|event| {
+        match event {
+            Event::Row(row, _) => rows.add(id, NamedRow { columns: &definition.columns, row }),
+            Event::Problem(problem) => problems
+                .push(Problem { message: format!("{} (reading catalog table {name})", problem.message), ..problem }),
+        }
+        ControlFlow::Continue(())
+    });
+}
+
+/// The in-row unit of a base table, as far as `rows` knows it.
+fn unit_of(rows: &BaseRows, table: i32) -> Option<Unit> {
+    let usual = [0, 1].map(|index_part| UnitId::new(index_part, table as u32));
+    let rowset = rows.rowsets.range((table, 1, 0)..=(table, 1, u64::MAX)).next().map(|entry| entry.0.2);
+    let owned =
+        rowset.and_then(|rowset| rows.units().find(|unit| unit.owner == rowset && unit.kind == UnitKind::InRow));
+    owned.or_else(|| usual.iter().find_map(|id| rows.units.get(id))).cloned()
+}
+
+/// `first_page` is the boot page's pointer to `sysallocunits`, or null if that is lost.
+pub(crate) fn load(store: &Store, first_page: PageId) -> (BaseRows, Vec<Problem>) {
+    // sysallocunits holds the pointer to its own IAM chain, so it is read twice: first by its links alone.
+    let start = Unit::guessed(UnitId::new(0, SYSALLOCUNITS as u32), first_page);
+    let mut first_look = BaseRows::default();
+    read(store, BASE_TABLES[0], start.clone(), &mut first_look, &mut Vec::new());
+
+    let (mut rows, mut problems) = (BaseRows::default(), Vec::new());
+    read(store, BASE_TABLES[0], unit_of(&first_look, SYSALLOCUNITS).unwrap_or(start), &mut rows, &mut problems);
+    let units_are_whole = problems.is_empty();
+    for table in &BASE_TABLES[1..] {
+        let by_header = || {
+            let id = UnitId::new(1, table.0 as u32);
+            (!units_are_whole && !store.stamped_pages(id, PageType::DATA).is_empty())
+                .then(|| Unit::guessed(id, PageId::NULL))
+        };
+        // Object 3 is another table before SQL Server 2008, and objects 4 and 13 are others after it.
+        let is_other_version =
+            matches!(table.0, SYSROWSETCOLUMNS | SYSHOBTCOLUMNS) && unit_of(&rows, SYSRSCOLS).is_some();
+        if let Some(unit) = unit_of(&rows, table.0).or_else(by_header).filter(|_| !is_other_version) {
+            read(store, *table, unit, &mut rows, &mut problems);
+        }
+    }
+    if !rows.rowsets.is_empty() && rows.objects.is_empty() {
+        problems.push(Problem::new(ProblemKind::Catalog, "the names of the tables are lost with sysschobjs"));
+    }
+    (rows, problems)
+}

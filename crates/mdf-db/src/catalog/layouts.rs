@@ -1,0 +1,149 @@
+//! A partition's stored columns to the layout of its records.
+
+use super::*;
+use mdf_record::{AddedValue, Column, Field, Layout, Place, Role, SqlType, ddl::Definition};
+
+impl Table {
+    /// The layout of a partition's leaf records.
+    pub fn layout(&self, index: &Index, partition: &Partition) -> Layout {
+        if self.is_layout_assumed(index, partition) {
+            return self.definition().layout();
+        }
+        let mut fields: Vec<_> = partition.stored.iter().map(|stored| self.field(index, stored)).collect();
+        let is_compressed = matches!(partition.compression, Compression::Row | Compression::Page);
+        place(&mut fields, partition.stored.iter().map(|stored| (stored, stored.leaf)), is_compressed, index.id > 1);
+        let position_of =
+            |id: i32| partition.stored.iter().position(|stored| stored.logical_id == id && !stored.is_dropped);
+        let output = match (index.id, partition.role) {
+            (..=1, RowsetRole::Rows | RowsetRole::DeltaStore) if !self.columns.is_empty() => {
+                let locate = |column: &TableColumn| {
+                    position_of(column.id).unwrap_or_else(|| {
+                        fields.push(Field::new(column.column.clone(), Role::Declared));
+                        fields.len() - 1
+                    })
+                };
+                self.stored_columns().map(locate).collect()
+            }
+            _ => {
+                let mut shown: Vec<_> =
+                    (0..fields.len()).filter(|&position| !partition.stored[position].is_dropped).collect();
+                shown.sort_by_key(|&position| partition.stored[position].logical_id);
+                shown
+            }
+        };
+        Layout::new(fields, output)
+    }
+
+    /// The layout of a partition's records above the leaf level, less the child pointer.
+    pub fn upper_layout(&self, index: &Index, partition: &Partition) -> Layout {
+        let mut stored: Vec<_> = partition.stored.iter().filter(|stored| stored.upper.offset != 0).collect();
+        stored.sort_by_key(|stored| stored.upper.null_bit);
+        let mut fields: Vec<_> = stored.iter().map(|stored| self.field(index, stored)).collect();
+        place(
+            &mut fields,
+            stored.iter().map(|&stored| (stored, stored.upper)),
+            partition.compression != Compression::None,
+            true,
+        );
+        let output = (0..fields.len()).collect();
+        Layout::new(fields, output)
+    }
+
+    /// Whether the catalog has lost the partition's stored columns, so that they follow from the declared ones.
+    pub fn is_layout_assumed(&self, index: &Index, partition: &Partition) -> bool {
+        index.id <= 1 && partition.stored.is_empty()
+    }
+
+    /// The table as a script would declare it.
+    pub fn definition(&self) -> Definition {
+        let key = self.base().map_or(Vec::new(), Index::key);
+        let names = key.iter().filter_map(|part| Some(self.column(part.column_id)?.column.name.clone())).collect();
+        let columns = self.stored_columns().map(|column| column.column.clone()).collect();
+        Definition::new(columns, names, self.base().is_some_and(|index| index.is_unique))
+    }
+
+    /// The table's column that is an index's nth. After its own columns, an index has those of the clustered key.
+    pub(crate) fn index_column(&self, index: &Index, number: i32) -> Option<&TableColumn> {
+        let is_new = |part: &IndexColumn| index.columns.iter().all(|own| own.column_id != part.column_id);
+        let locator = self.base().map_or(Vec::new(), Index::key).into_iter().filter(is_new);
+        let part = index.columns.iter().copied().chain(locator).nth(usize::try_from(number).ok()?.checked_sub(1)?)?;
+        self.column(part.column_id)
+    }
+
+    fn field(&self, index: &Index, stored: &StoredColumn) -> Field {
+        let declared = match index.id {
+            _ if stored.is_dropped || stored.is_uniquifier => None,
+            ..=1 => self.column(stored.logical_id),
+            _ => self
+                .index_column(index, stored.logical_id)
+                .filter(|declared| is_stored_as(declared.column.ty, stored.ty)),
+        };
+        let mut field = match declared {
+            Some(declared) => {
+                let mut column = declared.column.clone();
+                // Narrowing a type changes only the catalog; the records keep the wider form.
+                if column.ty.fixed_size() != stored.ty.fixed_size()
+                    && column.ty.fixed_size().and(stored.ty.fixed_size()).is_some()
+                {
+                    column.ty = stored.ty;
+                }
+                Field::new(column, Role::Declared)
+            }
+            None if stored.is_uniquifier => Field::uniquifier(),
+            // SQL Server 2005 does not mark it in an index, where no other int has a variable length.
+            None if index.id > 1
+                && stored.ty == SqlType::Int
+                && stored.leaf.offset < 0
+                && index.compressions() == [Compression::None] =>
+            {
+                Field::uniquifier()
+            }
+            None => {
+                let (name, role) = match stored.ty {
+                    _ if stored.is_dropped => (format!("_dropped_{}", stored.physical_id), Role::Dropped),
+                    SqlType::Binary(8) if index.id > 1 => ("HEAP RID".into(), Role::Internal),
+                    _ => (format!("_column_{}", stored.physical_id), Role::Internal),
+                };
+                let mut column = Column::new(name, stored.ty);
+                (column.collation, column.nullable) = (stored.collation, stored.is_nullable || stored.is_dropped);
+                Field::new(column, role)
+            }
+        };
+        field.column.sparse = stored.is_sparse;
+        if stored.added_value != AddedValue::Null {
+            field.added_value = stored.added_value.clone();
+        }
+        field
+    }
+}
+
+/// `sysrscols` describes CLR types and vectors as the bytes that they are.
+fn is_stored_as(declared: SqlType, stored: SqlType) -> bool {
+    declared.system_id() == stored.system_id() || declared.fixed_size().is_none() && stored.is_binary()
+}
+
+fn place<'s>(
+    fields: &mut [Field],
+    stored: impl Iterator<Item = (&'s StoredColumn, StoredPlace)>,
+    is_compressed: bool,
+    is_index: bool,
+) {
+    // A heap can mix both record formats, so each field gets a place in both.
+    Layout::place_in_order(fields, is_index, false);
+    for (field, (stored, at)) in fields.iter_mut().zip(stored) {
+        let number = usize::from(at.offset.unsigned_abs());
+        if is_compressed {
+            field.cd_index = number.wrapping_sub(1);
+            continue;
+        }
+        field.null_bit = usize::from(at.null_bit).checked_sub(1);
+        field.cd_index = field.null_bit.unwrap_or(field.cd_index);
+        field.place = match (at.offset, stored.ty.fixed_size().or(stored.ty.max_size())) {
+            _ if stored.is_sparse => Place::Sparse(stored.physical_id as u16),
+            (..=-1, _) => Place::Variable(number - 1),
+            (1.., _) if stored.ty == SqlType::Bit => Place::Bit { offset: number, bit: at.bit },
+            (1.., Some(length)) => Place::Fixed { offset: number, length },
+            _ => Place::Unknown,
+        };
+    }
+}

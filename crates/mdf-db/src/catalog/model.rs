@@ -1,0 +1,290 @@
+use mdf_page::{PageId, PageType, UnitId};
+use mdf_record::{AddedValue, Collation, Column, SqlType, Value};
+use std::fmt;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum TableKind {
+    User,
+    /// A base table of the catalog.
+    System,
+    /// Kept by the server for a feature such as Service Broker or Query Store.
+    Internal,
+}
+
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Table {
+    pub id: i32,
+    pub schema: String,
+    pub name: String,
+    pub kind: TableKind,
+    pub created: Value<'static>,
+    pub modified: Value<'static>,
+    /// In declared order.
+    pub columns: Vec<TableColumn>,
+    /// In order of id, so the heap or clustered index is first.
+    pub indexes: Vec<Index>,
+}
+
+impl Table {
+    /// `schema.name`.
+    pub fn full_name(&self) -> String {
+        format!("{}.{}", self.schema, self.name)
+    }
+
+    /// The heap or clustered index, which holds the rows.
+    pub fn base(&self) -> Option<&Index> {
+        self.indexes.first().filter(|index| index.id <= 1)
+    }
+
+    /// The catalog's count.
+    pub fn row_count(&self) -> u64 {
+        self.base().map_or(0, Index::row_count)
+    }
+
+    /// The columns that a row has.
+    pub fn stored_columns(&self) -> impl Iterator<Item = &TableColumn> {
+        self.columns.iter().filter(|column| !column.is_column_set && (!column.is_computed || column.is_persisted))
+    }
+
+    pub fn column(&self, id: i32) -> Option<&TableColumn> {
+        self.columns.binary_search_by_key(&id, |column| column.id).ok().map(|position| &self.columns[position])
+    }
+
+    /// The positions in a row of the columns that identify it: the primary key, or else another unique key.
+    pub fn identifying_positions(&self) -> Option<Vec<usize>> {
+        let keys = self.indexes.iter().filter(|index| index.is_unique && !index.is_filtered && !index.key().is_empty());
+        let index = keys.min_by_key(|index| !index.is_primary_key)?;
+        index.key().iter().map(|part| self.stored_columns().position(|column| column.id == part.column_id)).collect()
+    }
+}
+
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct TableColumn {
+    pub id: i32,
+    pub column: Column,
+    /// The name of its alias or CLR type.
+    pub type_name: Option<String>,
+    /// Seed and increment.
+    pub identity: Option<(i128, i128)>,
+    pub is_computed: bool,
+    pub is_persisted: bool,
+    pub is_column_set: bool,
+    pub(crate) default_id: i32,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum IndexKind {
+    Heap,
+    Clustered,
+    Nonclustered,
+    ClusteredColumnstore,
+    NonclusteredColumnstore,
+    /// XML, spatial or memory-optimised.
+    Other,
+}
+
+impl IndexKind {
+    pub fn is_columnstore(self) -> bool {
+        matches!(self, Self::ClusteredColumnstore | Self::NonclusteredColumnstore)
+    }
+}
+
+impl fmt::Display for IndexKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Heap => "heap",
+            Self::Clustered => "clustered",
+            Self::Nonclustered => "nonclustered",
+            Self::ClusteredColumnstore => "clustered columnstore",
+            Self::NonclusteredColumnstore => "nonclustered columnstore",
+            Self::Other => "other",
+        })
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct IndexColumn {
+    /// Its number among the index's columns.
+    pub number: i32,
+    pub column_id: i32,
+    /// From 1; 0 for a column that is not part of the key.
+    pub key_position: u8,
+    pub descending: bool,
+    pub is_included: bool,
+}
+
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Index {
+    pub id: i32,
+    /// Empty for a heap.
+    pub name: String,
+    pub kind: IndexKind,
+    pub is_unique: bool,
+    pub is_primary_key: bool,
+    pub is_unique_constraint: bool,
+    pub is_filtered: bool,
+    pub is_disabled: bool,
+    pub columns: Vec<IndexColumn>,
+    pub partitions: Vec<Partition>,
+}
+
+impl Index {
+    pub fn key(&self) -> Vec<IndexColumn> {
+        let mut key: Vec<_> = self.columns.iter().copied().filter(|column| column.key_position > 0).collect();
+        key.sort_by_key(|column| column.key_position);
+        key
+    }
+
+    /// The partitions proper, without the helper rowsets of a columnstore.
+    pub fn main_partitions(&self) -> impl Iterator<Item = &Partition> {
+        self.partitions.iter().filter(|partition| partition.role == RowsetRole::Rows)
+    }
+
+    pub fn row_count(&self) -> u64 {
+        let sum = |role| {
+            self.partitions
+                .iter()
+                .filter(|partition| partition.role == role)
+                .fold(0u64, |sum, partition| sum.saturating_add(partition.rows))
+        };
+        sum(RowsetRole::Rows).saturating_add(sum(RowsetRole::DeltaStore)).saturating_sub(sum(RowsetRole::DeleteBitmap))
+    }
+
+    /// Each compression that some partition has.
+    pub fn compressions(&self) -> Vec<Compression> {
+        let mut all: Vec<_> = self.main_partitions().map(|partition| partition.compression).collect();
+        all.sort();
+        all.dedup();
+        all
+    }
+
+    pub fn units(&self) -> impl Iterator<Item = &Unit> {
+        self.partitions.iter().flat_map(|partition| &partition.units)
+    }
+
+    /// The type of the pages that hold its rows.
+    pub fn leaf_type(&self) -> PageType {
+        if self.id <= 1 { PageType::DATA } else { PageType::INDEX }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Compression {
+    None,
+    Row,
+    Page,
+    Columnstore,
+    ColumnstoreArchive,
+}
+
+impl fmt::Display for Compression {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(["none", "row", "page", "columnstore", "columnstore_archive"][*self as usize])
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum RowsetRole {
+    Rows,
+    DeleteBitmap,
+    DeltaStore,
+    DeleteBuffer,
+    Other,
+}
+
+/// One rowset.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Partition {
+    pub id: u64,
+    pub number: i32,
+    pub role: RowsetRole,
+    pub rows: u64,
+    pub compression: Compression,
+    pub units: Vec<Unit>,
+    pub(crate) stored: Vec<StoredColumn>,
+}
+
+impl Partition {
+    pub fn in_row_unit(&self) -> Option<&Unit> {
+        self.units.iter().find(|unit| unit.kind == UnitKind::InRow)
+    }
+}
+
+/// A row of `sysrscols`, or of the two tables that did its job in SQL Server 2005.
+#[derive(Debug, Clone)]
+pub(crate) struct StoredColumn {
+    /// The table's column id, or the number among an index's columns. 0 is a uniquifier.
+    pub logical_id: i32,
+    pub physical_id: i32,
+    pub ty: SqlType,
+    pub collation: Collation,
+    pub is_dropped: bool,
+    pub is_sparse: bool,
+    pub is_uniquifier: bool,
+    pub is_nullable: bool,
+    pub added_value: AddedValue,
+    pub leaf: StoredPlace,
+    /// Its place in records above the leaf level.
+    pub upper: StoredPlace,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct StoredPlace {
+    /// −n is the nth variable column; 0 is nowhere.
+    pub offset: i16,
+    /// From 1; 0 is none.
+    pub null_bit: u16,
+    pub bit: u8,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum UnitKind {
+    InRow,
+    Lob,
+    RowOverflow,
+    /// Dropped, and waiting for its pages to be freed.
+    Dropped,
+}
+
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Unit {
+    pub id: UnitId,
+    pub kind: UnitKind,
+    /// The rowset that it belongs to.
+    pub owner: u64,
+    pub first_page: PageId,
+    pub root_page: PageId,
+    pub first_iam: PageId,
+    pub used_pages: u64,
+    pub data_pages: u64,
+    /// The catalog does not describe it, so null pointers do not mean that it is empty.
+    pub(crate) is_guessed: bool,
+}
+
+impl Unit {
+    pub(crate) fn guessed(id: UnitId, first_page: PageId) -> Self {
+        let none = PageId::NULL;
+        Self {
+            id,
+            kind: UnitKind::InRow,
+            owner: 0,
+            first_page,
+            root_page: none,
+            first_iam: none,
+            used_pages: 0,
+            data_pages: 0,
+            is_guessed: true,
+        }
+    }
+}

@@ -1,0 +1,53 @@
+//! Reads the tables of a SQL Server database from its files, with no server.
+//!
+//! ```
+//! use mdf_db::{Database, Event};
+//! use std::ops::ControlFlow;
+//!
+//! # let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../../samples/shop.mdf");
+//! let database = Database::open(path)?;
+//! let table = database.table("dbo.Customers")?;
+//! let mut rows = 0;
+//! database.scan(table)?.for_each(|event| {
+//!     match event {
+//!         Event::Row(row, _origin) => {
+//!             println!("{}", row.get(1));
+//!             rows += 1;
+//!         }
+//!         Event::Problem(problem) => eprintln!("{problem}"),
+//!     }
+//!     ControlFlow::Continue(())
+//! });
+//! assert_eq!(rows, table.row_count());
+//! # Ok::<(), mdf_db::Error>(())
+//! ```
+//!
+//! The layers, from the bottom: a [`Store`] gives checked pages; the [`catalog`] describes each [`Table`] down to its
+//! allocation units; a [`Scan`] walks a unit's leaf pages and decodes them. Damage never ends a scan: it arrives as a
+//! [`Problem`] among the rows.
+
+pub mod catalog;
+mod database;
+mod error;
+mod leaves;
+pub mod lob;
+pub mod loose;
+mod names;
+mod page_set;
+pub mod parallel;
+mod problem;
+mod scan;
+pub mod script;
+mod store;
+
+pub use catalog::{Compression, Index, IndexKind, Partition, Table, TableColumn, TableKind, Unit, UnitKind};
+pub use database::{CatalogFile, Database};
+pub use error::Error;
+pub use leaves::Ownership;
+pub use mdf_page::{Lsn, PageId, UnitId};
+pub use mdf_record::{Column, Row, SqlType, Value};
+pub use names::position_of;
+pub use page_set::PageSet;
+pub use problem::{Problem, ProblemKind};
+pub use scan::{Batch, Event, Origin, Scan};
+pub use store::{Store, UnitPages};

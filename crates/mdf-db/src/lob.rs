@@ -1,0 +1,125 @@
+//! Follows an off-row pointer through its tree.
+
+use crate::{Problem, ProblemKind, Store};
+use mdf_page::lob::{Content, Link, Node, Pointer};
+use mdf_page::{PAGE_SIZE, Page, Rid};
+use mdf_record::{Fetched, Field, OffRow};
+use std::cell::RefCell;
+use std::collections::HashSet;
+
+/// SQL Server's own limit on a value.
+const MAX_VALUE_SIZE: u64 = i32::MAX as u64;
+/// Three levels reach that size.
+const MAX_DEPTH: usize = 8;
+
+/// Picks the record of a page that a link means, given the blob's id and the size that the link promises.
+pub type FindNode<'f> = &'f dyn Fn(&Page<'_>, Rid, u64, Option<u64>) -> Result<Node, String>;
+
+/// Receives a value a piece at a time.
+pub type Pieces<'p> = &'p mut dyn FnMut(&[u8]) -> Result<(), String>;
+
+pub struct LobReader<'d> {
+    store: &'d Store,
+    find: FindNode<'d>,
+    /// Damage that did not stop a value from being read.
+    doubts: RefCell<Vec<Problem>>,
+}
+
+/// The node in the slot that a link names.
+pub fn node_in_slot(page: &Page<'_>, rid: Rid) -> Result<Node, String> {
+    page.record_in_slot(rid.slot).and_then(|record| Node::parse(&record)).map_err(|error| error.to_string())
+}
+
+struct Walk<'w> {
+    blob_id: u64,
+    visited: HashSet<Rid>,
+    /// A value cannot be larger than the database that holds it.
+    room: u64,
+    pieces: Pieces<'w>,
+}
+
+impl<'d> LobReader<'d> {
+    pub fn new(store: &'d Store) -> Self {
+        Self::finding_by(store, &|page, rid, _, _| node_in_slot(page, rid))
+    }
+
+    pub fn finding_by(store: &'d Store, find: FindNode<'d>) -> Self {
+        Self { store, find, doubts: RefCell::default() }
+    }
+
+    /// Streams the value. `Ok(false)` is NULL, which only the root of a text, ntext or image value can tell.
+    pub fn read(&self, pointer: &[u8], pieces: Pieces<'_>) -> Result<bool, String> {
+        let pointer = Pointer::parse(pointer).map_err(|error| error.to_string())?;
+        let (Pointer::Text { blob_id, .. } | Pointer::Links { blob_id, .. }) = pointer;
+        let room = MAX_VALUE_SIZE.min(self.store.page_count() * PAGE_SIZE as u64);
+        let mut walk = Walk { blob_id, visited: HashSet::new(), room, pieces };
+        match pointer {
+            Pointer::Text { root, .. } => self.node(&mut walk, root, None, 0).map(|size| size.is_some()),
+            Pointer::Links { links, .. } => self.children(&mut walk, &links, 0).map(|_| true),
+        }
+    }
+
+    fn children(&self, walk: &mut Walk<'_>, links: &[Link], depth: usize) -> Result<u64, String> {
+        let mut total = 0;
+        for link in links {
+            let promised =
+                link.size_so_far.checked_sub(total).ok_or("the sizes in an off-row value's links do not ascend")?;
+            let size = self.node(walk, link.target, Some(promised), depth + 1)?;
+            if size != Some(promised) {
+                return Err(format!(
+                    "off-row record {} holds {} bytes where its link says {promised}",
+                    link.target,
+                    size.unwrap_or(0)
+                ));
+            }
+            total = link.size_so_far;
+        }
+        Ok(total)
+    }
+
+    fn node(&self, walk: &mut Walk<'_>, rid: Rid, promised: Option<u64>, depth: usize) -> Result<Option<u64>, String> {
+        let lost = |cause: &str| format!("off-row record {rid} cannot be read: {cause}");
+        if depth > MAX_DEPTH || !walk.visited.insert(rid) {
+            return Err(lost("its tree loops"));
+        }
+        let page = self.store.page(rid.page).map_err(|problem| lost(&problem.message))?;
+        if !page.header().page_type.is_lob() {
+            return Err(lost(&format!("it is on a {} page", page.header().page_type)));
+        }
+        self.doubts.borrow_mut().extend(Problem::of_integrity(&page));
+        match (self.find)(&page, rid, walk.blob_id, promised).map_err(|cause| lost(&cause))?.content {
+            Content::Null => Ok(None),
+            Content::Links(links) => self.children(walk, &links, depth).map(Some),
+            Content::Bytes(range) => {
+                let size = range.len() as u64;
+                walk.room = walk.room.checked_sub(size).ok_or_else(|| lost("the value would outgrow the database"))?;
+                (walk.pieces)(&page.bytes()[range]).map(|()| Some(size))
+            }
+        }
+    }
+
+    /// The whole value, which must not be NULL.
+    pub fn bytes(&self, pointer: &[u8]) -> Result<Vec<u8>, Problem> {
+        let mut bytes = Vec::new();
+        self.append(pointer, &mut bytes).map(|_| bytes).map_err(|message| Problem::new(ProblemKind::Value, message))
+    }
+
+    fn append(&self, pointer: &[u8], out: &mut Vec<u8>) -> Result<bool, String> {
+        self.read(pointer, &mut |piece| {
+            out.extend_from_slice(piece);
+            Ok(())
+        })
+    }
+
+    /// The damaged pages that values were read from since the last call.
+    #[inline]
+    pub fn take_doubts(&self) -> Vec<Problem> {
+        self.doubts.take()
+    }
+}
+
+impl OffRow for LobReader<'_> {
+    fn fetch(&self, _: &Field, pointer: &[u8], out: &mut Vec<u8>) -> Result<Fetched, String> {
+        Ok(if self.append(pointer, out)? { Fetched::Bytes } else { Fetched::Null })
+    }
+}

@@ -1,0 +1,77 @@
+use mdf_page::PageId;
+use std::collections::BTreeMap;
+
+const WORDS: usize = 32;
+const BLOCK_PAGES: u32 = WORDS as u32 * u64::BITS;
+
+/// A set of pages at about one bit each, in page order.
+#[derive(Debug, Clone, Default)]
+pub struct PageSet {
+    blocks: BTreeMap<PageId, [u64; WORDS]>,
+}
+
+fn locate(id: PageId) -> (PageId, usize, u64) {
+    let within = id.page % BLOCK_PAGES;
+    (PageId::new(id.file, id.page - within), (within / u64::BITS) as usize, 1 << (within % u64::BITS))
+}
+
+fn members((first, words): (PageId, [u64; WORDS])) -> impl Iterator<Item = PageId> {
+    (0..).zip(words).flat_map(move |(number, word)| {
+        let remaining =
+            std::iter::successors(Some(word), |word| Some(word & word.wrapping_sub(1))).take_while(|&word| word != 0);
+        remaining.map(move |word| PageId::new(first.file, first.page + number * u64::BITS + word.trailing_zeros()))
+    })
+}
+
+impl PageSet {
+    /// Whether the page is new to the set.
+    pub fn insert(&mut self, id: PageId) -> bool {
+        let (block, word, bit) = locate(id);
+        let word = &mut self.blocks.entry(block).or_insert([0; WORDS])[word];
+        std::mem::replace(word, *word | bit) & bit == 0
+    }
+
+    /// `first` must be the first page of an extent.
+    pub fn insert_extent(&mut self, first: PageId) {
+        let (block, word, bit) = locate(first);
+        self.blocks.entry(block).or_insert([0; WORDS])[word] |= bit.wrapping_mul(0xff);
+    }
+
+    pub fn contains(&self, id: PageId) -> bool {
+        let (block, word, bit) = locate(id);
+        self.blocks.get(&block).is_some_and(|words| words[word] & bit != 0)
+    }
+
+    pub fn add_all(&mut self, other: &Self) {
+        for (block, words) in &other.blocks {
+            let own = self.blocks.entry(*block).or_insert([0; WORDS]);
+            own.iter_mut().zip(words).for_each(|(own, other)| *own |= other);
+        }
+    }
+
+    /// The members that `other` has too, or those that it lacks.
+    pub fn filtered(&self, other: &Self, shared: bool) -> Self {
+        let mut kept = self.clone();
+        for (block, words) in &mut kept.blocks {
+            let theirs = other.blocks.get(block).unwrap_or(&[0; WORDS]);
+            words.iter_mut().zip(theirs).for_each(|(own, theirs)| *own &= if shared { *theirs } else { !theirs });
+        }
+        kept
+    }
+
+    pub fn len(&self) -> u64 {
+        self.blocks.values().flatten().map(|word| u64::from(word.count_ones())).sum()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = PageId> + '_ {
+        self.blocks.iter().map(|(first, words)| (*first, *words)).flat_map(members)
+    }
+
+    pub fn into_pages(self) -> impl Iterator<Item = PageId> {
+        self.blocks.into_iter().flat_map(members)
+    }
+}

@@ -1,0 +1,251 @@
+//! A table's or an index's live rows.
+
+mod page_rows;
+
+pub(crate) use page_rows::PageRows;
+
+use crate::leaves::{Leaves, Shape};
+use crate::lob::LobReader;
+use crate::{Problem, ProblemKind, Store, Unit, parallel};
+use mdf_page::{Lsn, PageId};
+use mdf_record::{Column, Fetched, Field, Layout, OffRow, Row};
+use std::ops::ControlFlow;
+
+/// Pages that a worker decodes in one go, unless the caller asks for another number.
+const PART_PAGES: usize = 64;
+/// Shards take turns at stretches of this many pages.
+const SHARD_PAGES: u32 = 256;
+
+/// Where a row was read from.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Origin {
+    /// `None` in a dump that does not name its page.
+    pub page: Option<PageId>,
+    pub slot: Option<u16>,
+    pub offset: Option<u16>,
+    pub lsn: Option<Lsn>,
+    /// A page that the row was read from fails its checksum or is torn.
+    pub damaged: bool,
+}
+
+pub enum Event<'e> {
+    Row(&'e Row, &'e Origin),
+    Problem(Problem),
+}
+
+/// Collects rows on a worker thread.
+pub trait Batch: Send {
+    fn push(&mut self, row: &Row, origin: &Origin);
+
+    /// Large values can make a few pages' rows take any amount of memory, so a batch says when it has had enough.
+    fn is_full(&self) -> bool;
+}
+
+/// Takes over the reading of off-row values.
+pub type OffRowHandler<'h> =
+    &'h (dyn Fn(&LobReader<'_>, &Field, &[u8], &mut Vec<u8>) -> Result<Fetched, String> + Sync);
+
+struct Handled<'a>(&'a LobReader<'a>, Option<OffRowHandler<'a>>);
+
+impl OffRow for Handled<'_> {
+    fn fetch(&self, field: &Field, pointer: &[u8], out: &mut Vec<u8>) -> Result<Fetched, String> {
+        match self.1 {
+            Some(handler) => handler(self.0, field, pointer, out),
+            None => self.0.fetch(field, pointer, out),
+        }
+    }
+}
+
+/// The rows of one partition.
+#[derive(Debug, Clone)]
+pub(crate) struct Source {
+    pub unit: Unit,
+    pub shape: Shape,
+    pub layout: Layout,
+    /// Records must have the layout's exact shape, since it is not the catalog's word.
+    pub strict: bool,
+}
+
+/// A share of the work: some leaf pages of one source.
+struct Part<'s> {
+    source: &'s Source,
+    /// In reverse, so that the next is the last.
+    steps: Vec<Result<PageId, Problem>>,
+    /// How many slots of the next page have been read already.
+    slots_done: usize,
+}
+
+pub struct Scan<'d> {
+    store: &'d Store,
+    columns: Vec<Column>,
+    sources: Vec<Source>,
+    /// The name of what is read, and the catalog's count of its rows.
+    expected: Option<(String, u64)>,
+    problems: Vec<Problem>,
+    handler: Option<OffRowHandler<'d>>,
+    part_pages: usize,
+    shard: Option<(u32, u32)>,
+}
+
+impl<'d> Scan<'d> {
+    pub(crate) fn new(store: &'d Store, columns: Vec<Column>, sources: Vec<Source>) -> Self {
+        Self {
+            store,
+            columns,
+            sources,
+            expected: None,
+            problems: Vec::new(),
+            handler: None,
+            part_pages: PART_PAGES,
+            shard: None,
+        }
+    }
+
+    pub(crate) fn expecting(self, expected: Option<(String, u64)>, problems: Vec<Problem>) -> Self {
+        Self { expected, problems, ..self }
+    }
+
+    pub fn columns(&self) -> &[Column] {
+        &self.columns
+    }
+
+    /// Keeps only the columns at these positions, in this order.
+    pub fn select(mut self, positions: &[usize]) -> Self {
+        self.columns = positions.iter().filter_map(|&position| self.columns.get(position).cloned()).collect();
+        self.sources.iter_mut().for_each(|source| source.layout = source.layout.select(positions));
+        self
+    }
+
+    pub fn handling_off_row(self, handler: OffRowHandler<'d>) -> Self {
+        Self { handler: Some(handler), ..self }
+    }
+
+    /// Makes batches of about this many pages.
+    pub fn in_parts_of(self, pages: usize) -> Self {
+        Self { part_pages: pages.max(1), ..self }
+    }
+
+    /// Reads only share `index` of `count` disjoint shares, counted from 0, in file order.
+    pub fn shard(mut self, index: u32, count: u32) -> Self {
+        self.sources.iter_mut().for_each(|source| source.shape.in_key_order = false);
+        Self { shard: Some((index, count.max(1))), expected: None, ..self }
+    }
+
+    fn parts(&self, pages: usize) -> impl Iterator<Item = Part<'_>> {
+        let is_ours = |step: &Result<PageId, Problem>| match (step, self.shard) {
+            (Ok(id), Some((index, count))) => id.page / SHARD_PAGES % count == index,
+            _ => true,
+        };
+        self.sources.iter().flat_map(move |source| {
+            let leaves = Leaves::new(self.store, &source.unit, source.shape).filter(is_ours);
+            parallel::chunks(leaves, pages).map(move |mut steps| {
+                steps.reverse();
+                Part { source, steps, slots_done: 0 }
+            })
+        })
+    }
+
+    /// Reads the part until `visit` breaks, and leaves in it what is still to be read.
+    #[inline]
+    fn read(&self, part: &mut Part<'_>, mut visit: impl FnMut(Event<'_>) -> ControlFlow<()>) -> ControlFlow<()> {
+        let lobs = LobReader::new(self.store);
+        let (off_row, mut rows) = (Handled(&lobs, self.handler), PageRows::default());
+        while let Some(step) = part.steps.pop() {
+            match step.and_then(|id| self.store.page(id)) {
+                Err(problem) => visit(Event::Problem(problem))?,
+                Ok(page) => {
+                    let Source { layout, strict, .. } = part.source;
+                    let flow = rows.read(&page, &mut part.slots_done, &mut visit, |reader, record, ci, origin| {
+                        if *strict && !layout.fits(record) {
+                            return Err(crate::loose::misfit(layout, record));
+                        }
+                        reader.decode(layout, record, ci, &off_row)?;
+                        let doubts = lobs.take_doubts();
+                        origin.damaged |= !doubts.is_empty();
+                        reader.problems.extend(doubts);
+                        Ok(())
+                    });
+                    if flow.is_break() {
+                        part.steps.push(Ok(page.header().id));
+                        return flow;
+                    }
+                    part.slots_done = 0;
+                }
+            }
+        }
+        ControlFlow::Continue(())
+    }
+
+    fn count_problem(&self, found: u64) -> Option<Problem> {
+        let (name, expected) = self.expected.as_ref().filter(|expected| expected.1 != found)?;
+        Some(Problem::new(
+            ProblemKind::RowCount,
+            format!("{name}: {found} rows were read, but the catalog counts {expected}"),
+        ))
+    }
+
+    /// Gives each row and problem to `visit` on this thread, until it breaks. Pages are read only as needed.
+    pub fn for_each(&self, mut visit: impl FnMut(Event<'_>) -> ControlFlow<()>) {
+        let mut found = 0;
+        let mut counting = |event: Event<'_>| {
+            found += u64::from(matches!(event, Event::Row(..)));
+            visit(event)
+        };
+        let ended =
+            self.problems.iter().try_for_each(|problem| counting(Event::Problem(problem.clone()))).is_continue()
+                && self.parts(1).try_for_each(|mut part| self.read(&mut part, &mut counting)).is_continue();
+        if let Some(problem) = self.count_problem(found).filter(|_| ended) {
+            _ = visit(Event::Problem(problem));
+        }
+    }
+
+    /// Fills batches on all cores, and gives them to `take` in row order, each with the problems met on the way.
+    pub fn batches<B: Batch, E>(
+        &self,
+        new: impl Fn() -> B + Sync,
+        take: impl FnMut(B, Vec<Problem>) -> Result<(), E>,
+    ) -> Result<(), E> {
+        self.finished_batches(new, |batch| batch, take)
+    }
+
+    /// Like [`Self::batches`], with a last step for each batch that also runs on the worker.
+    pub fn finished_batches<B: Batch, R: Send, E>(
+        &self,
+        new: impl Fn() -> B + Sync,
+        finish: impl Fn(B) -> R + Sync,
+        mut take: impl FnMut(R, Vec<Problem>) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let fill = |part: &mut Part<'_>| {
+            let (mut batch, mut problems, mut rows) = (new(), Vec::new(), 0);
+            _ = self.read(part, |event| {
+                match event {
+                    Event::Problem(problem) => problems.push(problem),
+                    Event::Row(row, origin) => {
+                        batch.push(row, origin);
+                        rows += 1;
+                    }
+                }
+                if batch.is_full() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+            });
+            (finish(batch), problems, rows)
+        };
+        let (mut found, mut waiting) = (0, self.problems.clone());
+        parallel::ordered(
+            self.parts(self.part_pages),
+            |mut part| (fill(&mut part), part),
+            |(mut filled, mut part)| loop {
+                let (batch, problems, rows) = filled;
+                found += rows;
+                waiting.extend(problems);
+                take(batch, std::mem::take(&mut waiting))?;
+                if part.steps.is_empty() {
+                    break Ok(());
+                }
+                filled = fill(&mut part);
+            },
+        )?;
+        waiting.extend(self.count_problem(found));
+        if waiting.is_empty() { Ok(()) } else { take(finish(new()), waiting) }
+    }
+}

@@ -1,0 +1,109 @@
+//! The live rows of one page. A bad record costs only itself.
+
+use super::{Event, Origin};
+use crate::{Problem, ProblemKind};
+use mdf_page::{Body, CompressionInfo, Page, Record, RecordKind};
+use mdf_record::{Decoder, Field, Layout, OffRow, Row};
+use std::ops::ControlFlow;
+
+impl Origin {
+    /// What all rows of the page share.
+    pub fn of_page(page: &Page<'_>) -> Self {
+        let header = page.known_header();
+        Self { page: page.header().id.non_null(), lsn: header.map(|header| header.lsn), ..Self::default() }
+    }
+
+    #[inline]
+    pub fn at(self, page: &Page<'_>, slot: Option<u16>, offset: usize) -> Self {
+        let is_known = page.fragment().is_none_or(|fragment| slot.is_some() || !fragment.offsets_are_assumed);
+        Self { slot, offset: is_known.then_some(offset as u16), ..self }
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct PageRows {
+    pub decoder: Decoder,
+    pub row: Row,
+    /// Those of the record in hand. They are given their place when they are passed on.
+    pub problems: Vec<Problem>,
+}
+
+impl PageRows {
+    #[inline]
+    pub fn decode(
+        &mut self,
+        layout: &Layout,
+        record: &Record<'_>,
+        ci: Option<&CompressionInfo<'_>>,
+        off_row: &dyn OffRow,
+    ) -> Result<(), String> {
+        self.decoder.decode(layout, record, ci, off_row, &mut self.row).map_err(|error| error.to_string())?;
+        if !self.row.faults().is_empty() {
+            self.note_faults(layout.output());
+        }
+        Ok(())
+    }
+
+    #[cold]
+    pub fn note_faults<'f>(&mut self, fields: impl Iterator<Item = &'f Field> + Clone) {
+        for fault in self.row.faults() {
+            let name = fields.clone().nth(fault.column).map_or("", |field| &field.column.name);
+            let kind = if fault.unsupported { ProblemKind::Unsupported } else { ProblemKind::Value };
+            self.problems.push(Problem::new(kind, format!("column {name}: {}", fault.reason)));
+        }
+    }
+
+    /// Visits the page's rows after the first `slots_done` slots, and keeps that count up to date.
+    /// `decode` fills the row from one record.
+    #[inline]
+    pub fn read(
+        &mut self,
+        page: &Page<'_>,
+        slots_done: &mut usize,
+        visit: &mut impl FnMut(Event<'_>) -> ControlFlow<()>,
+        mut decode: impl FnMut(&mut Self, &Record<'_>, Option<&CompressionInfo<'_>>, &mut Origin) -> Result<(), String>,
+    ) -> ControlFlow<()> {
+        let id = page.header().id;
+        let damage = Problem::of_integrity(page);
+        let shared = Origin { damaged: damage.is_some(), ..Origin::of_page(page) };
+        // Without its CI record a page's values would come out wrong, not merely missing.
+        let ci = page.slot_array_start().and_then(|_| page.compression_info());
+        if *slots_done == 0 {
+            let lost = ci
+                .as_ref()
+                .err()
+                .map(|error| Problem::at(id, ProblemKind::Record, format!("its rows are lost: {error}")));
+            damage.into_iter().chain(lost).try_for_each(|problem| visit(Event::Problem(problem)))?;
+        }
+        let Ok(ci) = ci else { return ControlFlow::Continue(()) };
+        for slot in page.slots().skip(*slots_done) {
+            *slots_done += 1;
+            let mut origin = shared.at(page, slot.number, slot.offset);
+            let outcome = match page.record_at(slot.offset) {
+                Ok(record) if record.kind.is_live_row() && !matches!(record.body, Body::Bare) => {
+                    decode(self, &record, ci.as_ref(), &mut origin)
+                }
+                Ok(record) if record.kind == RecordKind::BlobFragment => {
+                    Err("expected a row, found a LOB fragment".into())
+                }
+                Ok(_) => continue,
+                Err(error) => Err(error.to_string()),
+            };
+            let is_row =
+                outcome.map_err(|message| self.problems.push(Problem::new(ProblemKind::Record, message))).is_ok();
+            // A row's problems come before it, so that whoever stops at the row has seen them.
+            while let Some(problem) = self.problems.pop() {
+                let placed = if problem.page.is_some() {
+                    problem
+                } else {
+                    Problem { page: id.non_null(), slot: slot.number, ..problem }
+                };
+                visit(Event::Problem(placed))?;
+            }
+            if is_row {
+                visit(Event::Row(&self.row, &origin))?;
+            }
+        }
+        ControlFlow::Continue(())
+    }
+}

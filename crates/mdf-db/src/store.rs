@@ -1,0 +1,146 @@
+//! Checked pages, and what the PFS and the page headers say about all of them.
+
+use crate::{PageSet, Problem, ProblemKind, parallel};
+use mdf_page::allocation::{self, PFS_INTERVAL, PfsByte};
+use mdf_page::{Page, PageHeader, PageId, PageType, UnitId};
+use mdf_source::PageSource;
+use std::collections::{BTreeMap, HashMap};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{OnceLock, PoisonError, RwLock};
+
+/// Pages given to one worker at a time in a pass over the whole database.
+const SWEEP_PAGES: usize = 512;
+
+/// The pages whose headers name one allocation unit, in use or not.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct UnitPages {
+    pub data: PageSet,
+    pub index: PageSet,
+    pub lob: PageSet,
+}
+
+/// One bit per page of a PFS interval; `None` if the PFS page cannot be trusted.
+type AllocatedBits = Option<Box<[u8]>>;
+
+pub struct Store {
+    pub(crate) source: Box<dyn PageSource>,
+    page_count: u64,
+    allocated: RwLock<HashMap<PageId, AllocatedBits>>,
+    census: OnceLock<BTreeMap<UnitId, UnitPages>>,
+    pages_read: AtomicU64,
+}
+
+impl Store {
+    pub(crate) fn new(source: Box<dyn PageSource>) -> Self {
+        let page_count = source.runs().iter().map(|run| u64::from(run.1)).sum();
+        Self {
+            source,
+            page_count,
+            allocated: RwLock::default(),
+            census: OnceLock::new(),
+            pages_read: AtomicU64::new(0),
+        }
+    }
+
+    pub fn source(&self) -> &dyn PageSource {
+        &*self.source
+    }
+
+    /// The page at `id`, if the bytes there are that page. Its checksum is left to the caller.
+    pub fn page(&self, id: PageId) -> Result<Page<'_>, Problem> {
+        self.pages_read.fetch_add(1, Ordering::Relaxed);
+        let unreadable = |message: &dyn std::fmt::Display| Problem::at(id, ProblemKind::Unreadable, message);
+        let bytes = self.source.read(id).map_err(|error| unreadable(&error))?;
+        if bytes.iter().all(|&byte| byte == 0) {
+            return Err(unreadable(&"it holds only zeros"));
+        }
+        let page = Page::from_disk(bytes).map_err(|error| unreadable(&format!("it is not a page ({error})")))?;
+        match page.header().id {
+            own if own == id => Ok(page),
+            other => Err(Problem::at(id, ProblemKind::PageId, format!("its header says that it is page {other}"))),
+        }
+    }
+
+    /// A page that others depend on, so it must be undamaged and of this type.
+    pub fn sound_page(&self, id: PageId, page_type: PageType) -> Result<Page<'_>, Problem> {
+        let page = self.page(id)?;
+        match page.header().page_type {
+            found if found == page_type => Problem::of_integrity(&page).map_or(Ok(page), Err),
+            found => Err(Problem::at(id, ProblemKind::PageId, format!("its type is {found}, not {page_type}"))),
+        }
+    }
+
+    /// The header at `id`, without touching the rest of the page.
+    pub fn header(&self, id: PageId) -> Option<PageHeader> {
+        PageHeader::recognise(&self.source.read(id).ok()?).filter(|header| header.id == id)
+    }
+
+    /// Whether the page is in use; `None` if its PFS page is lost.
+    pub fn is_allocated(&self, id: PageId) -> Option<bool> {
+        let (pfs, index) = (allocation::pfs_page_of(id), (id.page % PFS_INTERVAL) as usize);
+        let look_up = |bits: &AllocatedBits| bits.as_ref().map(|bits| bits[index / 8] >> (index % 8) & 1 != 0);
+        if let Some(bits) = self.allocated.read().unwrap_or_else(PoisonError::into_inner).get(&pfs) {
+            return look_up(bits);
+        }
+        let pack = |bytes: &[u8]| {
+            bytes.iter().rev().fold(0, |bits, &byte| bits << 1 | u8::from(PfsByte(byte).has(PfsByte::ALLOCATED)))
+        };
+        let bits = self
+            .sound_page(pfs, PageType::PFS)
+            .ok()
+            .map(|page| allocation::pfs_bytes(&page).chunks(8).map(pack).collect());
+        look_up(self.allocated.write().unwrap_or_else(PoisonError::into_inner).entry(pfs).or_insert(bits))
+    }
+
+    /// Every page at hand, in order.
+    pub fn page_ids(&self) -> impl Iterator<Item = PageId> + use<> {
+        let pages = |(first, length): (PageId, u32)| {
+            (first.page..first.page.saturating_add(length)).map(move |page| PageId::new(first.file, page))
+        };
+        self.source.runs().into_iter().flat_map(pages)
+    }
+
+    pub fn page_count(&self) -> u64 {
+        self.page_count
+    }
+
+    /// Runs `work` on all cores over every page, a stretch at a time, and gives the results to `take` in order.
+    pub fn sweep<R: Send>(&self, work: impl Fn(&[PageId]) -> R + Sync, take: impl FnMut(R)) {
+        parallel::each(parallel::chunks(self.page_ids(), SWEEP_PAGES), |ids| work(&ids), take);
+    }
+
+    /// The pages of each unit, by their headers alone. The first call reads every header.
+    pub fn census(&self) -> &BTreeMap<UnitId, UnitPages> {
+        self.census.get_or_init(|| {
+            let mut units = BTreeMap::<UnitId, UnitPages>::new();
+            let headers = |ids: &[PageId]| ids.iter().filter_map(|&id| self.header(id)).collect::<Vec<_>>();
+            self.sweep(headers, |headers| {
+                for header in headers.iter().filter(|header| header.page_type.holds_rows() || header.page_type.is_lob())
+                {
+                    let pages = units.entry(header.unit()).or_default();
+                    match header.page_type {
+                        PageType::DATA => pages.data.insert(header.id),
+                        PageType::INDEX => pages.index.insert(header.id),
+                        _ => pages.lob.insert(header.id),
+                    };
+                }
+            });
+            units
+        })
+    }
+
+    /// The pages of one type whose headers name `unit`.
+    pub fn stamped_pages(&self, unit: UnitId, page_type: PageType) -> PageSet {
+        let mut all = PageSet::default();
+        for pages in [Some(unit), unit.legacy_alias()].iter().flatten().filter_map(|stamp| self.census().get(stamp)) {
+            all.add_all(if page_type == PageType::DATA { &pages.data } else { &pages.index });
+        }
+        all
+    }
+
+    /// How many pages have been read so far, for showing progress.
+    pub fn pages_read(&self) -> u64 {
+        self.pages_read.load(Ordering::Relaxed)
+    }
+}
