@@ -1,0 +1,267 @@
+//! Bytes with their meanings.
+
+use mdf_db::{PageId, Problem};
+use serde_json::Value as Json;
+use std::ops::Range;
+
+/// The structure that a span belongs to. Each has one colour in every view.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Kind {
+    Header,
+    CiHeader,
+    Anchor,
+    DictionaryOffsets,
+    Dictionary,
+    RecordHeader,
+    NullBitmap,
+    CdArray,
+    Offsets,
+    Column,
+    Pointer,
+    VersionTag,
+    /// A field of a system page, a LOB node or a segment.
+    Field,
+    Allocation,
+    Data,
+    Slot,
+    /// Unused, and holding old bytes.
+    Slack,
+    /// Unused, and all zeros.
+    Free,
+    Unknown,
+}
+
+impl Kind {
+    /// Its name in JSON and in style sheets, and its name in a legend.
+    pub fn names(self) -> (&'static str, &'static str) {
+        match self {
+            Self::Header => ("header", "header"),
+            Self::CiHeader => ("ci_header", "CI header"),
+            Self::Anchor => ("anchor", "anchor"),
+            Self::DictionaryOffsets => ("dictionary_offsets", "dictionary offsets"),
+            Self::Dictionary => ("dictionary", "dictionary"),
+            Self::RecordHeader => ("record_header", "record header"),
+            Self::NullBitmap => ("null_bitmap", "null bitmap"),
+            Self::CdArray => ("cd_array", "CD array"),
+            Self::Offsets => ("offsets", "offsets"),
+            Self::Column => ("column", "column"),
+            Self::Pointer => ("pointer", "pointer"),
+            Self::VersionTag => ("version_tag", "version tag"),
+            Self::Field => ("field", "field"),
+            Self::Allocation => ("allocation", "allocation"),
+            Self::Data => ("data", "data"),
+            Self::Slot => ("slot", "slot array"),
+            Self::Slack => ("slack", "old bytes"),
+            Self::Free => ("free", "zeros"),
+            Self::Unknown => ("unknown", "unexplained"),
+        }
+    }
+}
+
+/// Where a pointer leads.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Link {
+    pub page: PageId,
+    pub slot: Option<u16>,
+}
+
+/// The bytes elsewhere on the page that a compressed value is built from.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Borrowed {
+    /// The CD byte, and whether the value's code is its low half.
+    pub nibble: Option<(usize, bool)>,
+    pub entry: Option<Range<usize>>,
+    pub anchor: Option<Range<usize>>,
+}
+
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Span {
+    pub range: Range<usize>,
+    pub kind: Kind,
+    /// SQL Server's name for the field, or the column's name.
+    pub label: String,
+    pub value: Json,
+    /// The value and what it means, for a person.
+    pub meaning: String,
+    /// Leaves share no byte. Other spans have no bytes of their own, or explain part of a leaf.
+    pub is_leaf: bool,
+    pub link: Option<Link>,
+    pub borrowed: Borrowed,
+}
+
+impl Span {
+    pub(crate) fn says(&mut self, meaning: impl Into<String>) -> &mut Self {
+        self.meaning = meaning.into();
+        self
+    }
+
+    /// Adds a remark after the value.
+    pub(crate) fn means(&mut self, remark: impl AsRef<str>) -> &mut Self {
+        if !remark.as_ref().is_empty() {
+            self.meaning = format!("{}  {}", self.meaning, remark.as_ref());
+        }
+        self
+    }
+
+    pub(crate) fn links_to(&mut self, page: PageId, slot: Option<u16>) -> &mut Self {
+        self.link = page.non_null().map(|page| Link { page, slot });
+        self
+    }
+}
+
+/// A header, a record or another stretch that is read as one.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct Section {
+    pub title: String,
+    pub range: Range<usize>,
+    pub slot: Option<u16>,
+    /// A record that is not a live row: a ghost, or one that recovery found.
+    pub is_deleted: bool,
+    /// No slot points to it, so its bytes count as unused.
+    pub is_unslotted: bool,
+    pub spans: Vec<Span>,
+}
+
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct Annotated {
+    pub page: Option<PageId>,
+    pub title: String,
+    pub facts: Vec<String>,
+    pub bytes: Vec<u8>,
+    /// In offset order.
+    pub sections: Vec<Section>,
+    pub problems: Vec<Problem>,
+    claimed: Vec<bool>,
+}
+
+impl Annotated {
+    pub(crate) fn new(bytes: &[u8]) -> Self {
+        Self { bytes: bytes.into(), claimed: vec![false; bytes.len()], ..Self::default() }
+    }
+
+    pub fn spans(&self) -> impl Iterator<Item = (&Section, &Span)> {
+        self.sections.iter().flat_map(|section| section.spans.iter().map(move |span| (section, span)))
+    }
+
+    /// The kinds that have bytes here.
+    pub fn kinds(&self) -> Vec<Kind> {
+        let kinds: std::collections::BTreeSet<_> =
+            self.spans().filter(|(_, span)| span.is_leaf).map(|(_, span)| span.kind).collect();
+        kinds.into_iter().collect()
+    }
+
+    /// Keeps one record, and the CI record that its values are built from. False if no record is in that slot.
+    pub fn keep_slot(&mut self, slot: u16) -> bool {
+        self.problems.retain(|problem| problem.slot.is_none_or(|own| own == slot));
+        self.keep(|section| section.slot == Some(slot))
+    }
+
+    /// The same, for the record that starts at an offset.
+    pub fn keep_record_at(&mut self, offset: usize) -> bool {
+        self.keep(|section| section.range.start == offset)
+    }
+
+    fn keep(&mut self, is_wanted: impl Fn(&Section) -> bool) -> bool {
+        let is_shared = |span: &Span| matches!(span.kind, Kind::CiHeader | Kind::Anchor | Kind::Dictionary);
+        self.sections.retain(|section| is_wanted(section) || section.spans.iter().any(is_shared));
+        self.sections.iter().any(is_wanted)
+    }
+
+    pub(crate) fn begin(&mut self, title: impl Into<String>, range: Range<usize>) -> &mut Section {
+        self.sections.push_mut(Section { title: title.into(), range, ..Section::default() })
+    }
+
+    pub(crate) fn is_unclaimed(&self, range: Range<usize>) -> bool {
+        self.claimed.get(range).is_some_and(|bytes| !bytes.contains(&true))
+    }
+
+    /// Adds a span to the open section. It is a leaf if it has bytes that no other span has claimed.
+    pub(crate) fn add(
+        &mut self,
+        kind: Kind,
+        range: Range<usize>,
+        label: impl Into<String>,
+        value: impl Into<Json>,
+    ) -> &mut Span {
+        let range = range.start.min(self.bytes.len())..range.end.max(range.start).min(self.bytes.len());
+        let is_leaf = !range.is_empty() && self.is_unclaimed(range.clone());
+        if is_leaf {
+            self.claimed[range.clone()].fill(true);
+        }
+        let value = value.into();
+        let meaning = match &value {
+            Json::Null => String::new(),
+            Json::String(text) => text.clone(),
+            other => other.to_string(),
+        };
+        let span = Span {
+            range,
+            kind,
+            label: label.into(),
+            value,
+            meaning,
+            is_leaf,
+            link: None,
+            borrowed: Borrowed::default(),
+        };
+        self.sections.last_mut().expect("a section is begun before its spans").spans.push_mut(span)
+    }
+
+    /// Keeps spans from claiming the unclaimed bytes of `range`, until those are released.
+    pub(crate) fn withhold(&mut self, range: Range<usize>) -> Vec<Range<usize>> {
+        let gaps = self.gaps(range);
+        gaps.iter().for_each(|gap| self.claimed[gap.clone()].fill(true));
+        gaps
+    }
+
+    pub(crate) fn release(&mut self, withheld: Vec<Range<usize>>) {
+        withheld.into_iter().for_each(|gap| self.claimed[gap].fill(false));
+    }
+
+    /// A little-endian number of up to eight bytes.
+    pub(crate) fn number_at(&self, range: Range<usize>) -> u64 {
+        self.bytes
+            .get(range)
+            .unwrap_or_default()
+            .iter()
+            .take(8)
+            .rev()
+            .fold(0, |number, &byte| number << 8 | u64::from(byte))
+    }
+
+    pub(crate) fn add_number(&mut self, kind: Kind, at: usize, size: usize, label: impl Into<String>) -> &mut Span {
+        self.add(kind, at..at + size, label, self.number_at(at..at + size))
+    }
+
+    /// The stretches of `within` that no span has claimed.
+    pub(crate) fn gaps(&self, within: Range<usize>) -> Vec<Range<usize>> {
+        let mut at = within.start;
+        let runs = self.claimed.get(within).unwrap_or_default().chunk_by(|a, b| a == b);
+        let gap = |run: &[bool]| {
+            at += run.len();
+            (!run[0]).then(|| at - run.len()..at)
+        };
+        runs.filter_map(gap).collect()
+    }
+
+    /// Marks what is left of the open section as unexplained.
+    pub(crate) fn end(&mut self) {
+        let range = self.sections.last().map_or(0..0, |section| section.range.clone());
+        for gap in self.gaps(range) {
+            self.add(Kind::Unknown, gap.clone(), "unexplained", Json::Null)
+                .says(crate::words::count(gap.len(), "byte"));
+        }
+    }
+
+    pub(crate) fn sorted(mut self) -> Self {
+        self.sections.retain(|section| !section.spans.is_empty());
+        self.sections.sort_by_key(|section| section.range.start);
+        self.sections.iter_mut().for_each(|section| section.spans.sort_by_key(|span| span.range.start));
+        self
+    }
+}

@@ -1,0 +1,15 @@
+//! What each byte means, and the ways of showing it.
+//!
+//! [`annotate`] turns a page into [`Annotated`] bytes, using the same parsers as the rows. The renderers only lay that
+//! out, so no view can disagree with another.
+
+mod annotate;
+mod annotation;
+pub mod facts;
+pub mod json;
+pub mod table;
+pub mod terminal;
+pub mod words;
+
+pub use annotate::{Context, Remnant, annotate};
+pub use annotation::{Annotated, Borrowed, Kind, Link, Section, Span};

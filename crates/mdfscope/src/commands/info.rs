@@ -1,0 +1,43 @@
+use crate::args::Format;
+use crate::session::{Opened, Session};
+use anyhow::Result;
+use mdf_db::Value;
+use mdf_record::escape;
+use mdf_view::facts::{self, Fact};
+use std::io::{Write, stdout};
+use std::path::PathBuf;
+
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    /// A data file, backup or page dump; - is standard input
+    input: PathBuf,
+}
+
+pub fn run(session: &Session<'_>, args: &Args) -> Result<()> {
+    let format = session.table_format()?;
+    show(session, &session.open(&args.input)?, format)
+}
+
+pub fn show(session: &Session<'_>, opened: &Opened, format: Format) -> Result<()> {
+    let facts = match opened {
+        Opened::Database(database) => facts::of_database(database),
+        Opened::Dump(dump) => facts::of_dump(dump),
+    };
+    let lines = || facts.iter().flat_map(|Fact { label, lines, .. }| lines.iter().map(move |line| (*label, line)));
+    match format {
+        Format::Text => {
+            let width = lines().map(|(label, _)| label.len()).max().unwrap_or(0);
+            lines().try_for_each(|(label, line)| writeln!(stdout(), "{label:width$}  {}", escape::visible(line)))?;
+        }
+        Format::Csv => session.print_rows(
+            format,
+            &["fact", "value"],
+            lines().map(|(label, line)| [label, line].map(Value::Text).into_iter().collect()),
+        )?,
+        _ => stdout().write_all(&mdf_export::json_text(&facts::json(&facts)))?,
+    }
+    match opened {
+        Opened::Database(database) => Ok(database.require_catalog()?),
+        Opened::Dump(_) => Ok(()),
+    }
+}

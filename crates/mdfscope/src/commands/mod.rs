@@ -1,0 +1,69 @@
+//! A module per command.
+
+mod info;
+mod page;
+mod rows;
+mod schema;
+mod tables;
+
+use crate::args::{Cli, Format};
+use crate::session::{Opened, Session};
+use crate::{Diagnostics, Usage};
+use anyhow::{Result, bail};
+use clap::{CommandFactory, Subcommand};
+use std::io::{Write, stdout};
+use std::path::Path;
+
+#[derive(Debug, Subcommand)]
+pub enum Command {
+    /// What the input is: version, name, collation, files, size, health at a glance
+    Info(info::Args),
+    /// Tables, with row counts, storage and compression
+    Tables(tables::Args),
+    /// CREATE TABLE text, and the text of views, procedures, functions and triggers
+    Schema(schema::Args),
+    /// Live rows
+    Rows(rows::Args),
+    /// A page as annotated hex
+    Page(page::Args),
+    /// A completion script for a shell
+    Completions { shell: clap_complete::Shell },
+    /// The manual page, as roff
+    Man,
+}
+
+pub fn run(cli: Cli, diagnostics: &Diagnostics) -> Result<()> {
+    if let Some(threads) = cli.common.threads {
+        rayon::ThreadPoolBuilder::new().num_threads(threads.get().into()).build_global()?;
+    }
+    let session = Session { common: &cli.common, diagnostics };
+    let command = match (cli.input, cli.command) {
+        (None, Some(command)) => command,
+        (Some(input), None) => return overview(&session, &input),
+        _ => bail!(Usage("the command comes first, then its INPUT; see `mdfscope --help`".into())),
+    };
+    match command {
+        Command::Info(args) => info::run(&session, &args),
+        Command::Tables(args) => tables::run(&session, &args),
+        Command::Schema(args) => schema::run(&session, &args),
+        Command::Rows(args) => rows::run(&session, &args),
+        Command::Page(args) => page::run(&session, &args),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "mdfscope", &mut script);
+            Ok(stdout().write_all(&script)?)
+        }
+        Command::Man => Ok(clap_mangen::Man::new(Cli::command()).render(&mut stdout())?),
+    }
+}
+
+fn overview(session: &Session<'_>, input: &Path) -> Result<()> {
+    let opened = session.open(input)?;
+    let Opened::Database(database) = &opened else { return page::show(session, &opened, &page::Choice::default()) };
+    let format = session.format(&[Format::Text, Format::Jsonl])?;
+    info::show(session, &opened, format)?;
+    if format == Format::Text {
+        writeln!(stdout())?;
+    }
+    tables::show(session, database, format, false)
+}

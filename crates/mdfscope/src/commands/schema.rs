@@ -1,0 +1,59 @@
+use crate::args::Format;
+use crate::session::Session;
+use anyhow::Result;
+use mdf_db::script::{Module, Scripter};
+use mdf_db::{Table, Value};
+use mdf_record::escape;
+use std::io::{Write, stdout};
+use std::path::PathBuf;
+
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    /// A data file or backup
+    input: PathBuf,
+    /// One table with its triggers, or one view, procedure or function [default: all]
+    table: Option<String>,
+}
+
+fn is_named(module: &Module, name: &str) -> bool {
+    let name = name.replace(['[', ']'], "").to_lowercase();
+    [module.name.clone(), format!("{}.{}", module.schema, module.name)].iter().any(|own| own.to_lowercase() == name)
+}
+
+pub fn run(session: &Session<'_>, args: &Args) -> Result<()> {
+    let format = session.table_format()?;
+    let database = session.database(&args.input)?;
+    let scripter = Scripter::new(&database);
+    session.diagnostics.problems(scripter.problems());
+    let mut modules = scripter.modules();
+    let tables: Vec<&Table> = match args.table.as_deref().map(|name| (name, database.table(name))) {
+        None => database.user_tables().collect(),
+        Some((_, Ok(table))) => {
+            modules.retain(|module| module.parent_id == table.id);
+            vec![table]
+        }
+        Some((name, Err(miss))) => {
+            modules.retain(|module| is_named(module, name));
+            anyhow::ensure!(!modules.is_empty(), miss);
+            Vec::new()
+        }
+    };
+    let mut scripts: Vec<_> =
+        tables.iter().map(|table| (&table.schema, &table.name, "table", scripter.table(table))).collect();
+    for Module { schema, name, kind, text, .. } in &modules {
+        match text {
+            Some(text) => scripts.push((schema, name, kind, text.clone())),
+            None => session.diagnostics.warn(format_args!("the text of {kind} {schema}.{name} is encrypted, or lost")),
+        }
+    }
+    if format != Format::Text {
+        let rows = scripts
+            .iter()
+            .map(|(schema, name, kind, text)| [&schema[..], name, kind, text].map(Value::Text).into_iter().collect());
+        return Ok(session.print_rows(format, &["schema", "name", "kind", "text"], rows)?);
+    }
+    for (.., text) in scripts {
+        writeln!(stdout(), "{}\nGO\n", escape::visible_except(text.replace("\r\n", "\n").trim(), &['\n', '\t']))?;
+    }
+    Ok(())
+}

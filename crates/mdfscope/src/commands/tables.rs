@@ -1,0 +1,25 @@
+use crate::args::Format;
+use crate::session::Session;
+use anyhow::Result;
+use mdf_db::{Database, TableKind};
+use mdf_view::facts;
+use std::path::PathBuf;
+
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    /// A data file or backup
+    input: PathBuf,
+    /// List base and internal tables too
+    #[arg(long)]
+    system: bool,
+}
+
+pub fn run(session: &Session<'_>, args: &Args) -> Result<()> {
+    let format = session.table_format()?;
+    show(session, &session.database(&args.input)?, format, args.system)
+}
+
+pub fn show(session: &Session<'_>, database: &Database, format: Format, system: bool) -> Result<()> {
+    let tables = database.tables().iter().filter(|table| system || table.kind == TableKind::User);
+    Ok(session.print_rows(format, &facts::TABLE_FIELDS, tables.map(facts::of_table))?)
+}

@@ -1,0 +1,88 @@
+//! Standard error, and whether the result may be called complete.
+
+use mdf_db::{Problem, ProblemKind};
+use mdf_record::escape;
+use mdf_view::words;
+use std::cell::{Cell, RefCell};
+use std::collections::HashSet;
+use std::fmt::Display;
+use std::io::Write;
+
+pub struct Diagnostics {
+    most: u64,
+    problems: Cell<u64>,
+    is_incomplete: Cell<bool>,
+    /// An unsupported column is named once, not for each row.
+    unsupported: RefCell<HashSet<String>>,
+    pub progress: indicatif::ProgressBar,
+}
+
+impl Diagnostics {
+    pub fn new(most: u64) -> Self {
+        Self {
+            most,
+            problems: Cell::new(0),
+            is_incomplete: Cell::new(false),
+            unsupported: RefCell::default(),
+            progress: indicatif::ProgressBar::hidden(),
+        }
+    }
+
+    /// Messages quote the evidence, so they are escaped like it.
+    pub fn say(&self, level: &str, message: impl Display) {
+        let line = format!("mdfscope: {level}: {}\n", escape::visible(&message.to_string()));
+        _ = self.progress.suspend(|| std::io::stderr().write_all(line.as_bytes()));
+    }
+
+    /// Something worth knowing that takes nothing from the result.
+    pub fn note(&self, message: impl Display) {
+        self.say("note", message);
+    }
+
+    /// Something that makes the result incomplete or suspect.
+    pub fn warn(&self, message: impl Display) {
+        self.mark_incomplete();
+        if self.problems.replace(self.problems.get() + 1) < self.most {
+            self.say("warning", message);
+        }
+    }
+
+    pub fn mark_incomplete(&self) {
+        self.is_incomplete.set(true);
+    }
+
+    pub fn problem(&self, problem: &Problem) {
+        match problem.kind {
+            ProblemKind::Unsupported if self.unsupported.borrow_mut().insert(problem.message.clone()) => {
+                self.warn(&problem.message)
+            }
+            ProblemKind::Unsupported => {}
+            _ => self.warn(problem),
+        }
+    }
+
+    pub fn problems(&self, problems: &[Problem]) {
+        problems.iter().for_each(|problem| self.problem(problem));
+    }
+
+    pub fn guarded_cells(&self, count: u64) {
+        if count > 0 {
+            self.note(format_args!(
+                "{} that a spreadsheet would run as a formula got a leading '; --exact turns that off",
+                words::count(count, "text cell")
+            ));
+        }
+    }
+
+    /// Whether anything made the result incomplete.
+    pub fn finish(&self) -> bool {
+        self.progress.finish_and_clear();
+        if let Some(unsaid @ 1..) = self.problems.get().checked_sub(self.most) {
+            self.say(
+                "warning",
+                format_args!("and {}; --max-problems shows more", words::count(unsaid, "more problem")),
+            );
+        }
+        self.is_incomplete.get()
+    }
+}

@@ -1,0 +1,42 @@
+//! The command line: arguments in, library calls, exit status out.
+
+mod args;
+mod commands;
+mod diagnostics;
+mod output;
+mod progress;
+mod session;
+
+use clap::Parser;
+use diagnostics::Diagnostics;
+use std::{io, process::ExitCode};
+
+const FAILED: u8 = 1;
+const WRONG_USAGE: u8 = 2;
+const INCOMPLETE: u8 = 3;
+
+/// A mistake in the command line that only shows once the input is known.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct Usage(pub String);
+
+fn main() -> ExitCode {
+    let cli = args::Cli::parse();
+    let diagnostics = Diagnostics::new(cli.common.max_problems);
+    let outcome = commands::run(cli, &diagnostics);
+    let is_incomplete = diagnostics.finish();
+    let is_closed_pipe = |error: &anyhow::Error| {
+        error
+            .chain()
+            .filter_map(|cause| cause.downcast_ref::<io::Error>())
+            .any(|cause| cause.kind() == io::ErrorKind::BrokenPipe)
+    };
+    match outcome {
+        Err(error) if !is_closed_pipe(&error) => {
+            diagnostics.say("error", format_args!("{error:#}"));
+            ExitCode::from(if error.is::<Usage>() { WRONG_USAGE } else { FAILED })
+        }
+        _ if is_incomplete => ExitCode::from(INCOMPLETE),
+        _ => ExitCode::SUCCESS,
+    }
+}

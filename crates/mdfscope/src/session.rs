@@ -1,0 +1,139 @@
+//! What every command needs: its input, opened, and the common options, applied.
+
+use crate::args::{Common, Format};
+use crate::{Diagnostics, Usage, progress};
+use anyhow::{Context, Result, bail};
+use clap::ValueEnum;
+use mdf_db::{Database, Error, Table};
+use mdf_page::PAGE_SIZE;
+use mdf_record::{Collation, ddl, ddl::Definition};
+use mdf_source::{Access, Dump, Evidence, Input, Options};
+use std::io::{IsTerminal, stdout};
+use std::path::Path;
+
+/// A longer `--schema` file is surely not a script.
+const MAX_SCHEMA_SIZE: u64 = 16 << 20;
+
+pub enum Opened {
+    Database(Box<Database>),
+    Dump(Dump),
+}
+
+impl Opened {
+    pub fn evidence(&self) -> Vec<&Evidence> {
+        match self {
+            Self::Database(database) => database.store().source().evidence(),
+            Self::Dump(dump) => vec![dump.evidence()],
+        }
+    }
+}
+
+pub struct Session<'s> {
+    pub common: &'s Common,
+    pub diagnostics: &'s Diagnostics,
+}
+
+impl Session<'_> {
+    /// The format asked for, which must be one of `allowed`; the first is the default.
+    pub fn format(&self, allowed: &[Format]) -> Result<Format> {
+        let format = self.common.format.unwrap_or(allowed[0]);
+        if !allowed.contains(&format) {
+            let names: Vec<_> =
+                allowed.iter().filter_map(|format| Some(format.to_possible_value()?.get_name().to_owned())).collect();
+            bail!(Usage(format!("here --format takes {}", names.join(", "))));
+        }
+        Ok(format)
+    }
+
+    pub fn table_format(&self) -> Result<Format> {
+        self.format(&[Format::Text, Format::Jsonl, Format::Csv])
+    }
+
+    pub fn access(&self) -> Access {
+        if self.common.no_mmap { Access::Positioned } else { Access::Mapped }
+    }
+
+    /// Opens the input without reporting what is wrong with it.
+    pub fn open_quietly(&self, path: &Path) -> Result<Opened> {
+        let mut options = Options::default();
+        (options.with, options.access) = (self.common.with.clone(), self.access());
+        let opened = match mdf_source::open(path, &options)? {
+            Input::Database(source) => Opened::Database(Database::from_source(source).into()),
+            Input::Dump(dump) => Opened::Dump(dump),
+        };
+        opened.evidence().into_iter().try_for_each(refuse_as_output)?;
+        Ok(opened)
+    }
+
+    pub fn open(&self, path: &Path) -> Result<Opened> {
+        let opened = self.open_quietly(path)?;
+        match &opened {
+            Opened::Database(database) => self.diagnostics.problems(database.problems()),
+            Opened::Dump(dump) => dump.warnings().iter().for_each(|warning| self.diagnostics.warn(warning)),
+        }
+        Ok(opened)
+    }
+
+    /// Opens a database whose catalog can be read.
+    pub fn database(&self, path: &Path) -> Result<Database> {
+        let Opened::Database(database) = self.open(path)? else { bail!(Error::NotADatabase) };
+        database.require_catalog()?;
+        Ok(*database)
+    }
+
+    /// The table named, or the only one there is.
+    pub fn table<'d>(&self, database: &'d Database, name: Option<&str>) -> Result<&'d Table> {
+        database.require_catalog()?;
+        match (name, &database.user_tables().collect::<Vec<_>>()[..]) {
+            (Some(name), _) => Ok(database.table(name)?),
+            (None, [only]) => Ok(only),
+            (None, _) => bail!(Usage("name a TABLE; `mdfscope tables` lists them".into())),
+        }
+    }
+
+    /// `--schema`, parsed. `table` picks among the tables of a script.
+    pub fn schema(&self, table: Option<&str>, opened: &Opened) -> Result<Option<Definition>> {
+        let Some(given) = &self.common.schema else { return Ok(None) };
+        let text = match given.strip_prefix('@') {
+            Some(path) => {
+                let file = Evidence::open(Path::new(path), Access::Positioned)?;
+                anyhow::ensure!(file.size() <= MAX_SCHEMA_SIZE, "{path} is too large to be a table's script");
+                mdf_source::text::decode(
+                    &file.read(0, file.size() as usize).with_context(|| format!("cannot read {path}"))?,
+                )
+            }
+            None if Path::new(given).is_file() => {
+                bail!(Usage(format!("to read the columns from a file, write --schema @{given}")))
+            }
+            None => given.clone(),
+        };
+        let name = table.and_then(|table| table.rsplit('.').next()).map(|name| name.trim_matches(['[', ']']));
+        let mut definition = ddl::parse(&text, name).context("--schema")?;
+        if let Opened::Database(database) = opened
+            && let Some(boot) = database.boot()
+        {
+            definition.default_to(Collation(boot.collation));
+        }
+        Ok(Some(definition))
+    }
+
+    /// Runs a job on a database with progress shown, unless its output is what fills the terminal.
+    pub fn reading<T>(&self, database: &Database, prints_as_it_goes: bool, job: impl FnOnce() -> T) -> T {
+        if prints_as_it_goes && stdout().is_terminal() {
+            return job();
+        }
+        progress::during(&self.diagnostics.progress, None, || database.store().pages_read() * PAGE_SIZE as u64, job)
+    }
+}
+
+/// Stops `>> evidence.mdf`.
+pub fn refuse_as_output(evidence: &Evidence) -> Result<()> {
+    use same_file::Handle;
+    let own = evidence.path().is_file().then(|| Handle::from_path(evidence.path()).ok()).flatten();
+    anyhow::ensure!(
+        own.is_none() || own != Handle::stdout().ok(),
+        "standard output is redirected to the evidence, {}",
+        evidence.path().display()
+    );
+    Ok(())
+}
