@@ -1,0 +1,5 @@
+CREATE TABLE FirstNames (
+    Id int primary key,
+    FirstName varchar(30),
+    Country nvarchar(30)
+);

@@ -1,0 +1,78 @@
+//! The base tables that a forged database has, with the columns that SQL Server gives them.
+
+/// Object id, name, how many leading columns make the key, and the columns. `sysallocunits` is written last.
+pub(crate) const BASE_TABLES: [(i32, &str, usize, &str); 10] = [
+    (
+        3,
+        "sysrscols",
+        2,
+        "rsid bigint, rscolid int, hbcolid int, rcmodified bigint, ti int, cid int, \
+        ordkey smallint, maxinrowlen smallint, status int, offset int, nullbit int, bitpos smallint, \
+        colguid varbinary(16)",
+    ),
+    (
+        5,
+        "sysrowsets",
+        1,
+        "rowsetid bigint, ownertype tinyint, idmajor int, idminor int, numpart int, status int, \
+        fgidfs smallint, rcrows bigint, cmprlevel tinyint, fillfact tinyint, maxnullbit smallint, maxleaf int, \
+        maxint smallint, minleaf smallint, minint smallint, rsguid varbinary(16), lockres varbinary(8), scope_id int",
+    ),
+    (
+        9,
+        "sysseobjvalues",
+        4,
+        "valclass tinyint, id bigint, subid bigint, valnum int, value sql_variant, \
+        imageval varbinary(max)",
+    ),
+    (
+        24,
+        "sysprufiles",
+        2,
+        "dbfragid int, fileid int, grpid int, status int, filetype tinyint, filestate tinyint, \
+        size int, maxsize int, growth int, lname sysname, pname nvarchar(260)",
+    ),
+    (
+        34,
+        "sysschobjs",
+        1,
+        "id int, name sysname, nsid int, nsclass tinyint, status int, type char(2), pid int, \
+        pclass tinyint, intprop int, created datetime, modified datetime, status2 int",
+    ),
+    (
+        41,
+        "syscolpars",
+        3,
+        "id int, number smallint, colid int, name sysname, xtype tinyint, utype int, \
+        length smallint, prec tinyint, scale tinyint, collationid int, status int, maxinrow smallint, xmlns int, \
+        dflt int, chk int, idtval varbinary(64)",
+    ),
+    (
+        54,
+        "sysidxstats",
+        2,
+        "id int, indid int, name sysname, status int, intprop int, fillfact tinyint, \
+        type tinyint, tinyprop tinyint, dataspace int, lobds int, rowset bigint",
+    ),
+    (
+        55,
+        "sysiscols",
+        3,
+        "idmajor int, idminor int, subid int, status int, intprop int, tinyprop1 tinyint, \
+        tinyprop2 tinyint, tinyprop3 tinyint",
+    ),
+    (
+        64,
+        "sysclsobjs",
+        2,
+        "class tinyint, id int, name sysname, status int, type char(2), intprop int, \
+        created datetime, modified datetime",
+    ),
+    (
+        7,
+        "sysallocunits",
+        1,
+        "auid bigint, type tinyint, ownerid bigint, status int, fgid smallint, \
+        pgfirst binary(6), pgroot binary(6), pgfirstiam binary(6), pcused bigint, pcdata bigint, pcreserved bigint",
+    ),
+];

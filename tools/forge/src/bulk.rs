@@ -1,0 +1,95 @@
+//! `dbo.Bulk`: one large table of lifelike values, for benchmarks.
+
+use crate::random::{self, Words, pick};
+use crate::table::PartitionWriter;
+use crate::{Fate, Forge, TableSpec};
+use anyhow::Result;
+use fastrand::Rng;
+use mdf_db::{Compression, Row, Value, parallel};
+use mdf_encode::{PackedPage, Packer};
+use mdf_page::PAGE_SIZE;
+use mdf_record::Layout;
+use mdf_record::calendar::{DAY_1970, TICKS_PER_DAY};
+
+pub const COLUMNS: &str = "Id bigint primary key, CustomerId int not null, Quantity int, Status tinyint, IsPaid bit, \
+    Amount decimal(18,4), Price money, OrderedAt datetime, UpdatedAt datetime2(7), Token uniqueidentifier, \
+    Reference varchar(40), Name nvarchar(60)";
+/// Rows that one thread packs at a time. Each run ends in a page that is not full.
+const RUN_ROWS: u64 = 20_000;
+/// 2015-01-01.
+const FIRST_DAY: u32 = DAY_1970 + 16_436;
+
+/// Row `id` of the table. A tenth of the nullable cells are NULL, and a hundredth of the rows are deleted.
+pub fn row(words: &Words, id: u64) -> (Row, Fate) {
+    let rng = &mut Rng::with_seed(id.wrapping_mul(0x9e37_79b9_7f4a_7c15));
+    let (day, price, quantity) = (
+        FIRST_DAY + (id / 25_000 % 4000) as u32 + rng.u32(..3),
+        100 * rng.i128(99..50_000),
+        1 + rng.i64(..0).leading_ones() as i64 * rng.i64(1..12),
+    );
+    let reference = format!(
+        "{}-{}-{:07}-{}",
+        pick(rng, &["INV", "ORD", "RET", "WEB"]),
+        2015 + (day - FIRST_DAY) / 365,
+        rng.u32(..10_000_000),
+        words.city(rng)
+    );
+    let name = words.person(rng);
+    let values = [
+        Value::Int(id as i64),
+        Value::Int(rng.i64(1..2_000_000)),
+        Value::Int(quantity),
+        Value::Int(pick(rng, &[1, 1, 1, 1, 2, 2, 3, 9])),
+        Value::Bit(rng.u8(..4) > 0),
+        Value::Decimal { unscaled: price * i128::from(quantity) * rng.i128(8000..12_500) / 10_000, scale: 4 },
+        Value::Decimal { unscaled: price, scale: 4 },
+        random::datetime(rng, day),
+        Value::DateTime { days: day + rng.u32(..30), ticks: rng.u64(..TICKS_PER_DAY), scale: 7 },
+        Value::Guid(rng.u128(..).to_le_bytes()),
+        Value::Text(&reference),
+        Value::Text(&name),
+    ];
+    let row = values
+        .into_iter()
+        .enumerate()
+        .map(|(position, value)| if position > 1 && rng.u8(..10) == 0 { Value::Null } else { value })
+        .collect();
+    (row, [Fate::Ghost, Fate::Unslotted].get(usize::from(rng.u8(..200))).copied().unwrap_or(Fate::Live))
+}
+
+fn pack_run(spec: &TableSpec, layout: &Layout, run: u64) -> Result<(Vec<PackedPage>, Vec<Fate>)> {
+    let (words, compression) = (Words::default(), spec.partitions[0]);
+    let (mut packer, mut pages, mut fates) = (Packer::new(layout, compression), Vec::new(), Vec::new());
+    for (row, fate) in (1..=RUN_ROWS).map(|number| row(&words, run * RUN_ROWS + number)) {
+        pages.extend(packer.push(spec.draft(layout, compression, &row, fate, 0)?));
+        fates.push(fate);
+    }
+    pages.extend(packer.finish());
+    Ok((pages, fates))
+}
+
+/// Adds the table, with as many rows as bring the file to about `bytes`.
+pub fn add(forge: &mut Forge<'_>, bytes: u64, compression: Compression) -> Result<()> {
+    let spec = TableSpec::new("Bulk", COLUMNS, compression)?;
+    let layout = spec.definition.layout();
+    let mut writer = PartitionWriter::new(&spec, &layout, compression, forge.catalog.new_units());
+    // `None` stops the endless runs once the file is large enough.
+    let stopped = parallel::ordered(
+        0..,
+        |run| pack_run(&spec, &layout, run),
+        |packed| {
+            let (pages, fates) = packed.map_err(Some)?;
+            let mut fates = &fates[..];
+            pages.into_iter().try_for_each(|page| {
+                let own = fates.split_off(..page.records.len()).unwrap_or_default();
+                writer.add_page(&mut forge.file, page, own).map_err(Some)?;
+                if (forge.file.space.pfs.len() * PAGE_SIZE) as u64 >= bytes { Err(None) } else { Ok(()) }
+            })
+        },
+    );
+    if let Err(Some(error)) = stopped {
+        return Err(error);
+    }
+    let written = writer.finish(&mut forge.file)?;
+    forge.register(&spec, vec![written])
+}

@@ -1,0 +1,18 @@
+//! Writes small, deterministic SQL Server databases in the true format, for samples, tests and benchmarks.
+//!
+//! A [`Forge`] takes tables one at a time, and then writes the catalog, allocation maps and boot page around them.
+
+mod base_tables;
+pub mod bulk;
+mod catalog;
+pub mod dump_text;
+mod file;
+mod lob;
+pub mod random;
+pub mod samples;
+mod system_pages;
+mod table;
+mod tree;
+
+pub use file::Protection;
+pub use table::{End, Fate, Forge, TableSpec};

@@ -1,0 +1,59 @@
+use anyhow::{Context, Result};
+use clap::{Parser, ValueEnum};
+use mdf_db::Compression;
+use mdf_forge::{Forge, Protection, bulk, samples};
+use std::{fs, path::PathBuf};
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Scheme {
+    None,
+    Row,
+    Page,
+}
+
+/// Writes generated SQL Server databases, for samples and benchmarks.
+#[derive(Parser)]
+enum Command {
+    /// Write the sample files
+    Samples {
+        #[arg(long, value_name = "DIR", default_value = "samples")]
+        out: PathBuf,
+    },
+    /// Write a database with one large table, dbo.Bulk
+    Bulk {
+        /// Such as 64MiB or 1GiB
+        #[arg(long, value_parser = parse_size)]
+        size: u64,
+        #[arg(long, default_value = "none")]
+        compression: Scheme,
+        /// Must not exist yet
+        #[arg(long, value_name = "FILE")]
+        out: PathBuf,
+    },
+}
+
+fn parse_size(text: &str) -> Result<u64, &'static str> {
+    let (digits, unit) = text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
+    let power = ["", "kib", "mib", "gib", "tib"].iter().position(|known| unit.trim().eq_ignore_ascii_case(known));
+    let size = power.zip(digits.parse::<u64>().ok()).and_then(|(power, number)| number.checked_mul(1 << (10 * power)));
+    size.ok_or("write a whole number, then KiB, MiB, GiB or TiB")
+}
+
+fn main() -> Result<()> {
+    match Command::parse() {
+        Command::Samples { out } => {
+            fs::create_dir_all(&out)?;
+            samples::all()?.into_iter().try_for_each(|(name, bytes)| Ok(fs::write(out.join(name), bytes)?))
+        }
+        Command::Bulk { size, compression, out } => {
+            let mut file = fs::File::create_new(&out).with_context(|| format!("cannot create {}", out.display()))?;
+            let mut forge = Forge::new(&mut file, "Bulk", Protection::Checksum);
+            bulk::add(
+                &mut forge,
+                size,
+                [Compression::None, Compression::Row, Compression::Page][compression as usize],
+            )?;
+            forge.finish()
+        }
+    }
+}
