@@ -23,24 +23,29 @@ pub fn misfit(layout: &Layout, record: &Record<'_>) -> String {
         Body::Compressed(body) => format!("; the record has {}", body.column_count),
         Body::Bare => "; the record has none".into(),
     };
-    format!("the record does not fit the schema, which has {columns} columns{found}")
+    format!(
+        "the record does not fit the schema, which has {columns} columns{found}. Check their order, and declare any clustered key"
+    )
 }
 
 /// Finds the layout of each record, remembering the last since a page's records are nearly always alike.
-pub struct Fitter<'s> {
+struct Fitter<'s> {
     schema: &'s Definition,
     last: Option<(bool, Layout)>,
 }
 
 impl<'s> Fitter<'s> {
-    pub fn new(schema: &'s Definition) -> Self {
+    fn new(schema: &'s Definition) -> Self {
         Self { schema, last: None }
     }
 
-    pub fn layout(&mut self, record: &Record<'_>) -> Result<&Layout, String> {
+    fn layout(&mut self, page: &Page<'_>, record: &Record<'_>) -> Result<&Layout, String> {
         let is_index = record.kind.is_index();
-        let kept = self.last.take().filter(|(was_index, layout)| *was_index == is_index && layout.fits(record));
-        let layout = kept.map(|kept| kept.1).or_else(|| self.schema.layout_for(record));
+        let kept = self
+            .last
+            .take()
+            .filter(|(was_index, layout)| *was_index == is_index && layout.fits(record) && page.fragment().is_none());
+        let layout = kept.map(|kept| kept.1).or_else(|| self.schema.layout_on(page, record));
         Ok(&self.last.insert((is_index, layout.ok_or_else(|| misfit(&self.schema.layout(), record))?)).1)
     }
 }
@@ -64,7 +69,7 @@ pub fn rows(dump: &Dump, schema: Option<&Definition>, mut visit: impl FnMut(&[Co
         }
         Ok(page) => rows.read(&page, &mut 0, &mut visit, |rows, record, ci, _| {
             if let Some(fitter) = &mut fitter {
-                return rows.decode(fitter.layout(record)?, record, ci, &Unreachable);
+                return rows.decode(fitter.layout(&page, record)?, record, ci, &Unreachable);
             }
             let cells = untyped::cells(&page, record);
             rows.row.clear();

@@ -90,6 +90,11 @@ impl<'a> Page<'a> {
         self.fragment.as_deref()
     }
 
+    /// The columns that a dump printed beside the record at `offset`.
+    pub fn printed_columns(&self, offset: usize) -> Vec<&PrintedColumn> {
+        self.fragment().iter().flat_map(|fragment| &fragment.columns).filter(|column| column.record == offset).collect()
+    }
+
     /// The header, unless this is a dump that did not show it.
     pub fn known_header(&self) -> Option<&PageHeader> {
         self.fragment().is_none_or(|fragment| fragment.has_header).then_some(&self.header)

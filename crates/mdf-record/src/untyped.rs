@@ -11,8 +11,7 @@ const BYTES: SqlType = SqlType::VarBinary(None);
 
 /// Each cell, typed as bytes, under the name that the dump printed for it or else under its position.
 pub fn cells(page: &Page<'_>, record: &Record<'_>) -> Vec<(Field, Cell)> {
-    let all = page.fragment().map_or(&[][..], |fragment| &fragment.columns);
-    let printed: Vec<_> = all.iter().filter(|column| column.record == record.start).collect();
+    let printed = page.printed_columns(record.start);
     match &record.body {
         Body::Plain(body) => plain_cells(record, body, &printed),
         Body::Compressed(body) => compressed_cells(record, body, &printed),

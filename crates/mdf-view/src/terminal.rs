@@ -11,7 +11,7 @@ use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
 pub(crate) const ROW_BYTES: usize = 16;
 const SHOWN_BYTES: usize = 5;
-const LABEL_WIDTH: usize = 21;
+const LABEL_WIDTH: usize = 17;
 /// Where a field's meaning starts: after its offset, bytes and label.
 const MEANING_COLUMN: usize = 2 + 4 + 2 + 3 * SHOWN_BYTES + 1 + LABEL_WIDTH + 1;
 const DIM: Style = Style::new().dimmed();
@@ -130,10 +130,11 @@ fn write_section(pen: &mut Pen<'_>, annotated: &Annotated, section: &Section, wi
     pen.write(DIM, format!("{}{place}", "─".repeat(width.saturating_sub(title.width() + 1 + place.len()))))?;
     pen.plain('\n')?;
 
-    let mut second_shade = false;
+    let mut second_shades = std::collections::BTreeMap::new();
     let styled = |span: &Span| {
-        second_shade ^= span.is_leaf;
-        style(span.kind, section.is_deleted, !second_shade)
+        let second_shade = second_shades.entry(span.kind).or_insert(true);
+        *second_shade ^= span.is_leaf;
+        style(span.kind, section.is_deleted, *second_shade)
     };
     let styles: Vec<_> = section.spans.iter().map(styled).collect();
     write_panes(pen, annotated, section, &styles)?;

@@ -246,8 +246,11 @@ impl Draft {
             self.header.page_type = PageType::LOB_MIXED;
         } else if kind.is_index() {
             let ends_exactly = |length: usize, range: &Range<usize>| {
-                Record::parse(&self.bytes[..range.end], range.start, length)
-                    .is_ok_and(|record| record.padded_end() == range.end)
+                Record::parse(&self.bytes[..range.end], range.start, length).is_ok_and(|record| {
+                    let is_sane =
+                        |body: &Plain<'_>| body.column_count.is_none_or(|count| count >= body.variable_count.max(1));
+                    record.padded_end() == range.end && !matches!(&record.body, Body::Plain(body) if !is_sane(body))
+                })
             };
             let length =
                 (1..=records[0].len()).rev().find(|&length| records.iter().all(|range| ends_exactly(length, range)));

@@ -11,12 +11,13 @@ use std::sync::LazyLock;
 /// A text dump of more pages than this is refused.
 const MAX_PAGES: usize = 20_000;
 /// What may separate the cells of a TABLERESULTS row, or start a line pasted as a comment or quotation.
-const PADDING: [char; 14] = [' ', '\t', '\u{a0}', ',', ';', '|', '"', '-', '>', '*', '/', '#', '\u{feff}', '\u{200b}'];
+const PADDING: [char; 13] = [' ', '\t', ',', ';', '|', '"', '-', '>', '*', '/', '#', '\u{feff}', '\u{200b}'];
 
 fn pattern(text: &str) -> Regex {
-    Regex::new(&text.replace(' ', "[\\s\u{a0}]+")).expect("a valid pattern")
+    Regex::new(&text.replace(' ', "\\s+")).expect("a valid pattern")
 }
 
+static COLOUR_CODE: LazyLock<Regex> = LazyLock::new(|| pattern(r"\x1b\[[0-9;]*m"));
 static HEADING: LazyLock<Regex> =
     LazyLock::new(|| pattern(r"^Slot (\d{1,4}),? Offset 0x([0-9a-fA-F]{1,4}),? Length (\d{1,4})(?:, DumpStyle \w+)?"));
 static COLUMN: LazyLock<Regex> = LazyLock::new(|| {
@@ -41,7 +42,9 @@ struct Parser {
 pub(super) fn parse(text: &str) -> Result<Vec<Draft>, String> {
     let mut parser = Parser::default();
     for line in text.lines() {
-        parser.line(line);
+        // A terminal log has colour codes, and a web page has no-break spaces.
+        let line = if line.contains('\x1b') { COLOUR_CODE.replace_all(line, "") } else { line.into() };
+        parser.line(&line.replace('\u{a0}', " "));
         if parser.drafts.len() + parser.sheet.blocks.len() / mdf_page::header::MAX_SLOTS * MAX_PAGES > MAX_PAGES {
             return Err(format!("a text dump may have at most {MAX_PAGES} pages, of at most 4048 records each"));
         }

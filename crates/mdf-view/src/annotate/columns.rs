@@ -44,7 +44,7 @@ impl Annotator<'_> {
         match (self.context.schema, &self.context.layout) {
             _ if matches!(record.body, Body::Bare) => Ok(None),
             (Some(schema), _) if !is_upper => {
-                schema.layout_for(record).map(Some).ok_or_else(|| loose::misfit(&schema.layout(), record))
+                schema.layout_on(self.page, record).map(Some).ok_or_else(|| loose::misfit(&schema.layout(), record))
             }
             // A freed page may predate the table's present layout.
             (_, Some(layout)) if is_upper || self.context.allocated != Some(false) || layout.fits(record) => {

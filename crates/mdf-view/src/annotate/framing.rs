@@ -64,8 +64,8 @@ pub(super) fn annotate(out: &mut Annotated, record: &Record<'_>, fields: &[&Fiel
     }
     let padding = record.end..out.sections.last().map_or(0, |section| section.range.end).min(record.padded_end());
     if !padding.is_empty() {
-        out.add(Kind::Slack, padding, "padding", Json::Null)
-            .says("makes the record 9 bytes, the room for a forwarding stub");
+        let kind = if record.page[padding.clone()].iter().all(|&byte| byte == 0) { Kind::Free } else { Kind::Slack };
+        out.add(kind, padding, "padding", Json::Null).says("a record takes at least 9 bytes");
     }
 }
 
@@ -146,11 +146,11 @@ fn compressed_parts(out: &mut Annotated, record: &Record<'_>, body: &Compressed<
     let codes: Vec<_> = body.cells().map(|cell| cell.code).enumerate().collect();
     for (at, pair) in body.cd_array.clone().zip(codes.chunks(2)) {
         let nibble = |&(index, code): &(usize, CdCode)| {
-            format!("{} {:x} = {}", cd_name(fields, index), code.0, code_meaning(code))
+            format!("{}: {} ({:x})", cd_name(fields, index), code_meaning(code), code.0)
         };
         let numbers: Vec<_> = pair.iter().map(|entry| entry.1.0).collect();
         out.add(Kind::CdArray, at..at + 1, "CD array", numbers)
-            .says(pair.iter().map(nibble).collect::<Vec<_>>().join(";  "));
+            .says(pair.iter().map(nibble).collect::<Vec<_>>().join(", "));
     }
     let clusters = |out: &mut Annotated, range: std::ops::Range<usize>, label: &str, unit: &str| {
         for (first, at) in (1..).step_by(compressed::CLUSTER_COLUMNS).zip(range) {

@@ -1,0 +1,55 @@
+//! Checks against data from real servers. The corpus is not part of the project: these run when it lies in
+//! `../shared/corpus`, and CI insists that it does.
+
+use crate::support::*;
+use mdf_record::{Form, Row, Value, ddl, scalar};
+use std::path::PathBuf;
+
+pub fn corpus() -> Option<PathBuf> {
+    let folder = Some(root().join("../shared/corpus")).filter(|folder| folder.is_dir());
+    assert!(folder.is_some() || std::env::var_os("MDFSCOPE_REQUIRE_CORPUS").is_none(), "the corpus is missing");
+    folder
+}
+
+/// The cells of each line of a table, less the header.
+pub fn tsv(name: &str) -> Option<Vec<Vec<String>>> {
+    let text = std::fs::read_to_string(corpus()?.join(name)).unwrap();
+    Some(text.lines().skip(1).map(|line| line.split('\t').map(String::from).collect()).collect())
+}
+
+#[test]
+fn each_published_value_decodes_and_encodes() {
+    for line in tsv("values.tsv").unwrap_or_default() {
+        let [ty, storage, bytes, expected, _] = &line[..] else { panic!("{line:?}") };
+        if matches!(&ty[..], "xml" | "hierarchyid") {
+            continue;
+        }
+        let layout = ddl::parse(&format!("c {ty}{}", if ty.ends_with("varchar") { "(4000)" } else { "" }), None)
+            .unwrap()
+            .layout();
+        let (field, bytes) = (&layout.fields()[0], hex::decode(bytes).unwrap());
+        let (form, mut row) = (if storage == "plain" { Form::Plain } else { Form::Compressed }, Row::default());
+        scalar::decode(field.column.ty, field.code_page, form, &bytes, &mut row);
+        // Each source has its own spelling.
+        let agrees = match row.get(0) {
+            Value::Real(number) => expected.parse() == Ok(number),
+            Value::Float(number) => expected.parse() == Ok(number),
+            Value::Bit(bit) => *expected == u8::from(bit).to_string(),
+            moment @ (Value::DateTime { .. } | Value::DateTimeOffset { .. }) => {
+                moment.to_string() == expected.replacen(' ', "T", 1).replace(' ', "")
+            }
+            other => other.to_string() == *expected,
+        };
+        assert!(agrees && row.faults().is_empty(), "{line:?} gave {row:?}");
+
+        // SCSU has many encodings of one text, so only ASCII must come out as SQL Server wrote it.
+        if field.column.ty.is_unicode() && !expected.is_ascii() && form == Form::Compressed
+            || matches!(&ty[..], "xml" | "hierarchyid")
+        {
+            continue;
+        }
+        let mut cells = mdf_encode::CellRow::default();
+        mdf_encode::value::push(field, form, row.get(0), &mut Vec::new(), &mut cells).unwrap();
+        assert_eq!(cells.get(0).unwrap().1, bytes, "{line:?}");
+    }
+}

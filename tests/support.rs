@@ -1,0 +1,116 @@
+use mdf_db::{Compression, Row, Value};
+use mdf_forge::{Fate, Forge, Protection, TableSpec};
+use serde_json::Value as Json;
+use std::path::{Path, PathBuf};
+
+pub const PAGE: usize = 8192;
+pub const SHOP: &str = "samples/shop.mdf";
+
+pub fn root() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../..")
+}
+
+pub fn sample(path: &str) -> Vec<u8> {
+    std::fs::read(root().join(path)).unwrap()
+}
+
+#[derive(Debug)]
+pub struct Run {
+    pub status: i32,
+    pub out: String,
+    pub err: String,
+}
+
+pub fn command() -> assert_cmd::Command {
+    let mut command = assert_cmd::Command::new(env!("CARGO_BIN_EXE_mdfscope"));
+    command.current_dir(root()).env_remove("CLICOLOR_FORCE").timeout(std::time::Duration::from_secs(120));
+    command
+}
+
+pub fn run_with_input(args: &[&str], input: &[u8]) -> Run {
+    let output = command().args(args).write_stdin(input).output().unwrap();
+    let text = |bytes| String::from_utf8(bytes).unwrap();
+    Run { status: output.status.code().unwrap_or(-1), out: text(output.stdout), err: text(output.stderr) }
+}
+
+pub fn run(args: &[&str]) -> Run {
+    run_with_input(args, b"")
+}
+
+/// The lines of a run in JSON Lines that must end with this status.
+#[track_caller]
+pub fn lines(status: i32, args: &[&str]) -> Vec<Json> {
+    run(&[args, &["--format", "jsonl"]].concat()).expect(status, "").json()
+}
+
+impl Run {
+    #[track_caller]
+    pub fn expect(self, status: i32, in_stderr: &str) -> Self {
+        assert!(self.status == status && self.err.contains(in_stderr), "status {}, stderr: {}", self.status, self.err);
+        self
+    }
+
+    pub fn json(&self) -> Vec<Json> {
+        self.out.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+    }
+}
+
+pub struct Scratch(tempfile::TempDir);
+
+impl Scratch {
+    pub fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    pub fn path(&self, name: &str) -> String {
+        self.0.path().join(name).to_str().unwrap().into()
+    }
+
+    pub fn file(&self, name: &str, bytes: impl AsRef<[u8]>) -> String {
+        std::fs::write(self.path(name), bytes).unwrap();
+        self.path(name)
+    }
+
+    /// A copy of the sample database, changed by `damage`.
+    pub fn damaged(&self, damage: impl FnOnce(&mut Vec<u8>)) -> String {
+        let mut bytes = sample(SHOP);
+        damage(&mut bytes);
+        self.file("damaged.mdf", bytes)
+    }
+}
+
+pub fn noise(length: usize) -> Vec<u8> {
+    let mut bytes = vec![0; length];
+    fastrand::Rng::with_seed(length as u64).fill(&mut bytes);
+    bytes
+}
+
+/// Changes one page and gives it a matching checksum, so that only the change itself can be noticed.
+pub fn edit_page(file: &mut [u8], number: usize, edit: impl FnOnce(&mut [u8; PAGE])) {
+    let page = &mut file.as_chunks_mut::<PAGE>().0[number];
+    edit(page);
+    let sum = mdf_page::protection::checksum(page);
+    page[60..64].copy_from_slice(&sum.to_le_bytes());
+}
+
+/// The number of the page that a sample table's nth live row is on.
+pub fn page_of(table: &str, row: usize) -> usize {
+    lines(0, &["rows", SHOP, table, "--provenance"])[row]["_page"].as_str().unwrap()[2..].parse().unwrap()
+}
+
+pub const HOSTILE: &str = "</script><img src=x onerror=alert(1)>\x1b[2J\u{9b}'\"";
+
+/// A database whose table, column and values are all named [`HOSTILE`]. Row 2 is deleted.
+pub fn hostile_database() -> Vec<u8> {
+    let spec = TableSpec::new(
+        HOSTILE,
+        &format!("Id int primary key, [{HOSTILE}] nvarchar(99), Sum varchar(20)"),
+        Compression::Row,
+    )
+    .unwrap();
+    let row = |id| Row::from_iter([Value::Int(id), Value::Text(HOSTILE), Value::Text("=1+1")]);
+    Forge::bytes(HOSTILE, Protection::Checksum, |forge| {
+        forge.table(&spec, [(row(1), Fate::Live), (row(2), Fate::Ghost)])
+    })
+    .unwrap()
+}
