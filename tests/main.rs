@@ -2,7 +2,9 @@
 
 mod bad_input;
 mod corpus;
+mod damage;
 mod dumps;
 mod page;
+mod recover;
 mod rows;
 mod support;

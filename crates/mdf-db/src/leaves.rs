@@ -128,10 +128,8 @@ impl<'d> Leaves<'d> {
     /// The page, if it is above the leaf level of this unit's index.
     fn parent(&self, id: PageId) -> Option<Page<'d>> {
         let page = self.store.sound_page(id, PageType::INDEX).ok()?;
-        (page.header().level > 0
-            && self.unit.id.accepts(page.header().unit())
-            && self.store.is_allocated(id) != Some(false))
-        .then_some(page)
+        let is_ours = self.unit.id.accepts(page.header().unit()) && self.store.is_allocated(id) != Some(false);
+        (is_ours && !self.is_leaf(page.header())).then_some(page)
     }
 
     /// For when sibling links fail: the index levels still give key order, and the maps give what they miss.

@@ -75,3 +75,11 @@ impl PageSet {
         self.blocks.into_iter().flat_map(members)
     }
 }
+
+impl FromIterator<PageId> for PageSet {
+    fn from_iter<I: IntoIterator<Item = PageId>>(pages: I) -> Self {
+        let mut set = Self::default();
+        pages.into_iter().for_each(|page| _ = set.insert(page));
+        set
+    }
+}

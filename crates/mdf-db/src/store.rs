@@ -28,6 +28,7 @@ pub struct Store {
     page_count: u64,
     allocated: RwLock<HashMap<PageId, AllocatedBits>>,
     census: OnceLock<BTreeMap<UnitId, UnitPages>>,
+    stale_headers: OnceLock<Vec<(u32, PageType, UnitId)>>,
     pages_read: AtomicU64,
 }
 
@@ -39,6 +40,7 @@ impl Store {
             page_count,
             allocated: RwLock::default(),
             census: OnceLock::new(),
+            stale_headers: OnceLock::new(),
             pages_read: AtomicU64::new(0),
         }
     }
@@ -137,6 +139,29 @@ impl Store {
             all.add_all(if page_type == PageType::DATA { &pages.data } else { &pages.index });
         }
         all
+    }
+
+    /// One of the pages that the input holds but the database no longer has.
+    pub fn stale_page(&self, index: usize) -> Result<Page<'_>, Problem> {
+        let unreadable = |cause: &dyn std::fmt::Display| {
+            Problem::new(ProblemKind::Unreadable, format!("stale page {index}: {cause}"))
+        };
+        Page::from_disk(self.source.read_stale(index).map_err(|error| unreadable(&error))?)
+            .map_err(|error| unreadable(&error))
+    }
+
+    /// The stale pages that could hold a unit's rows: earlier copies of its data pages, and padding, which has no owner.
+    pub fn stale_pages_of(&self, unit: UnitId) -> Vec<u32> {
+        let headers = self.stale_headers.get_or_init(|| {
+            let header = |index: usize| {
+                self.stale_page(index).ok().map(|page| (index as u32, page.header().page_type, page.header().unit()))
+            };
+            (0..self.source.stale_count()).filter_map(header).collect()
+        });
+        let could_hold = |&&(_, page_type, stamp): &&(u32, PageType, UnitId)| {
+            page_type == PageType::BACKUP_PADDING || page_type == PageType::DATA && unit.accepts(stamp)
+        };
+        headers.iter().filter(could_hold).map(|entry| entry.0).collect()
     }
 
     /// How many pages have been read so far, for showing progress.

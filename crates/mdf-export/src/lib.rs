@@ -1,6 +1,10 @@
 //! Rows to the formats that other programs read.
 
+pub mod carved;
+mod destination;
 mod lines;
 pub mod provenance;
+pub mod recovered;
 
+pub use destination::{Destination, FileNames, OutputError, Staged};
 pub use lines::{LineBatch, LineFormat, LineOptions, LineWriter, Lines, json_string, json_text};

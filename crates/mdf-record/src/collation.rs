@@ -119,6 +119,10 @@ impl Collation {
         }
     }
 
+    pub fn ignores_case(self) -> bool {
+        self.0 & IGNORES_CASE != 0
+    }
+
     pub fn code_page(self) -> CodePage {
         match self.0 {
             // Nearly every column has this one, and a catalog has thousands.

@@ -45,6 +45,16 @@ pub trait PageSource: Send + Sync {
     /// Reasons to think that the input is not whole.
     fn warnings(&self) -> &[String];
 
+    /// How many page-sized stretches the input holds that are no longer part of the database, such as the earlier
+    /// copies in a backup.
+    fn stale_count(&self) -> usize {
+        0
+    }
+
+    fn read_stale(&self, _index: usize) -> Result<Cow<'_, [u8]>, ReadError> {
+        Err(ReadError::PastEnd(0))
+    }
+
     /// Looks beside the primary file for data file `id` under the name that the catalog has for it.
     fn adopt(&mut self, _id: u16, _catalog_path: &str) -> bool {
         false

@@ -11,5 +11,5 @@ pub mod table;
 pub mod terminal;
 pub mod words;
 
-pub use annotate::{Context, Remnant, annotate};
+pub use annotate::{Context, annotate, annotate_stored};
 pub use annotation::{Annotated, Borrowed, Kind, Link, Section, Span};

@@ -9,7 +9,7 @@ use mdf_export::{LineFormat, LineOptions, LineWriter, Lines};
 use mdf_view::table::TextTable;
 use std::io::{self, BufWriter, IsTerminal, Write, stdout};
 
-const BUFFER_SIZE: usize = 64 << 10;
+pub const BUFFER_SIZE: usize = 64 << 10;
 /// The width that text is laid out for, unless the terminal is narrower.
 const TEXT_WIDTH: usize = 100;
 

@@ -66,6 +66,20 @@ const BASE_TABLES: [(i32, &str, &str); 12] = [
     (SYSSCALARTYPES, "sysscalartypes", "id int, schid int, name sysname"),
 ];
 
+fn definition(columns: &str) -> ddl::Definition {
+    ddl::parse(columns, None).expect("the built-in column lists are valid")
+}
+
+impl BaseRows {
+    /// The unit of `sysallocunits`.
+    pub const ALLOCATION_UNITS: UnitId = UnitId::new(0, SYSALLOCUNITS as u32);
+
+    /// The object id and leading columns of `sysallocunits`.
+    pub fn allocation_units_table() -> (i32, ddl::Definition) {
+        (SYSALLOCUNITS, definition(BASE_TABLES[0].2))
+    }
+}
+
 fn read(
     store: &Store,
     (id, name, columns): (i32, &str, &str),
@@ -73,7 +87,7 @@ fn read(
     rows: &mut BaseRows,
     problems: &mut Vec<Problem>,
 ) {
-    let definition = ddl::parse(columns, None).expect("the built-in column lists are valid");
+    let definition = definition(columns);
     let shape = Shape { leaf_type: PageType::DATA, in_key_order: true };
     let source = Source { unit, shape, layout: definition.layout(), strict: false };
     Scan::new(store, Vec::new(), vec![source]).for_each(|event| {
@@ -98,7 +112,7 @@ fn unit_of(rows: &BaseRows, table: i32) -> Option<Unit> {
 /// `first_page` is the boot page's pointer to `sysallocunits`, or null if that is lost.
 pub(crate) fn load(store: &Store, first_page: PageId) -> (BaseRows, Vec<Problem>) {
     // sysallocunits holds the pointer to its own IAM chain, so it is read twice: first by its links alone.
-    let start = Unit::guessed(UnitId::new(0, SYSALLOCUNITS as u32), first_page);
+    let start = Unit::guessed(BaseRows::ALLOCATION_UNITS, first_page);
     let mut first_look = BaseRows::default();
     read(store, BASE_TABLES[0], start.clone(), &mut first_look, &mut Vec::new());
 

@@ -168,6 +168,17 @@ impl Index {
         self.partitions.iter().flat_map(|partition| &partition.units)
     }
 
+    /// Whether the partition keeps the index's rows as records, as all but a columnstore's segments and helpers do.
+    pub fn holds_records(&self, partition: &Partition) -> bool {
+        matches!(partition.role, RowsetRole::Rows | RowsetRole::DeltaStore)
+            && partition.compression < Compression::Columnstore
+    }
+
+    /// Whether a page of it is a leaf. SQL Server 2000 gave level 0 to the parents of data pages too.
+    pub fn is_leaf(&self, header: &mdf_page::PageHeader) -> bool {
+        header.level == 0 && header.page_type == self.leaf_type()
+    }
+
     /// The type of the pages that hold its rows.
     pub fn leaf_type(&self) -> PageType {
         if self.id <= 1 { PageType::DATA } else { PageType::INDEX }
@@ -214,6 +225,11 @@ pub struct Partition {
 }
 
 impl Partition {
+    /// The unit that has, or had, its records. A dropped unit no longer says what it held, but the first was in-row.
+    pub fn record_unit(&self) -> Option<&Unit> {
+        self.in_row_unit().or(self.units.first().filter(|unit| unit.kind == UnitKind::Dropped))
+    }
+
     pub fn in_row_unit(&self) -> Option<&Unit> {
         self.units.iter().find(|unit| unit.kind == UnitKind::InRow)
     }

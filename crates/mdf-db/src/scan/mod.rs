@@ -6,7 +6,7 @@ pub(crate) use page_rows::PageRows;
 
 use crate::leaves::{Leaves, Shape};
 use crate::lob::LobReader;
-use crate::{Problem, ProblemKind, Store, Unit, parallel};
+use crate::{PageSet, Problem, ProblemKind, Store, Unit, parallel};
 use mdf_page::{Lsn, PageId};
 use mdf_record::{Column, Fetched, Field, Layout, OffRow, Row};
 use std::ops::ControlFlow;
@@ -86,6 +86,7 @@ pub struct Scan<'d> {
     handler: Option<OffRowHandler<'d>>,
     part_pages: usize,
     shard: Option<(u32, u32)>,
+    only: Option<PageSet>,
 }
 
 impl<'d> Scan<'d> {
@@ -99,6 +100,7 @@ impl<'d> Scan<'d> {
             handler: None,
             part_pages: PART_PAGES,
             shard: None,
+            only: None,
         }
     }
 
@@ -132,9 +134,15 @@ impl<'d> Scan<'d> {
         Self { shard: Some((index, count.max(1))), expected: None, ..self }
     }
 
+    /// Passes over all other leaf pages.
+    pub fn only_pages(self, pages: PageSet) -> Self {
+        Self { only: Some(pages), expected: None, ..self }
+    }
+
     fn parts(&self, pages: usize) -> impl Iterator<Item = Part<'_>> {
         let is_ours = |step: &Result<PageId, Problem>| match (step, self.shard) {
             (Ok(id), Some((index, count))) => id.page / SHARD_PAGES % count == index,
+            (Ok(id), None) => self.only.as_ref().is_none_or(|only| only.contains(*id)),
             _ => true,
         };
         self.sources.iter().flat_map(move |source| {

@@ -13,6 +13,10 @@ impl Origin {
         Self { page: page.header().id.non_null(), lsn: header.map(|header| header.lsn), ..Self::default() }
     }
 
+    pub fn damaged_if(self, damaged: bool) -> Self {
+        Self { damaged, ..self }
+    }
+
     #[inline]
     pub fn at(self, page: &Page<'_>, slot: Option<u16>, offset: usize) -> Self {
         let is_known = page.fragment().is_none_or(|fragment| slot.is_some() || !fragment.offsets_are_assumed);
@@ -65,7 +69,7 @@ impl PageRows {
     ) -> ControlFlow<()> {
         let id = page.header().id;
         let damage = Problem::of_integrity(page);
-        let shared = Origin { damaged: damage.is_some(), ..Origin::of_page(page) };
+        let shared = Origin::of_page(page).damaged_if(damage.is_some());
         // Without its CI record a page's values would come out wrong, not merely missing.
         let ci = page.slot_array_start().and_then(|_| page.compression_info());
         if *slots_done == 0 {

@@ -40,7 +40,7 @@ impl OffRow for Annotator<'_> {
 impl Annotator<'_> {
     /// The layout that the record is in, if one is known.
     pub(super) fn layout_of(&self, record: &Record<'_>) -> Result<Option<Layout>, String> {
-        let is_upper = self.page.header().level > 0;
+        let is_upper = self.is_upper();
         match (self.context.schema, &self.context.layout) {
             _ if matches!(record.body, Body::Bare) => Ok(None),
             (Some(schema), _) if !is_upper => {
@@ -76,8 +76,8 @@ impl Annotator<'_> {
         // An overwritten tail belongs to other spans, so it is kept from this record's.
         let cut = self.out.withhold(own_end..record.end);
         framing::annotate(&mut self.out, record, &cells.iter().map(|cell| &cell.0).collect::<Vec<_>>());
-        if let (1.., Some(range), Some(child)) =
-            (self.page.header().level, record.child_pointer_range(), record.child_pointer())
+        if let (true, Some(range), Some(child)) =
+            (self.is_upper(), record.child_pointer_range(), record.child_pointer())
         {
             self.out
                 .add(Kind::Pointer, range.clone(), "child page", child.to_string())
@@ -160,7 +160,7 @@ impl Annotator<'_> {
         if let Some(fault) = row.faults().first() {
             span.means(&fault.reason);
             // The first key above the leaves is never compared, so the server leaves junk in it.
-            let is_junk = self.page.header().level > 0 && slot == Some(0) || field.role == Role::Dropped;
+            let is_junk = self.is_upper() && slot == Some(0) || field.role == Role::Dropped;
             if !is_junk && self.out.sections.last().is_some_and(|section| !section.is_unslotted) {
                 let kind = if fault.unsupported { ProblemKind::Unsupported } else { ProblemKind::Value };
                 self.out.problems.push(

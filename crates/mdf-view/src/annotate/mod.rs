@@ -6,10 +6,11 @@ mod columns;
 mod framing;
 mod header;
 mod lob;
+mod remnants;
 mod system;
 
 use crate::{Annotated, Kind, words};
-use mdf_db::{Database, Problem, ProblemKind, Store};
+use mdf_db::{Database, PageId, Problem, ProblemKind, Store};
 use mdf_page::{CompressionInfo, HEADER_SIZE, PAGE_SIZE, Page, PageType, Record, Slot};
 use mdf_record::{Layout, ddl::Definition};
 use serde_json::Value as Json;
@@ -20,16 +21,6 @@ const MIN_ZERO_RUN: usize = 32;
 /// Off-row values are decoded for a page's view up to this many bytes in all.
 const OFF_ROW_BUDGET: usize = 4 << 20;
 
-/// A record that recovery found on the page.
-#[derive(Debug, Clone)]
-pub struct Remnant {
-    pub offset: usize,
-    /// Where its own bytes stop, if the rest was overwritten.
-    pub end: usize,
-    /// Its state, relation and confidence.
-    pub verdict: String,
-}
-
 /// What is known about a page beyond its bytes.
 #[derive(Default)]
 #[non_exhaustive]
@@ -37,14 +28,17 @@ pub struct Context<'a> {
     pub owner: Option<String>,
     pub allocated: Option<bool>,
     pub layout: Option<Layout>,
+    /// The page is above its index's leaves, whatever its level says.
+    pub is_upper: bool,
     /// Takes the place of `layout`.
     pub schema: Option<&'a Definition>,
     pub store: Option<&'a Store>,
-    pub remnants: Vec<Remnant>,
+    remnants: Vec<remnants::Remnant>,
 }
 
 impl<'a> Context<'a> {
-    pub fn of(database: &'a Database, page: &Page<'_>) -> Self {
+    /// `schema` takes the place of the catalog's columns.
+    pub fn of(database: &'a Database, page: &Page<'_>, schema: Option<&'a Definition>) -> Self {
         let header = page.header();
         let mut context = Self {
             store: Some(database.store()),
@@ -54,12 +48,22 @@ impl<'a> Context<'a> {
         if let Some((table, index, partition)) = database.owner_of(header.unit()) {
             let part = if index.id <= 1 { index.kind.to_string() } else { format!("index {}", index.name) };
             context.owner = Some(format!("{} ({part})", table.full_name()));
-            context.layout = Some(if header.level == 0 {
-                table.layout(index, partition)
-            } else {
+            context.is_upper = header.page_type == PageType::INDEX && !index.is_leaf(header);
+            context.layout = Some(if context.is_upper {
                 table.upper_layout(index, partition)
+            } else {
+                table.layout(index, partition)
             });
         }
+        context.schema = schema;
+        context.add_recovery(database, page);
+        context
+    }
+
+    /// For a page without its database.
+    pub fn of_dump(page: &Page<'_>, schema: Option<&'a Definition>) -> Self {
+        let mut context = Self { schema, ..Self::default() };
+        context.add_remnants_by_schema(page);
         context
     }
 }
@@ -83,9 +87,32 @@ pub fn annotate(page: &Page<'_>, context: &Context<'_>) -> Annotated {
     annotator.out.sorted()
 }
 
+/// A database's page, or whatever bytes lie where it should be.
+pub fn annotate_stored(database: &Database, id: PageId, schema: Option<&Definition>) -> Result<Annotated, Problem> {
+    let problem = match database.store().page(id) {
+        Ok(page) => return Ok(annotate(&page, &Context::of(database, &page, schema))),
+        Err(problem) => problem,
+    };
+    let page = database
+        .store()
+        .source()
+        .read(id)
+        .ok()
+        .and_then(|bytes| Page::from_memory(bytes).ok())
+        .ok_or(problem.clone())?;
+    let mut annotated = annotate(&page, &Context::default());
+    (annotated.page, annotated.title) = (Some(id), format!("The bytes at page {id}: {}", problem.message));
+    annotated.problems = Vec::from_iter(Some(problem).filter(|_| database.store().is_allocated(id) != Some(false)));
+    Ok(annotated)
+}
+
 impl Annotator<'_> {
     fn known(&self) -> Vec<Range<usize>> {
         self.page.fragment().map_or(Vec::from_iter(Some(0..PAGE_SIZE)), |fragment| fragment.known.clone())
+    }
+
+    fn is_upper(&self) -> bool {
+        self.context.is_upper || self.page.header().level > 0
     }
 
     fn complain(&mut self, slot: Option<u16>, message: impl std::fmt::Display) {
@@ -157,9 +184,8 @@ impl Annotator<'_> {
             }
         }
         for remnant in &self.context.remnants {
-            let Ok(record) = Record::parse(page.bytes(), remnant.offset, page.header().fixed_length.into()) else {
-                continue;
-            };
+            // A record whose framing is overwritten stays among the old bytes.
+            let Ok(record) = Record::parse(page.bytes(), remnant.offset, 0) else { continue };
             let range = record.start..remnant.end.min(record.end);
             if let Some(section) = self.out.sections.iter_mut().find(|section| section.range.start == record.start) {
                 section.title += &format!(", {}", remnant.verdict);

@@ -1,10 +1,14 @@
 //! A module per command.
 
+mod carve;
+mod find;
 mod info;
 mod page;
+mod recover;
 mod rows;
 mod schema;
 mod tables;
+mod verify;
 
 use crate::args::{Cli, Format};
 use crate::session::{Opened, Session};
@@ -26,6 +30,14 @@ pub enum Command {
     Rows(rows::Args),
     /// A page as annotated hex
     Page(page::Args),
+    /// Deleted rows, older versions and dropped tables
+    Recover(recover::Args),
+    /// Checksums, torn pages and structure
+    Verify(verify::Args),
+    /// Where a value occurs, live or not
+    Find(find::Args),
+    /// Data files rebuilt from the pages in a raw image
+    Carve(carve::Args),
     /// A completion script for a shell
     Completions { shell: clap_complete::Shell },
     /// The manual page, as roff
@@ -48,6 +60,10 @@ pub fn run(cli: Cli, diagnostics: &Diagnostics) -> Result<()> {
         Command::Schema(args) => schema::run(&session, &args),
         Command::Rows(args) => rows::run(&session, &args),
         Command::Page(args) => page::run(&session, &args),
+        Command::Recover(args) => recover::run(&session, &args),
+        Command::Verify(args) => verify::run(&session, &args),
+        Command::Find(args) => find::run(&session, &args),
+        Command::Carve(args) => carve::run(&session, &args),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "mdfscope", &mut script);

@@ -1,0 +1,143 @@
+//! Writes what carving found: data files, the pages kept apart from them, and the log.
+
+use crate::destination::{Destination, FileNames, OutputError, Staged};
+use crate::{LineFormat, LineOptions, LineWriter, Lines};
+use mdf_db::{Column, SqlType, Value};
+use mdf_forensics::carve::{Basis, Condition, FoundPage, Sorting};
+use mdf_page::PAGE_SIZE;
+use mdf_source::Evidence;
+use std::collections::BTreeMap;
+use std::io::{Seek, SeekFrom, Write};
+use std::path::Path;
+
+pub const LOG_NAME: &str = "pages.csv";
+const UNASSIGNED: &str = "unassigned.pages";
+const LOG_COLUMNS: [&str; 9] =
+    ["image_offset", "page", "type", "lsn", "condition", "database", "basis", "output", "output_offset"];
+/// Without a file header to vouch for it, a page number may put a page this many image lengths into its file.
+const MAX_STRETCH: u64 = 16;
+const MIN_REACH: u64 = 1 << 30;
+
+/// One file that carving writes.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct CarvedFile {
+    /// Relative to the output folder.
+    pub path: String,
+    pub database: Option<String>,
+    /// Loose pages, and not a data file.
+    pub is_loose: bool,
+    pub pages: u64,
+    pub damaged_pages: u64,
+    pub unsure_pages: u64,
+    /// Each page's place in the scan, and its offset in this file.
+    contents: Vec<(u32, u64)>,
+}
+
+/// Decides where each page goes.
+pub fn plan(image: &Evidence, pages: &[FoundPage], sorting: &Sorting) -> Vec<CarvedFile> {
+    let mut names = FileNames::reserving(&[LOG_NAME, UNASSIGNED]);
+    let stems: Vec<_> = sorting
+        .databases
+        .iter()
+        .map(|database| names.stem_for(database.name.as_deref().unwrap_or("unnamed")))
+        .collect();
+    let mut files = BTreeMap::<_, CarvedFile>::new();
+    for (number, (page, placement)) in (0..).zip(pages.iter().zip(&sorting.placements)) {
+        let own_offset = u64::from(page.id.page) * PAGE_SIZE as u64;
+        let is_stated = |database: usize| {
+            sorting.databases[database]
+                .file_sizes
+                .iter()
+                .any(|&(file, size)| file == page.id.file && page.id.page < size)
+        };
+        let placement = placement.filter(|placement| {
+            is_stated(placement.database) || own_offset < MIN_REACH.max(MAX_STRETCH * image.size())
+        });
+        let key = placement.map(|placement| {
+            (placement.database, !placement.is_best, if placement.is_best { page.id.file } else { 0 })
+        });
+        let file = files.entry((key.is_none(), key)).or_insert_with(|| {
+            let path = match key.map(|(database, is_loose, file)| (&stems[database], is_loose, file)) {
+                None => UNASSIGNED.into(),
+                Some((stem, true, _)) => format!("{stem}/other-copies.pages"),
+                Some((stem, _, 1)) => format!("{stem}/{stem}.mdf"),
+                Some((stem, _, file)) => format!("{stem}/{stem}.{file}.ndf"),
+            };
+            CarvedFile {
+                path,
+                database: key.and_then(|key| sorting.databases[key.0].name.clone()),
+                is_loose: key.is_none_or(|key| key.1),
+                ..CarvedFile::default()
+            }
+        });
+        file.contents.push((number, if file.is_loose { file.pages * PAGE_SIZE as u64 } else { own_offset }));
+        file.pages += 1;
+        file.damaged_pages += u64::from(page.condition == Condition::Damaged);
+        file.unsure_pages += u64::from(placement.is_none_or(|placement| placement.basis == Basis::Unsure));
+    }
+    files.into_values().collect()
+}
+
+pub fn write_file(
+    image: &Evidence,
+    pages: &[FoundPage],
+    file: &CarvedFile,
+    folder: &Path,
+    destination: &Destination,
+) -> Result<(), OutputError> {
+    let staged = destination.create(&folder.join(&file.path))?;
+    for &(number, offset) in &file.contents {
+        staged.write(|out| {
+            out.seek(SeekFrom::Start(offset))?;
+            out.write_all(&image.read(pages[number as usize].offset, PAGE_SIZE)?)
+        })?;
+    }
+    staged.commit()
+}
+
+/// A line for every page: where it lay in the image, and where it went and why.
+pub fn write_log(
+    pages: &[FoundPage],
+    sorting: Option<&Sorting>,
+    files: &[CarvedFile],
+    staged: Staged,
+) -> Result<(), OutputError> {
+    let mut outputs = vec![None; if files.is_empty() { 0 } else { pages.len() }];
+    files.iter().for_each(|file| {
+        file.contents.iter().for_each(|&(number, offset)| outputs[number as usize] = Some((file, offset)))
+    });
+    let writer = LineWriter::new(
+        LineFormat::Csv,
+        &LOG_COLUMNS.map(|name| Column::new(name, SqlType::Variant)),
+        LineOptions::default(),
+    );
+    let mut lines: Lines = writer.header();
+    for (number, page) in pages.iter().enumerate() {
+        let (output, basis) = (
+            outputs.get(number).copied().flatten(),
+            sorting.and_then(|sorting| sorting.placements[number]).map(|placement| placement.basis.name()),
+        );
+        let (id, page_type, lsn) = (page.id.to_string(), page.page_type.to_string(), page.lsn.to_string());
+        let texts = [
+            Some(&id[..]),
+            Some(&page_type),
+            Some(&lsn),
+            Some(page.condition.name()),
+            output.and_then(|output| output.0.database.as_deref()),
+            basis,
+            output.map(|output| &output.0.path[..]),
+        ];
+        let values =
+            [Value::Int(page.offset as i64)].into_iter().chain(texts.map(|text| text.map_or(Value::Null, Value::Text)));
+        writer.push(
+            &values.chain([output.map_or(Value::Null, |output| Value::Int(output.1 as i64))]).collect(),
+            &mut lines,
+        );
+        if lines.bytes.len() >= 1 << 20 {
+            staged.write(|out| out.write_all(&std::mem::take(&mut lines.bytes)))?;
+        }
+    }
+    staged.write(|out| out.write_all(&lines.bytes))?;
+    staged.commit()
+}

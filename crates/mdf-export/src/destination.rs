@@ -1,0 +1,151 @@
+//! Output files that never replace the evidence, and never look complete before they are.
+
+use mdf_source::Evidence;
+use std::collections::HashSet;
+use std::fs::{self, File};
+use std::io;
+use std::path::{Path, PathBuf};
+
+/// Leaves room for a suffix within the 255 bytes that file systems allow.
+const MAX_STEM_BYTES: usize = 120;
+
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum OutputError {
+    #[error("{0} exists; choose another place, or pass --force to replace it")]
+    Exists(PathBuf),
+    #[error("{0} is the evidence, which is never written to")]
+    IsEvidence(PathBuf),
+    #[error("cannot write {path}: {cause}")]
+    Write { path: PathBuf, cause: Box<dyn std::error::Error + Send + Sync> },
+}
+
+/// Turns an error from writing into one that names the file.
+pub(crate) fn writing<E: Into<Box<dyn std::error::Error + Send + Sync>>>(path: &Path) -> impl Fn(E) -> OutputError {
+    move |cause| OutputError::Write { path: path.into(), cause: cause.into() }
+}
+
+/// The rules for one run's outputs.
+#[derive(Debug, Clone)]
+pub struct Destination {
+    evidence: Vec<PathBuf>,
+    force: bool,
+}
+
+impl Destination {
+    pub fn new(evidence: &[&Evidence], force: bool) -> Self {
+        Self { evidence: evidence.iter().map(|file| file.path().into()).collect(), force }
+    }
+
+    /// Fails if a file may not be put at `path`.
+    pub fn check(&self, path: &Path) -> Result<(), OutputError> {
+        match path.symlink_metadata() {
+            Err(_) => Ok(()),
+            Ok(_) if self.evidence.iter().any(|evidence| same_file::is_same_file(evidence, path).unwrap_or(false)) => {
+                Err(OutputError::IsEvidence(path.into()))
+            }
+            Ok(found) if self.force && (found.is_file() || found.is_symlink()) => Ok(()),
+            Ok(_) if self.force => Err(writing(path)("it is not a regular file")),
+            Ok(_) => Err(OutputError::Exists(path.into())),
+        }
+    }
+
+    /// Starts a file under a temporary name beside `path`.
+    pub fn create(&self, path: &Path) -> Result<Staged, OutputError> {
+        self.check(path)?;
+        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        fs::create_dir_all(folder).map_err(writing(folder))?;
+        let create = |path: &Path| File::options().read(true).write(true).create_new(true).open(path);
+        let file = tempfile::Builder::new()
+            .prefix("mdfscope-")
+            .suffix(".partial")
+            .make_in(folder, create)
+            .map_err(writing(path))?;
+        Ok(Staged { file, path: path.into(), force: self.force })
+    }
+}
+
+/// A file being written. Dropped without [`Self::commit`], it is removed.
+#[derive(Debug)]
+pub struct Staged {
+    file: tempfile::NamedTempFile,
+    path: PathBuf,
+    force: bool,
+}
+
+impl Staged {
+    pub fn file(&self) -> &File {
+        self.file.as_file()
+    }
+
+    pub fn temporary_path(&self) -> &Path {
+        self.file.path()
+    }
+
+    /// Runs a step of writing, and names the file if it fails.
+    pub fn write<T>(&self, step: impl FnOnce(&mut &File) -> io::Result<T>) -> Result<T, OutputError> {
+        step(&mut self.file()).map_err(writing(&self.path))
+    }
+
+    /// Gives the file its name.
+    pub fn commit(self) -> Result<(), OutputError> {
+        let persisted =
+            if self.force { self.file.persist(&self.path) } else { self.file.persist_noclobber(&self.path) };
+        persisted.map(drop).map_err(|failure| writing(&self.path)(failure.error))
+    }
+}
+
+/// Makes file names from the evidence's names: harmless on any system, and distinct in any letter case.
+#[derive(Debug, Default)]
+pub struct FileNames {
+    taken: HashSet<String>,
+}
+
+impl FileNames {
+    pub fn reserving(names: &[&str]) -> Self {
+        Self { taken: names.iter().map(|name| name.to_lowercase()).collect() }
+    }
+
+    pub fn stem_for(&mut self, name: &str) -> String {
+        let is_kept = |c: char| c.is_alphanumeric() || matches!(c, '.' | '_' | '-' | ' ');
+        let mut stem: String =
+            name.chars().map(|c| if is_kept(c) { c } else { '_' }).collect::<String>().replace("..", "._");
+        stem.truncate(stem.floor_char_boundary(MAX_STEM_BYTES));
+        let first = stem.split('.').next().unwrap_or_default().trim_end().to_ascii_uppercase();
+        let is_device = matches!(&first[..], "CON" | "PRN" | "AUX" | "NUL")
+            || (first.starts_with("COM") || first.starts_with("LPT")) && first.chars().count() == 4;
+        if is_device || !stem.starts_with(|c: char| c.is_alphanumeric() || c == '_') {
+            stem.insert(0, '_');
+        }
+        if stem.ends_with(['.', ' ']) {
+            stem.push('_');
+        }
+        self.distinct(&stem)
+    }
+
+    /// `name`, with a number after it if it is taken.
+    pub fn distinct(&mut self, name: &str) -> String {
+        let numbered = (2..).map(|number| format!("{name}~{number}"));
+        std::iter::once(name.to_owned())
+            .chain(numbered)
+            .find(|name| self.taken.insert(name.to_uppercase().to_lowercase()))
+            .unwrap_or_default()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn hostile_names_stay_in_their_folder_and_apart() {
+        let mut names = FileNames::reserving(&["manifest"]);
+        let stems = ["../../etc/passwd", "dbo.T", "DBO.t", "con.x", "", "-rf", "a\0b\n:", "Manifest", "x."]
+            .map(|name| names.stem_for(name));
+        assert_eq!(
+            stems,
+            ["_.__.__etc_passwd", "dbo.T", "DBO.t~2", "_con.x", "_", "_-rf", "a_b__", "Manifest~2", "x._"]
+        );
+        assert!(names.stem_for(&"é".repeat(200)).len() <= MAX_STEM_BYTES);
+    }
+}

@@ -1,0 +1,107 @@
+//! A recovered record as a line of JSON, or as a flat row.
+
+use crate::provenance::unused_name;
+use crate::{LineFormat, LineOptions, LineWriter, json_string};
+use mdf_db::{Column, Row, SqlType, Value};
+use mdf_forensics::recover::{Recovered, Subject};
+use std::io::Write;
+
+const TEXT: SqlType = SqlType::NVarChar(None);
+const FACTS: [(&str, SqlType); 12] = [
+    ("table", TEXT),
+    ("unit", TEXT),
+    ("page", TEXT),
+    ("offset", SqlType::Int),
+    ("slot", SqlType::Int),
+    ("lsn", TEXT),
+    ("stale_copy", SqlType::Int),
+    ("state", TEXT),
+    ("relation", TEXT),
+    ("confidence", TEXT),
+    ("failed", TEXT),
+    ("absent", TEXT),
+];
+/// Those that JSON gives as they are.
+const SCALAR_FACTS: usize = 10;
+
+/// The columns that say where a record lay and what is known of it. They are named apart from `own`.
+pub fn fact_columns(own: &[Column]) -> Vec<Column> {
+    FACTS.iter().map(|(name, ty)| Column::new(unused_name(&format!("_{name}"), own), *ty)).collect()
+}
+
+pub fn fact_name(position: usize) -> &'static str {
+    FACTS[position].0
+}
+
+/// Appends the values of those columns.
+pub fn push_facts(subject: &Subject<'_>, found: &Recovered<'_>, row: &mut Row) {
+    let text = |text: Option<&str>, row: &mut Row| {
+        row.push(text.filter(|text| !text.is_empty()).map_or(Value::Null, Value::Text))
+    };
+    let number = |number: Option<usize>| number.map_or(Value::Null, |number| Value::Int(number as i64));
+    text(subject.name(), row);
+    text(found.unit.map(|unit| unit.to_string()).as_deref(), row);
+    text(found.origin.page.map(|page| page.to_string()).as_deref(), row);
+    row.push(number(found.origin.offset.map(usize::from)));
+    row.push(number(found.origin.slot.map(usize::from)));
+    text(found.origin.lsn.map(|lsn| lsn.to_string()).as_deref(), row);
+    row.push(number(found.stale_copy));
+    let absent = subject
+        .columns()
+        .iter()
+        .zip(found.row.values())
+        .filter(|(_, value)| matches!(value, Value::Missing))
+        .map(|(column, _)| &column.name[..]);
+    let lists = [found.remnant.failures.names(true).join(" "), absent.collect::<Vec<_>>().join(", ")];
+    for fact in
+        [found.remnant.state.name(), found.relation.name(), found.remnant.failures.confidence(), &lists[0], &lists[1]]
+    {
+        text(Some(fact), row);
+    }
+}
+
+pub struct RecoveredJson<'s> {
+    subject: &'s Subject<'s>,
+    facts: LineWriter,
+    values: LineWriter,
+    row: Row,
+}
+
+impl<'s> RecoveredJson<'s> {
+    pub fn new(subject: &'s Subject<'s>) -> Self {
+        let writer = |columns: &[Column]| LineWriter::new(LineFormat::JsonLines, columns, LineOptions::default());
+        let facts = writer(&FACTS.map(|(name, ty)| Column::new(name, ty))[..SCALAR_FACTS]);
+        Self { subject, facts, values: writer(subject.columns()), row: Row::default() }
+    }
+
+    /// The values that the record has, as an object.
+    pub fn push_values(&self, found: &Recovered<'_>, out: &mut Vec<u8>) {
+        self.values.json_object(found.row, false, out);
+    }
+
+    pub fn push_line(&mut self, found: &Recovered<'_>, out: &mut Vec<u8>) {
+        self.row.clear();
+        push_facts(self.subject, found, &mut self.row);
+        self.facts.json_object(&self.row, false, out);
+        out.pop();
+        let names = |failed| found.remnant.failures.names(failed);
+        // Check names need no escaping, so their debug form is JSON.
+        _ = write!(
+            out,
+            r#","checks":{{"passed":{:?},"failed":{:?}}},"inferred":{},"lost":{{"#,
+            names(false),
+            names(true),
+            self.subject.is_inferred()
+        );
+        for fault in found.row.faults().iter().filter(|fault| !fault.unsupported) {
+            json_string(&self.subject.columns()[fault.column].name, out);
+            out.push(b':');
+            json_string(&fault.reason, out);
+            out.push(b',');
+        }
+        out.pop_if(|last| *last == b',');
+        out.extend_from_slice(br#"},"row":"#);
+        self.push_values(found, out);
+        out.extend_from_slice(b"}\n");
+    }
+}

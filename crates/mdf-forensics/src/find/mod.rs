@@ -1,0 +1,248 @@
+//! Where a value occurs. Prefix compression and SCSU hide text from a byte search, so decoded rows are searched
+//! first, live and recovered, and then whatever bytes those did not account for.
+
+mod pattern;
+
+pub use pattern::Pattern;
+
+use crate::recover::{self, History, Recovered, Recovery, Subject, relation::pick_rows};
+use mdf_db::{Column, Database, Event, IndexKind, Origin, PageId, Problem, Row, UnitId, Value, loose, parallel};
+use mdf_page::{Page, PageType};
+use mdf_record::ddl::Definition;
+use mdf_source::Dump;
+use std::collections::HashMap;
+use std::ops::{ControlFlow, Range};
+
+/// A matching value is quoted up to this many characters.
+const EXCERPT: usize = 200;
+const RAW_CONTEXT: usize = 24;
+
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct Hit {
+    /// The record's place, or for raw bytes the match's own.
+    pub origin: Origin,
+    pub stale_copy: Option<usize>,
+    pub table: Option<String>,
+    pub index: Option<String>,
+    pub column: Option<String>,
+    /// `live`; a recovered record's relation; `slack` in unused space; or `structure` in other bytes in use.
+    pub status: &'static str,
+    pub confidence: Option<&'static str>,
+    /// The value, or the bytes around a raw match.
+    pub excerpt: String,
+}
+
+/// A page, or the number of a stale one.
+type PageOrCopy = (Option<PageId>, Option<usize>);
+
+pub struct Search<'s> {
+    pattern: &'s Pattern,
+    visit: &'s mut dyn FnMut(Hit) -> ControlFlow<()>,
+    report: &'s mut dyn FnMut(Problem),
+    flow: ControlFlow<()>,
+    /// The recovered records that matched, so that their bytes are not reported again.
+    reported: HashMap<PageOrCopy, Vec<Range<usize>>>,
+}
+
+fn hits_in(pattern: &Pattern, columns: &[Column], row: &Row, origin: Origin, buffer: &mut Vec<u8>) -> Vec<Hit> {
+    let hit = |(column, value): (&Column, Value<'_>)| {
+        let spelled = value.to_string();
+        let excerpt =
+            spelled.char_indices().nth(EXCERPT).map_or(spelled.clone(), |(end, _)| format!("{}…", &spelled[..end]));
+        Hit { origin, column: Some(column.name.clone()), status: "live", excerpt, ..Hit::default() }
+    };
+    columns.iter().zip(row.values()).filter(|(_, value)| pattern.matches(*value, buffer)).map(hit).collect()
+}
+
+/// The matches in a page's bytes. `decoded` says that its live records have been searched as values.
+fn raw_hits(pattern: &Pattern, bytes: &[u8], page: Option<&Page<'_>>, in_use: bool, decoded: bool) -> Vec<Hit> {
+    let bytes = page.map_or(bytes, Page::bytes);
+    let mut records = None;
+    let hit = |found: Range<usize>| {
+        let records: &Vec<_> = records.get_or_insert_with(|| {
+            let slotted =
+                page.into_iter().flat_map(|page| page.slots().filter_map(|slot| page.record_at(slot.offset).ok()));
+            slotted.filter(|record| in_use && !record.kind.is_ghost()).map(|record| record.range()).collect()
+        });
+        let is_shared = || {
+            page.and_then(|page| page.compression_info().ok()?)
+                .is_some_and(|ci| in_use && ci.range.contains(&found.start))
+        };
+        let is_record = records.iter().any(|record| record.contains(&found.start));
+        let holds_values = page.is_some_and(|page| {
+            page.header().level == 0 && page.header().page_type.holds_rows() || page.header().page_type.is_lob()
+        });
+        let is_known = page.and_then(Page::fragment).is_none_or(|fragment| {
+            fragment.known.iter().any(|known| known.start <= found.start && found.end <= known.end)
+        });
+        if !is_known || is_record && holds_values && decoded && !pattern.is_bytes() {
+            return None;
+        }
+        let around = &bytes[found.start.saturating_sub(RAW_CONTEXT)..(found.end + RAW_CONTEXT).min(bytes.len())];
+        let excerpt = around
+            .iter()
+            .filter(|&&byte| byte != 0)
+            .map(|&byte| if (b' '..=b'~').contains(&byte) { byte.into() } else { '·' })
+            .collect();
+        let status = match is_record || is_shared() || in_use && found.start < mdf_page::HEADER_SIZE {
+            true if is_record && holds_values => "live",
+            true => "structure",
+            false => "slack",
+        };
+        let mut origin = page.map(Origin::of_page).unwrap_or_default();
+        origin.offset = Some(found.start as u16);
+        Some(Hit { origin, status, excerpt, ..Hit::default() })
+    };
+    pattern.offsets_in(bytes).filter_map(hit).collect()
+}
+
+impl<'s> Search<'s> {
+    pub fn new(
+        pattern: &'s Pattern,
+        report: &'s mut dyn FnMut(Problem),
+        visit: &'s mut dyn FnMut(Hit) -> ControlFlow<()>,
+    ) -> Self {
+        Self { pattern, visit, report, flow: ControlFlow::Continue(()), reported: HashMap::new() }
+    }
+
+    fn emit(&mut self, hits: impl IntoIterator<Item = Hit>) -> ControlFlow<()> {
+        if self.flow.is_continue() {
+            self.flow = hits.into_iter().try_for_each(&mut *self.visit);
+        }
+        self.flow
+    }
+
+    fn emit_recovered(&mut self, subject: &Subject<'_>, found: Recovered<'_>) -> ControlFlow<()> {
+        let hits = hits_in(self.pattern, subject.columns(), found.row, found.origin, &mut Vec::new());
+        if !hits.is_empty() {
+            self.reported
+                .entry((found.origin.page, found.stale_copy))
+                .or_default()
+                .push(found.remnant.offset.into()..found.remnant.own_end.into());
+        }
+        let table = subject.name().map(String::from).or(found.unit.map(|unit| format!("unit {unit}")));
+        let (status, confidence) = (found.relation.name(), Some(found.remnant.failures.confidence()));
+        self.emit(hits.into_iter().map(|hit| Hit {
+            table: table.clone(),
+            stale_copy: found.stale_copy,
+            status,
+            confidence,
+            ..hit
+        }))
+    }
+
+    fn emit_raw(&mut self, mut hits: Vec<Hit>) -> ControlFlow<()> {
+        hits.retain(|hit| {
+            let mut records = self.reported.get(&(hit.origin.page, hit.stale_copy)).into_iter().flatten();
+            !records.any(|record| record.contains(&hit.origin.offset.unwrap_or(0).into()))
+        });
+        self.emit(hits)
+    }
+
+    pub fn database(mut self, database: &Database) {
+        let searched = self.live_rows(database);
+        let history = History::read(database);
+        let mut problems = Vec::new();
+        for subject in history.tables().into_iter().chain(history.inferred_units()) {
+            if self.flow.is_continue() {
+                // The live rows' problems have been reported already.
+                _ = Recovery::new(database, &subject).run(
+                    &mut |problem| problems.extend(subject.live_table().is_none().then_some(problem)),
+                    &mut |found| self.emit_recovered(&subject, found),
+                );
+            }
+        }
+        problems.into_iter().for_each(&mut *self.report);
+        self.raw_bytes(database, &searched);
+    }
+
+    /// Returns the units whose live values were searched.
+    fn live_rows(&mut self, database: &Database) -> Vec<UnitId> {
+        let (mut searched, pattern) = (Vec::new(), self.pattern);
+        for (table, index) in
+            database.tables().iter().flat_map(|table| table.indexes.iter().map(move |index| (table, index)))
+        {
+            let Some(scan) = database
+                .scan_index(table, index)
+                .ok()
+                .filter(|_| index.kind != IndexKind::Other && self.flow.is_continue())
+            else {
+                continue;
+            };
+            searched.extend(index.units().map(|unit| unit.id));
+            let search = |row: &Row, origin: &Origin, buffer: &mut Vec<u8>| {
+                Some(hits_in(pattern, scan.columns(), row, *origin, buffer)).filter(|hits| !hits.is_empty())
+            };
+            pick_rows(&scan, search, |hits, problems| {
+                // Values that stay bytes are searched as bytes.
+                problems
+                    .into_iter()
+                    .filter(|problem| {
+                        !matches!(problem.kind, mdf_db::ProblemKind::Unsupported)
+                            && table.kind == mdf_db::TableKind::User
+                    })
+                    .for_each(&mut *self.report);
+                _ = self.emit(hits.into_iter().flatten().map(|hit| Hit {
+                    table: Some(table.full_name()),
+                    index: (index.id > 1).then(|| index.name.clone()),
+                    ..hit
+                }));
+            });
+        }
+        searched
+    }
+
+    fn raw_bytes(&mut self, database: &Database, searched: &[UnitId]) {
+        let (store, pattern) = (database.store(), self.pattern);
+        let in_page = |(id, stale_copy): PageOrCopy| {
+            let bytes = match (id, stale_copy) {
+                (Some(id), _) => store.source().read(id).ok()?,
+                (None, index) => store.source().read_stale(index?).ok()?,
+            };
+            let page = Page::from_disk(&*bytes).ok().filter(|page| id.is_none_or(|id| page.header().id == id));
+            pattern.offsets_in(page.as_ref().map_or(&bytes, Page::bytes)).next()?;
+            let stamp = page.as_ref().map(|page| page.header().unit());
+            let in_use = page.is_some() && id.is_some_and(|id| store.is_allocated(id) != Some(false));
+            let owner = stamp.and_then(|stamp| database.owner_of(stamp));
+            let mut hits = raw_hits(
+                pattern,
+                &bytes,
+                page.as_ref(),
+                in_use,
+                stamp.is_some_and(|stamp| searched.iter().any(|unit| unit.accepts(stamp))),
+            );
+            for hit in &mut hits {
+                (hit.origin.page, hit.stale_copy, hit.table) =
+                    (id.or(hit.origin.page), stale_copy, owner.map(|owner| owner.0.full_name()));
+                hit.index = owner.filter(|owner| owner.1.id > 1).map(|owner| owner.1.name.clone());
+            }
+            Some(hits)
+        };
+        let places = store
+            .page_ids()
+            .map(|id| (Some(id), None))
+            .chain((0..store.source().stale_count()).map(|index| (None, Some(index))));
+        let search = |part: Vec<_>| part.into_iter().filter_map(in_page).flatten().collect();
+        _ = parallel::ordered(parallel::chunks(places, 256), search, |hits| {
+            self.emit_raw(hits).continue_value().ok_or(())
+        });
+    }
+
+    pub fn dump(mut self, dump: &Dump, schema: Option<&Definition>) {
+        loose::rows(dump, schema, |columns, event| match event {
+            Event::Row(row, origin) => self.emit(hits_in(self.pattern, columns, row, *origin, &mut Vec::new())),
+            Event::Problem(problem) => {
+                (self.report)(problem);
+                self.flow
+            }
+        });
+        if let Some(subject) = recover::subject_of_dump(dump, schema) {
+            _ = recover::from_dump(dump, &subject, &mut |_| {}, &mut |found| self.emit_recovered(&subject, found));
+        }
+        for page in loose::pages(dump).flatten() {
+            let decoded = matches!(page.header().page_type, PageType::DATA | PageType::INDEX);
+            _ = self.emit_raw(raw_hits(self.pattern, &[], Some(&page), true, decoded));
+        }
+    }
+}

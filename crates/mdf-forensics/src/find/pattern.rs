@@ -1,0 +1,112 @@
+//! What is looked for, in decoded values and in raw bytes.
+
+use aho_corasick::AhoCorasick;
+use mdf_db::Value;
+use mdf_record::{CodePage, scsu};
+
+/// A smaller number's bytes would turn up everywhere by chance.
+const MIN_RAW_NUMBER: u64 = 100_000;
+
+#[derive(Debug, Clone)]
+pub struct Pattern {
+    /// `None` for a byte pattern. In lower case, unless case matters.
+    text: Option<String>,
+    match_case: bool,
+    number: Option<String>,
+    stored_forms: AhoCorasick,
+}
+
+/// A decimal number with no sign or zeros that it could do without.
+fn canonical_number(text: &str) -> Option<String> {
+    let (sign, digits) = text.strip_prefix('-').map_or(("", text), |digits| ("-", digits));
+    let (whole, fraction) = digits.split_once('.').unwrap_or((digits, ""));
+    let is_number = !(whole.is_empty() && fraction.is_empty())
+        && whole.bytes().chain(fraction.bytes()).all(|byte| byte.is_ascii_digit());
+    is_number.then(|| format!("{sign}{}.{}", whole.trim_start_matches('0'), fraction.trim_end_matches('0')))
+}
+
+impl Pattern {
+    /// Text, which also matches numbers of that value and the spelling of dates and GUIDs.
+    pub fn text(text: &str, match_case: bool, code_page: CodePage) -> Result<Self, String> {
+        let cases =
+            if match_case { vec![text.into()] } else { vec![text.into(), text.to_lowercase(), text.to_uppercase()] };
+        let encodings = |text: &String| {
+            [
+                Some(text.clone().into_bytes()),
+                code_page.encode(text),
+                Some(text.encode_utf16().flat_map(u16::to_le_bytes).collect()),
+            ]
+        };
+        let integer = text.parse::<i64>().ok().filter(|number| number.unsigned_abs() >= MIN_RAW_NUMBER);
+        let integer =
+            integer.map(|number| number.to_le_bytes()[..if i32::try_from(number).is_ok() { 4 } else { 8 }].to_vec());
+        let forms = Self::searcher(cases.iter().flat_map(encodings).flatten().chain(integer).collect(), match_case)?;
+        Ok(Self {
+            text: Some(if match_case { text.into() } else { text.to_lowercase() }),
+            match_case,
+            number: canonical_number(text),
+            stored_forms: forms,
+        })
+    }
+
+    /// Bytes if `text` is written `0x…`, and otherwise [`Self::text`].
+    pub fn parse(text: &str, match_case: bool, code_page: CodePage) -> Result<Self, String> {
+        let Some(digits) = text.strip_prefix("0x") else { return Self::text(text, match_case, code_page) };
+        let bytes = hex::decode(digits.replace(' ', "")).map_err(|_| "after 0x, write pairs of hex digits")?;
+        Ok(Self { text: None, match_case: true, number: None, stored_forms: Self::searcher(vec![bytes], true)? })
+    }
+
+    fn searcher(forms: Vec<Vec<u8>>, match_case: bool) -> Result<AhoCorasick, String> {
+        if forms.iter().any(Vec::is_empty) {
+            return Err("there is nothing to look for".into());
+        }
+        AhoCorasick::builder().ascii_case_insensitive(!match_case).build(forms).map_err(|error| error.to_string())
+    }
+
+    pub(super) fn is_bytes(&self) -> bool {
+        self.text.is_none()
+    }
+
+    pub(super) fn offsets_in<'b>(&'b self, bytes: &'b [u8]) -> impl Iterator<Item = std::ops::Range<usize>> + 'b {
+        self.stored_forms.find_iter(bytes).map(|found| found.range())
+    }
+
+    fn is_in_text(&self, text: &str) -> bool {
+        self.text.as_ref().is_some_and(|wanted| match self.match_case {
+            true => text.contains(wanted),
+            false if text.is_ascii() => {
+                text.as_bytes().windows(wanted.len()).any(|window| window.eq_ignore_ascii_case(wanted.as_bytes()))
+            }
+            false => text.to_lowercase().contains(wanted),
+        })
+    }
+
+    pub(super) fn matches(&self, value: Value<'_>, buffer: &mut Vec<u8>) -> bool {
+        let mut spelled = |test: &dyn Fn(&str) -> bool| {
+            buffer.clear();
+            value.spell(buffer);
+            str::from_utf8(buffer).is_ok_and(test)
+        };
+        match value {
+            Value::Null | Value::Missing | Value::Bit(_) => false,
+            Value::Text(text) => self.is_in_text(text),
+            Value::Binary(bytes) | Value::Undecoded(bytes) => {
+                // A column whose type is only inferred may be SCSU text after all.
+                let as_scsu = || {
+                    let mut text = String::new();
+                    bytes.len() % 2 == 1
+                        && bytes.len() <= mdf_page::PAGE_SIZE
+                        && scsu::decode(bytes, &mut text).is_ok()
+                        && !text.is_ascii()
+                        && self.is_in_text(&text)
+                };
+                self.stored_forms.is_match(bytes) || as_scsu()
+            }
+            Value::Int(_) | Value::Real(_) | Value::Float(_) | Value::Decimal { .. } => {
+                self.number.is_some() && spelled(&|text| canonical_number(text) == self.number)
+            }
+            // Every date has some digits in common with a number, by chance.
+            _ => self.number.is_none() && spelled(&|text| self.is_in_text(text)),
+        }
+    }
+}

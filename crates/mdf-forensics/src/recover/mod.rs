@@ -1,0 +1,76 @@
+//! Deleted rows, older versions, and the rows of dropped tables.
+//!
+//! A [`History`] gives the [`Subject`]s of a database. A [`Recovery`] searches one subject's pages for [`Remnant`]s,
+//! relates them to the live table, and then decodes each as a [`Recovered`] row.
+
+mod checks;
+mod dump;
+mod history;
+mod infer;
+mod neighbours;
+mod off_row;
+pub(crate) mod relation;
+mod remnants;
+mod run;
+mod subject;
+mod surviving;
+mod verdict;
+
+pub use dump::{from_dump, subject_of_dump};
+pub use history::{History, Lead, column_list};
+pub use remnants::Remnant;
+pub use run::Recovery;
+pub use subject::Subject;
+pub use verdict::{Check, Failures, Relation, State};
+
+use mdf_db::{Origin, Row, UnitId};
+use mdf_page::Page;
+use std::ops::ControlFlow;
+
+/// One recovered record.
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub struct Recovered<'r> {
+    pub unit: Option<UnitId>,
+    pub origin: Origin,
+    /// Set if the page is not the database's own, but an earlier copy or padding in a backup.
+    pub stale_copy: Option<usize>,
+    pub remnant: Remnant,
+    pub relation: Relation,
+    /// In the order of the subject's columns.
+    pub row: &'r Row,
+}
+
+impl Recovered<'_> {
+    /// Whether it has high confidence and is no mere copy of a live row.
+    pub fn is_notable(&self) -> bool {
+        self.remnant.failures.is_empty() && self.relation != Relation::Copy
+    }
+}
+
+pub type Visit<'v> = &'v mut dyn FnMut(Recovered<'_>) -> ControlFlow<()>;
+
+/// The remnants on one page, not yet related to any live table.
+pub fn on_page(page: &Page<'_>, in_use: bool, subject: &Subject<'_>) -> Vec<Remnant> {
+    subject
+        .layout_for(page.header().unit())
+        .map_or(Vec::new(), |layout| subject.search(&mut Default::default(), page, in_use, layout))
+}
+
+fn count_on_page(page: &Page<'_>, in_use: bool, subject: &Subject<'_>) -> u64 {
+    on_page(page, in_use, subject).len() as u64
+}
+
+impl Subject<'_> {
+    fn search(
+        &self,
+        searcher: &mut remnants::Searcher,
+        page: &Page<'_>,
+        in_use: bool,
+        layout: &mdf_record::Layout,
+    ) -> Vec<Remnant> {
+        let mut remnants = searcher.search(page, in_use, layout);
+        remnants.iter_mut().for_each(|remnant| remnant.failures.add_if(self.is_inferred(), Check::Schema));
+        remnants
+    }
+}

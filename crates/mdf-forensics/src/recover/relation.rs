@@ -1,0 +1,195 @@
+//! Compares remnants with the live table, by key. Only digests are held, so memory does not depend on row size.
+
+use super::Relation;
+use foldhash::{HashMap, HashSet};
+use mdf_db::lob::LobReader;
+use mdf_db::{Batch, Column, Origin, PageId, PageSet, Problem, Row, Scan, Value};
+use mdf_record::{Fetched, Field};
+use std::convert::Infallible;
+use xxhash_rust::xxh3::xxh3_128;
+
+/// The columns that rows are compared on.
+#[derive(Debug, Clone)]
+pub(super) struct Comparison {
+    /// Without a key, all columns: a row then matches only its own copy.
+    key: Vec<usize>,
+    /// For each of those, whether the server takes its texts as equal in any letter case.
+    folds_case: Vec<bool>,
+    has_key: bool,
+    /// The columns that a live row has; dropped ones follow them.
+    width: usize,
+}
+
+/// What is kept of a remnant for comparing.
+#[derive(Debug, Clone)]
+pub(super) struct Fingerprint {
+    /// `None` if part of the key is lost.
+    key: Option<u128>,
+    values: u128,
+    missing: Box<[u32]>,
+}
+
+fn append(value: Value<'_>, buffer: &mut Vec<u8>) {
+    let start = buffer.len();
+    match value {
+        Value::Null => {}
+        Value::Int(number) => buffer.extend_from_slice(&number.to_le_bytes()),
+        _ => value.spell(buffer),
+    }
+    let length = if matches!(value, Value::Null) { u32::MAX } else { (buffer.len() - start) as u32 };
+    buffer.extend_from_slice(&length.to_le_bytes());
+}
+
+fn leave_off_row(_: &LobReader<'_>, _: &Field, _: &[u8], _: &mut Vec<u8>) -> Result<Fetched, String> {
+    Ok(Fetched::Skipped)
+}
+
+/// Collects what `pick` makes of each row.
+struct Picks<T, F>(Vec<T>, Vec<u8>, F);
+
+impl<T: Send, F: Fn(&Row, &Origin, &mut Vec<u8>) -> Option<T> + Send> Batch for Picks<T, F> {
+    #[inline]
+    fn push(&mut self, row: &Row, origin: &Origin) {
+        self.0.extend((self.2)(row, origin, &mut self.1));
+    }
+
+    fn is_full(&self) -> bool {
+        false
+    }
+}
+
+/// Gives `take` what `pick` makes of each row of the scan, in order, and the problems met.
+pub(crate) fn pick_rows<T: Send>(
+    scan: &Scan<'_>,
+    pick: impl Fn(&Row, &Origin, &mut Vec<u8>) -> Option<T> + Sync,
+    mut take: impl FnMut(Vec<T>, Vec<Problem>),
+) {
+    let Ok(()) = scan.batches(
+        || Picks(Vec::new(), Vec::new(), &pick),
+        |picks, problems| {
+            take(picks.0, problems);
+            Ok::<_, Infallible>(())
+        },
+    );
+}
+
+impl Comparison {
+    pub fn new(live_columns: &[Column], key: Option<Vec<usize>>) -> Self {
+        let (has_key, width) = (key.is_some(), live_columns.len());
+        let key = key.unwrap_or_else(|| (0..width).collect());
+        let folds_case = key
+            .iter()
+            .map(|&position| {
+                has_key && live_columns.get(position).is_some_and(|column| column.collation.ignores_case())
+            })
+            .collect();
+        Self { key, folds_case, has_key, width }
+    }
+
+    #[inline]
+    fn key_digest<'v>(&self, values: impl Iterator<Item = Value<'v>>, buffer: &mut Vec<u8>) -> Option<u128> {
+        buffer.clear();
+        for (value, &folds_case) in values.zip(&self.folds_case) {
+            match value {
+                Value::Missing => return None,
+                Value::Text(text) if folds_case => {
+                    append(Value::Text(&text.trim_end_matches(' ').to_lowercase()), buffer)
+                }
+                _ => append(value, buffer),
+            }
+        }
+        Some(xxh3_128(buffer))
+    }
+
+    fn values_digest(&self, row: &Row, missing: &[u32], buffer: &mut Vec<u8>) -> u128 {
+        buffer.clear();
+        (0..self.width)
+            .filter(|&position| missing.binary_search(&(position as u32)).is_err())
+            .for_each(|position| append(row.get(position), buffer));
+        xxh3_128(buffer)
+    }
+
+    /// The row's off-row values must not have been followed.
+    pub fn fingerprint(&self, row: &Row, buffer: &mut Vec<u8>) -> Fingerprint {
+        let missing: Box<[u32]> =
+            (0..self.width as u32).filter(|&position| matches!(row.get(position as usize), Value::Missing)).collect();
+        let key = self.key_digest(self.key.iter().map(|&position| row.get(position)), buffer);
+        Fingerprint { key, values: self.values_digest(row, &missing, buffer), missing }
+    }
+
+    /// What follows for a remnant if this live row has its key.
+    fn with_live_row(&self, print: &Fingerprint, live: &Row, buffer: &mut Vec<u8>) -> Relation {
+        if self.values_digest(live, &print.missing, buffer) == print.values {
+            Relation::Copy
+        } else {
+            Relation::OlderVersion
+        }
+    }
+
+    /// The relation that live rows in hand show, if any has the remnant's key.
+    pub fn among(&self, print: &Fingerprint, live: &[(Fingerprint, Row)]) -> Option<Relation> {
+        let twin = live.iter().find(|(other, _)| print.key.is_some() && other.key == print.key)?;
+        Some(self.with_live_row(print, &twin.1, &mut Vec::new()))
+    }
+
+    pub fn has_key(&self) -> bool {
+        self.has_key
+    }
+
+    /// Relates each remnant to a table. Only keys are decoded on the first pass; a second reads the pages with a match.
+    pub fn relate<'d>(
+        &self,
+        prints: &[&Fingerprint],
+        scan: impl Fn() -> Option<Scan<'d>>,
+        report: &mut dyn FnMut(Problem),
+    ) -> Vec<Relation> {
+        let mut relations = vec![Relation::Unknown; prints.len()];
+        let (Some(keys), Some(rows)) = (scan(), scan()) else { return relations };
+        let wanted: HashSet<u128> = prints.iter().filter_map(|print| print.key).collect();
+        let (mut pages, mut has_match, mut is_whole) = (PageSet::default(), false, true);
+        let page_of_match = |row: &Row, origin: &Origin, buffer: &mut Vec<u8>| {
+            wanted.contains(&self.key_digest(row.values(), buffer)?).then_some(origin.page)
+        };
+        pick_rows(
+            &keys.select(&self.key).handling_off_row(&leave_off_row),
+            page_of_match,
+            |matches: Vec<Option<PageId>>, problems| {
+                has_match |= !matches.is_empty();
+                matches.into_iter().flatten().for_each(|page| _ = pages.insert(page));
+                is_whole &= problems.is_empty();
+                problems.into_iter().for_each(&mut *report);
+            },
+        );
+        // A key that was not seen may be on a page that could not be read.
+        for (relation, _) in
+            relations.iter_mut().zip(prints).filter(|(_, print)| is_whole && self.has_key && print.key.is_some())
+        {
+            *relation = Relation::Deleted;
+        }
+        if !has_match {
+            return relations;
+        }
+        let mut by_key = HashMap::<u128, Vec<usize>>::default();
+        (0..).zip(prints).for_each(|(number, print)| {
+            print.key.into_iter().for_each(|key| by_key.entry(key).or_default().push(number))
+        });
+        let verdicts = |row: &Row, _: &Origin, buffer: &mut Vec<u8>| {
+            let numbers = by_key.get(&self.key_digest(self.key.iter().map(|&position| row.get(position)), buffer)?)?;
+            Some(
+                numbers
+                    .iter()
+                    .take(if self.has_key { usize::MAX } else { 1 })
+                    .map(|&number| (number, self.with_live_row(prints[number], row, buffer)))
+                    .collect::<Vec<_>>(),
+            )
+        };
+        pick_rows(&rows.only_pages(pages).handling_off_row(&leave_off_row), verdicts, |found, _| {
+            found.into_iter().flatten().for_each(|(number, relation)| relations[number] = relation)
+        });
+        // Without a key, remnants with one digest are alike, so the first has answered for the rest.
+        for numbers in by_key.values().filter(|_| !self.has_key) {
+            numbers.iter().for_each(|&number| relations[number] = relations[numbers[0]]);
+        }
+        relations
+    }
+}

@@ -1,0 +1,130 @@
+//! What is recovered: a table, live or dropped, or a unit that nothing describes.
+
+use super::relation::Comparison;
+use mdf_db::{Column, Table, UnitId};
+use mdf_record::{Field, Layout, Role};
+
+#[derive(Debug, Clone)]
+pub(super) enum Standing<'d> {
+    Live(&'d Table),
+    Dropped,
+    Unknown,
+}
+
+#[derive(Debug, Clone)]
+pub struct Subject<'d> {
+    pub(super) name: Option<String>,
+    pub(super) columns: Vec<Column>,
+    /// In-row units, each with a layout that gives `columns`.
+    pub(super) sources: Vec<(UnitId, Layout)>,
+    pub(super) all_units: Vec<UnitId>,
+    pub(super) standing: Standing<'d>,
+    pub(super) comparison: Comparison,
+    pub(super) is_inferred: bool,
+}
+
+/// The units and layouts that hold a table's rows.
+pub(super) fn sources_of(table: &Table) -> Vec<(UnitId, Layout)> {
+    let bases = table.indexes.iter().filter(|index| index.id <= 1);
+    let partitions = bases.flat_map(|index| index.partitions.iter().map(move |partition| (index, partition)));
+    let holding_rows = partitions.filter(|(index, partition)| index.holds_records(partition));
+    holding_rows
+        .filter_map(|(index, partition)| Some((partition.record_unit()?.id, table.layout(index, partition))))
+        .collect()
+}
+
+impl<'d> Subject<'d> {
+    pub(super) fn new(
+        name: Option<String>,
+        declared: Vec<Column>,
+        key: Option<Vec<usize>>,
+        sources: Vec<(UnitId, Layout)>,
+        standing: Standing<'d>,
+    ) -> Self {
+        let comparison = Comparison::new(&declared, key);
+        let mut columns = declared;
+        for field in sources.iter().flat_map(|source| source.1.fields()).filter(|field| field.role != Role::Uniquifier)
+        {
+            if columns.iter().all(|known| known.name != field.column.name) {
+                columns.push(field.column.clone());
+            }
+        }
+        let sources = sources.into_iter().map(|(unit, layout)| (unit, aligned(&layout, &columns))).collect();
+        Self { name, columns, sources, all_units: Vec::new(), standing, comparison, is_inferred: false }
+    }
+
+    pub(super) fn of_table(table: &Table, sources: Vec<(UnitId, Layout)>, standing: Standing<'d>) -> Self {
+        let declared = table.stored_columns().map(|column| column.column.clone()).collect();
+        let all_units = table.indexes.iter().flat_map(|index| index.units()).map(|unit| unit.id).collect();
+        Self {
+            all_units,
+            ..Self::new(Some(table.full_name()), declared, table.identifying_positions(), sources, standing)
+        }
+    }
+
+    /// A live table, in its present units only. [`History`](super::History) knows its former ones too.
+    pub fn of_live_table(table: &'d Table) -> Self {
+        Self::of_table(table, sources_of(table), Standing::Live(table))
+    }
+
+    /// Records that no catalog describes, read by a schema that was given or inferred.
+    pub fn of_unit(unit: UnitId, schema: &mdf_record::ddl::Definition, is_inferred: bool) -> Self {
+        let (name, key) = (
+            Some(schema.name.clone()).filter(|name| !name.is_empty()),
+            schema.key_is_unique.then(|| schema.key_positions()),
+        );
+        Self {
+            is_inferred,
+            ..Self::new(name, schema.columns.clone(), key, vec![(unit, schema.layout())], Standing::Unknown)
+        }
+    }
+
+    pub(super) fn renamed(self, name: String, standing: Standing<'d>) -> Self {
+        Self { name: Some(name), standing, ..self }
+    }
+
+    /// `schema.name`, if it is known.
+    pub fn name(&self) -> Option<&str> {
+        self.name.as_deref()
+    }
+
+    /// The table's columns, then those that were dropped from it.
+    pub fn columns(&self) -> &[Column] {
+        &self.columns
+    }
+
+    pub fn is_inferred(&self) -> bool {
+        self.is_inferred
+    }
+
+    pub fn is_dropped(&self) -> bool {
+        matches!(self.standing, Standing::Dropped)
+    }
+
+    pub fn live_table(&self) -> Option<&'d Table> {
+        if let Standing::Live(table) = self.standing { Some(table) } else { None }
+    }
+
+    pub fn units(&self) -> impl Iterator<Item = UnitId> + '_ {
+        self.sources.iter().map(|source| source.0)
+    }
+
+    /// The layout of the records on a page with this unit in its header.
+    pub fn layout_for(&self, stamp: UnitId) -> Option<&Layout> {
+        self.sources.iter().find(|source| source.0.accepts(stamp)).map(|source| &source.1)
+    }
+}
+
+/// The layout, giving exactly these columns. Those that it lacks get no place.
+fn aligned(layout: &Layout, columns: &[Column]) -> Layout {
+    let mut fields = layout.fields().to_vec();
+    let position = |column: &Column| {
+        let own = fields.iter().position(|field| field.column.name == column.name && field.role != Role::Uniquifier);
+        own.unwrap_or_else(|| {
+            fields.push(Field::new(column.clone(), Role::Declared));
+            fields.len() - 1
+        })
+    };
+    let output = columns.iter().map(position).collect();
+    Layout::new(fields, output)
+}

@@ -1,0 +1,111 @@
+//! What is said of each recovered record.
+
+/// How the record lies on its page.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum State {
+    /// Marked as deleted, and not yet cleaned up.
+    Ghost,
+    /// On a page in use, but no slot points to it.
+    Unslotted,
+    /// On a page that is no longer in use.
+    Deallocated,
+}
+
+impl State {
+    pub fn name(self) -> &'static str {
+        ["ghost", "unslotted", "deallocated"][self as usize]
+    }
+}
+
+/// How the record compares with the live table.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Relation {
+    /// No live row has its key.
+    Deleted,
+    /// A live row has its key, and other values.
+    OlderVersion,
+    /// A live row has all its values.
+    Copy,
+    Unknown,
+}
+
+impl Relation {
+    pub fn name(self) -> &'static str {
+        ["deleted", "older-version", "copy", "unknown"][self as usize]
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Check {
+    /// The record has the table's shape, in the very form that SQL Server writes.
+    Framing,
+    NotNull,
+    /// Each value is one that its type and length allow.
+    Ranges,
+    /// No text has characters that stored text hardly ever does.
+    Text,
+    /// No other record, and no slot array, past or present, lies across it.
+    Overlap,
+    /// Where its framing alone could be chance, its ends meet other records or the edges of the record area.
+    Neighbours,
+    /// It was written under the page's present anchor record and dictionary.
+    Dictionary,
+    /// The page is undamaged, and names the table's allocation unit.
+    Page,
+    /// The column types come from a catalog or a schema, and not from inference.
+    Schema,
+}
+
+impl Check {
+    pub const ALL: [Self; 9] = [
+        Self::Framing,
+        Self::NotNull,
+        Self::Ranges,
+        Self::Text,
+        Self::Overlap,
+        Self::Neighbours,
+        Self::Dictionary,
+        Self::Page,
+        Self::Schema,
+    ];
+
+    pub fn name(self) -> &'static str {
+        ["framing", "not-null", "ranges", "text", "overlap", "neighbours", "dictionary", "page", "schema"]
+            [self as usize]
+    }
+}
+
+/// The checks that a record failed.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Failures(u16);
+
+impl Failures {
+    pub(crate) fn add_if(&mut self, failed: bool, check: Check) {
+        self.0 |= u16::from(failed) << check as u16;
+    }
+
+    pub(crate) fn remove(&mut self, check: Check) {
+        self.0 &= !(1 << check as u16);
+    }
+
+    pub fn has(self, check: Check) -> bool {
+        self.0 >> check as u16 & 1 != 0
+    }
+
+    /// A record has high confidence if it failed none.
+    pub fn is_empty(self) -> bool {
+        self.0 == 0
+    }
+
+    pub fn confidence(self) -> &'static str {
+        if self.is_empty() { "high" } else { "low" }
+    }
+
+    /// The names of the checks that were failed, or of those that were passed.
+    pub fn names(self, failed: bool) -> Vec<&'static str> {
+        Check::ALL.into_iter().filter(|&check| self.has(check) == failed).map(Check::name).collect()
+    }
+}

@@ -1,0 +1,68 @@
+use crate::output;
+use crate::session::{Opened, Session};
+use crate::{args::Format, progress};
+use anyhow::{Result, bail};
+use mdf_db::{Error, Problem, Row, Value};
+use mdf_forensics::verify;
+use mdf_view::words;
+use std::path::PathBuf;
+
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    /// A data file, backup or page dump
+    input: PathBuf,
+}
+
+pub fn run(session: &Session<'_>, args: &Args) -> Result<()> {
+    let format = session.table_format()?;
+    let opened = session.open_quietly(&args.input)?;
+    let mut printer = session.printer(format, &output::columns(&["page", "slot", "problem", "detail"]), None);
+    let (mut findings, mut outcome) = (0u64, Ok(()));
+    let report = &mut |problem: Problem| {
+        findings += 1;
+        let page = problem.page.map(|page| page.to_string());
+        let place = [
+            page.as_deref().map_or(Value::Null, Value::Text),
+            problem.slot.map_or(Value::Null, |slot| Value::Int(slot.into())),
+        ];
+        if outcome.is_ok() {
+            outcome = printer.push(&Row::from_iter(
+                place.into_iter().chain([problem.kind.name(), &problem.message].map(Value::Text)),
+            ));
+        }
+    };
+    let summary = match &opened {
+        Opened::Dump(dump) => verify::dump(dump, report),
+        Opened::Database(database) => {
+            match database.require_catalog() {
+                Err(error @ (Error::Encrypted | Error::TooOld(_))) => bail!(error),
+                Err(error) => session.diagnostics.warn(error),
+                Ok(()) => {}
+            }
+            let (store, page_size) = (database.store(), mdf_page::PAGE_SIZE as u64);
+            progress::during(
+                &session.diagnostics.progress,
+                Some(store.page_count() * page_size),
+                || store.pages_read() * page_size,
+                || verify::database(database, report),
+            )
+        }
+    };
+    if findings > 0 {
+        session.diagnostics.mark_incomplete();
+    }
+    outcome?;
+    if findings > 0 || format != Format::Text {
+        printer.finish(session)?;
+    }
+    let unprotected = match summary.unprotected_pages {
+        0 => String::new(),
+        count => format!("; {} have no checksum, so a changed value there would not show", words::grouped(count)),
+    };
+    session.diagnostics.note(format_args!(
+        "{} in {} in use{unprotected}",
+        words::count(findings, "finding"),
+        words::count(summary.pages_in_use, "page")
+    ));
+    Ok(())
+}
