@@ -5,6 +5,7 @@ mod corpus;
 mod damage;
 mod dumps;
 mod page;
+mod pictures;
 mod recover;
 mod rows;
 mod support;

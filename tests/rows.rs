@@ -1,5 +1,6 @@
 use crate::support::*;
 use insta::assert_snapshot;
+use mdf_forge::hostile::TEXT;
 use serde_json::json;
 
 #[test]
@@ -82,13 +83,16 @@ fn misses_suggest_the_nearest_names() {
 fn hostile_text_never_acts_on_a_terminal() {
     let scratch = Scratch::new();
     let path = scratch.file("hostile.mdf", hostile_database());
-    let page = lines(0, &["rows", &path, "--provenance"])[0]["_page"].as_str().unwrap().to_owned();
-    let commands: [&[&str]; 7] = [
+    let page = lines(0, &["rows", &path, TEXT, "--provenance"])[0]["_page"].as_str().unwrap().to_owned();
+    let commands: [&[&str]; 10] = [
         &[&path],
         &["schema", &path],
-        &["rows", &path],
-        &["rows", &path, "--format", "jsonl"],
-        &["rows", &path, "x"],
+        &["rows", &path, TEXT],
+        &["rows", &path, TEXT, "--format", "jsonl"],
+        &["rows", &path, "</script>"],
+        &["recover", &path],
+        &["find", &path, "onerror"],
+        &["map", &path],
         &["page", &path, &page],
         &["page", &path, &page, "--format", "json"],
     ];
@@ -103,7 +107,8 @@ fn hostile_text_never_acts_on_a_terminal() {
 #[test]
 fn formulas_are_guarded_and_counted() {
     let scratch = Scratch::new();
-    let args = ["rows", &scratch.file("hostile.mdf", hostile_database()), "--columns", "Sum", "--format", "csv"];
+    let args =
+        ["rows", &scratch.file("hostile.mdf", hostile_database()), "Case", "--columns", "Sum", "--format", "csv"];
     assert_eq!(run(&args).expect(0, "1 text cell").out, "Sum\n\"'=1+1\"\n");
     assert_eq!(run(&[&args[..], &["--exact"]].concat()).out, "Sum\n=1+1\n");
 }

@@ -1,5 +1,3 @@
-use mdf_db::{Compression, Row, Value};
-use mdf_forge::{Fate, Forge, Protection, TableSpec};
 use serde_json::Value as Json;
 use std::path::{Path, PathBuf};
 
@@ -98,19 +96,6 @@ pub fn page_of(table: &str, row: usize) -> usize {
     lines(0, &["rows", SHOP, table, "--provenance"])[row]["_page"].as_str().unwrap()[2..].parse().unwrap()
 }
 
-pub const HOSTILE: &str = "</script><img src=x onerror=alert(1)>\x1b[2J\u{9b}'\"";
-
-/// A database whose table, column and values are all named [`HOSTILE`]. Row 2 is deleted.
 pub fn hostile_database() -> Vec<u8> {
-    let spec = TableSpec::new(
-        HOSTILE,
-        &format!("Id int primary key, [{HOSTILE}] nvarchar(99), Sum varchar(20)"),
-        Compression::Row,
-    )
-    .unwrap();
-    let row = |id| Row::from_iter([Value::Int(id), Value::Text(HOSTILE), Value::Text("=1+1")]);
-    Forge::bytes(HOSTILE, Protection::Checksum, |forge| {
-        forge.table(&spec, [(row(1), Fate::Live), (row(2), Fate::Ghost)])
-    })
-    .unwrap()
+    mdf_forge::hostile::database().unwrap()
 }

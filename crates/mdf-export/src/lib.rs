@@ -5,6 +5,7 @@ mod destination;
 mod lines;
 pub mod provenance;
 pub mod recovered;
+pub mod run_record;
 
 pub use destination::{Destination, FileNames, OutputError, Staged};
 pub use lines::{LineBatch, LineFormat, LineOptions, LineWriter, Lines, json_string, json_text};

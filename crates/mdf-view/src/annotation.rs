@@ -126,6 +126,13 @@ pub struct Section {
     pub spans: Vec<Span>,
 }
 
+impl Section {
+    /// Whether it is part of the CI record, which all rows of the page draw on.
+    pub(crate) fn is_shared(&self) -> bool {
+        self.spans.iter().any(|span| matches!(span.kind, Kind::CiHeader | Kind::Anchor | Kind::Dictionary))
+    }
+}
+
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
 pub struct Annotated {
@@ -166,9 +173,8 @@ impl Annotated {
         self.keep(|section| section.range.start == offset)
     }
 
-    fn keep(&mut self, is_wanted: impl Fn(&Section) -> bool) -> bool {
-        let is_shared = |span: &Span| matches!(span.kind, Kind::CiHeader | Kind::Anchor | Kind::Dictionary);
-        self.sections.retain(|section| is_wanted(section) || section.spans.iter().any(is_shared));
+    pub(crate) fn keep(&mut self, is_wanted: impl Fn(&Section) -> bool) -> bool {
+        self.sections.retain(|section| is_wanted(section) || section.is_shared());
         self.sections.iter().any(is_wanted)
     }
 

@@ -36,6 +36,14 @@ pub fn json(facts: &[Fact]) -> Json {
     )
 }
 
+/// The database's name, or else its file's.
+pub fn name(database: &Database) -> String {
+    let file = || {
+        database.store().source().evidence().first().map(|file| file.path().display().to_string()).unwrap_or_default()
+    };
+    database.boot().map_or_else(file, |boot| boot.name.clone())
+}
+
 pub fn of_database(database: &Database) -> Vec<Fact> {
     let store = database.store();
     let mut facts = vec![fact("Kind", "SQL Server data file", json!({"kind": "data file"}))];

@@ -6,7 +6,9 @@
 mod annotate;
 mod annotation;
 pub mod facts;
+pub mod html;
 pub mod json;
+pub mod map;
 pub mod table;
 pub mod terminal;
 pub mod words;

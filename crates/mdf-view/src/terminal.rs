@@ -14,8 +14,10 @@ const SHOWN_BYTES: usize = 5;
 const LABEL_WIDTH: usize = 17;
 /// Where a field's meaning starts: after its offset, bytes and label.
 const MEANING_COLUMN: usize = 2 + 4 + 2 + 3 * SHOWN_BYTES + 1 + LABEL_WIDTH + 1;
-const DIM: Style = Style::new().dimmed();
-const BOLD: Style = Style::new().bold();
+pub(crate) const DIM: Style = Style::new().dimmed();
+pub(crate) const BOLD: Style = Style::new().bold();
+pub(crate) const BLACK: u8 = 16;
+pub(crate) const WHITE: u8 = 231;
 
 pub(crate) fn on(background: u8, ink: u8) -> Style {
     Style::new().fg_color(Some(Ansi256Color(ink).into())).bg_color(Some(Ansi256Color(background).into()))
@@ -23,8 +25,6 @@ pub(crate) fn on(background: u8, ink: u8) -> Style {
 
 /// Black on a pale ground reads on light and dark terminals alike. Neighbours of one kind take turns at two shades.
 fn style(kind: Kind, is_deleted: bool, second_shade: bool) -> Style {
-    const BLACK: u8 = 16;
-    const WHITE: u8 = 231;
     let shade = |shades: [u8; 2]| shades[usize::from(second_shade)];
     match kind {
         Kind::Column if is_deleted => on(shade([90, 127]), WHITE).italic(),
@@ -50,18 +50,22 @@ fn style(kind: Kind, is_deleted: bool, second_shade: bool) -> Style {
 }
 
 /// Writes a colour code only when the colour changes.
-struct Pen<'o> {
+pub(crate) struct Pen<'o> {
     out: &'o mut dyn Write,
     style: Style,
 }
 
-impl Pen<'_> {
-    fn write(&mut self, style: Style, text: impl std::fmt::Display) -> io::Result<()> {
+impl<'o> Pen<'o> {
+    pub fn new(out: &'o mut dyn Write) -> Self {
+        Self { out, style: Style::new() }
+    }
+
+    pub fn write(&mut self, style: Style, text: impl std::fmt::Display) -> io::Result<()> {
         let before = std::mem::replace(&mut self.style, style);
         if before == style { write!(self.out, "{text}") } else { write!(self.out, "{before:#}{style}{text}") }
     }
 
-    fn plain(&mut self, text: impl std::fmt::Display) -> io::Result<()> {
+    pub fn plain(&mut self, text: impl std::fmt::Display) -> io::Result<()> {
         self.write(Style::new(), text)
     }
 
@@ -102,7 +106,7 @@ pub(crate) fn wrapped(mut text: &str, width: usize) -> Vec<&str> {
 
 pub fn render(annotated: &Annotated, width: usize, out: &mut dyn Write) -> io::Result<()> {
     let width = width.max(80);
-    let mut pen = Pen { out, style: Style::new() };
+    let mut pen = Pen::new(out);
     for (style, text) in [(BOLD, annotated.title.clone()), (Style::new(), annotated.facts.join("; "))] {
         for line in wrapped(&visible(&text), width) {
             pen.write(style, line)?;

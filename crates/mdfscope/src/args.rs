@@ -28,12 +28,13 @@ pub enum Format {
     Jsonl,
     Csv,
     Json,
+    Html,
 }
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Common options")]
 pub struct Common {
-    /// Most commands take text, jsonl and csv; `page` takes text and json
+    /// Most commands take text, jsonl and csv; `page` takes text, json and html; `map` takes html too
     #[arg(long, global = true, hide_possible_values = true)]
     pub format: Option<Format>,
     /// Add a secondary data file (repeatable)

@@ -81,6 +81,29 @@ impl Session<'_> {
         Ok(*database)
     }
 
+    /// Opens a database for a job that needs only its pages.
+    pub fn pages(&self, path: &Path) -> Result<Database> {
+        let Opened::Database(database) = self.open(path)? else { bail!(Error::NotADatabase) };
+        self.tolerate_lost_catalog(&database)?;
+        Ok(*database)
+    }
+
+    /// Warns if there is no catalog, and fails if the pages themselves cannot be understood.
+    pub fn tolerate_lost_catalog(&self, database: &Database) -> Result<()> {
+        match database.require_catalog() {
+            Err(error @ (Error::Encrypted | Error::TooOld(_))) => bail!(error),
+            Err(error) => self.diagnostics.warn(error),
+            Ok(()) => {}
+        }
+        Ok(())
+    }
+
+    /// The arguments that would open the same input again.
+    pub fn input_arguments(&self, path: &Path) -> String {
+        let word = |path: &Path| mdf_export::run_record::shell_word(&path.to_string_lossy());
+        word(path) + &self.common.with.iter().map(|path| format!(" --with {}", word(path))).collect::<String>()
+    }
+
     /// The table named, or the only one there is.
     pub fn table<'d>(&self, database: &'d Database, name: Option<&str>) -> Result<&'d Table> {
         database.require_catalog()?;

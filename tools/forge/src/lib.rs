@@ -7,6 +7,7 @@ pub mod bulk;
 mod catalog;
 pub mod dump_text;
 mod file;
+pub mod hostile;
 mod lob;
 pub mod random;
 pub mod samples;

@@ -2,7 +2,7 @@ use anyhow::{Context, Result};
 use clap::{Parser, ValueEnum};
 use mdf_db::Compression;
 use mdf_forge::{Forge, Protection, bulk, samples};
-use std::{fs, path::PathBuf};
+use std::{fs, io::Write, path::PathBuf};
 
 #[derive(Clone, Copy, ValueEnum)]
 enum Scheme {
@@ -17,6 +17,11 @@ enum Command {
     /// Write the sample files
     Samples {
         #[arg(long, value_name = "DIR", default_value = "samples")]
+        out: PathBuf,
+    },
+    /// Write a database whose names and values are hostile text
+    Hostile {
+        #[arg(long, value_name = "FILE")]
         out: PathBuf,
     },
     /// Write a database with one large table, dbo.Bulk
@@ -45,6 +50,7 @@ fn main() -> Result<()> {
             fs::create_dir_all(&out)?;
             samples::all()?.into_iter().try_for_each(|(name, bytes)| Ok(fs::write(out.join(name), bytes)?))
         }
+        Command::Hostile { out } => Ok(fs::File::create_new(out)?.write_all(&mdf_forge::hostile::database()?)?),
         Command::Bulk { size, compression, out } => {
             let mut file = fs::File::create_new(&out).with_context(|| format!("cannot create {}", out.display()))?;
             let mut forge = Forge::new(&mut file, "Bulk", Protection::Checksum);

@@ -14,6 +14,20 @@ pub struct Summary {
     pub unprotected_pages: u64,
 }
 
+impl Summary {
+    pub fn sentence(&self, findings: u64) -> String {
+        let caveat = match self.unprotected_pages {
+            0 => String::new(),
+            count => format!("; {count} of them have no checksum, so a changed value there would not show"),
+        };
+        format!(
+            "{findings} finding{} in {} pages in use{caveat}",
+            if findings == 1 { "" } else { "s" },
+            self.pages_in_use
+        )
+    }
+}
+
 /// What the pages in use say about the unit in their headers.
 #[derive(Default)]
 struct Stamped {

@@ -33,6 +33,14 @@ impl Context<'_> {
         }
     }
 
+    /// For a page that recovery has already tied to a table.
+    pub(crate) fn of_subject(page: &Page<'_>, subject: &Subject<'_>, allocated: Option<bool>) -> Self {
+        let mut context =
+            Self { allocated, layout: subject.layout_for(page.header().unit()).cloned(), ..Self::default() };
+        context.add_remnants(page, subject);
+        context
+    }
+
     pub(super) fn add_remnants_by_schema(&mut self, page: &Page<'_>) {
         if let Some(schema) = self.schema {
             self.add_remnants(page, &Subject::of_unit(page.header().unit(), schema, false));

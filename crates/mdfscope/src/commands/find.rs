@@ -1,7 +1,7 @@
 use crate::session::{Opened, Session};
 use crate::{Usage, args::Format, output};
-use anyhow::{Result, bail};
-use mdf_db::{Error, Problem, Row, Value};
+use anyhow::Result;
+use mdf_db::{Problem, Row, Value};
 use mdf_forensics::find::{Hit, Pattern, Search};
 use mdf_record::Collation;
 use mdf_view::words;
@@ -72,11 +72,7 @@ pub fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     match &opened {
         Opened::Dump(dump) => search.dump(dump, schema.as_ref()),
         Opened::Database(database) => {
-            match database.require_catalog() {
-                Err(error @ Error::Encrypted) => bail!(error),
-                Err(error) => session.diagnostics.warn(format_args!("{error}; no table's rows were decoded")),
-                Ok(()) => {}
-            }
+            session.tolerate_lost_catalog(database)?;
             session.reading(database, format != Format::Text, || search.database(database));
         }
     }

@@ -3,10 +3,13 @@
 mod carve;
 mod find;
 mod info;
+mod map;
 mod page;
 mod recover;
+mod report;
 mod rows;
 mod schema;
+mod serve;
 mod tables;
 mod verify;
 
@@ -38,6 +41,12 @@ pub enum Command {
     Find(find::Args),
     /// Data files rebuilt from the pages in a raw image
     Carve(carve::Args),
+    /// The allocation map
+    Map(map::Args),
+    /// One self-contained HTML case report
+    Report(report::Args),
+    /// A local web explorer
+    Serve(serve::Args),
     /// A completion script for a shell
     Completions { shell: clap_complete::Shell },
     /// The manual page, as roff
@@ -64,6 +73,9 @@ pub fn run(cli: Cli, diagnostics: &Diagnostics) -> Result<()> {
         Command::Verify(args) => verify::run(&session, &args),
         Command::Find(args) => find::run(&session, &args),
         Command::Carve(args) => carve::run(&session, &args),
+        Command::Map(args) => map::run(&session, &args),
+        Command::Report(args) => report::run(&session, &args),
+        Command::Serve(args) => serve::run(&session, &args),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "mdfscope", &mut script);

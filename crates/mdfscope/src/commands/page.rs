@@ -8,6 +8,8 @@ use mdf_view::{Annotated, Context};
 use std::io::{Write, stdout};
 use std::path::PathBuf;
 
+const MAX_HTML_PAGES: usize = 64;
+
 #[derive(Debug, clap::Args)]
 pub struct Args {
     /// A data file, backup or page dump; - is standard input
@@ -34,7 +36,7 @@ pub fn run(session: &Session<'_>, args: &Args) -> Result<()> {
 }
 
 pub fn show(session: &Session<'_>, opened: &Opened, choice: &Choice) -> Result<()> {
-    let format = session.format(&[Format::Text, Format::Json, Format::Jsonl])?;
+    let format = session.format(&[Format::Text, Format::Json, Format::Jsonl, Format::Html])?;
     let schema = session.schema(None, opened)?;
     let pages: Box<dyn Iterator<Item = Annotated>> = match opened {
         Opened::Database(database) => {
@@ -54,7 +56,7 @@ pub fn show(session: &Session<'_>, opened: &Opened, choice: &Choice) -> Result<(
             )
         }
     };
-    let (mut found, mut shown) = (false, false);
+    let (mut found, mut shown, mut for_html) = (false, false, Vec::new());
     for mut annotated in pages {
         found = true;
         if choice.slot.is_some_and(|slot| !annotated.keep_slot(slot))
@@ -68,6 +70,12 @@ pub fn show(session: &Session<'_>, opened: &Opened, choice: &Choice) -> Result<(
             write!(out, "{}", if shown { "\n" } else { "" })?;
             mdf_view::terminal::render(&annotated, output::text_width(), &mut out)?;
             out.flush()?;
+        } else if format == Format::Html {
+            anyhow::ensure!(
+                for_html.len() < MAX_HTML_PAGES,
+                "one HTML file takes at most {MAX_HTML_PAGES} pages; name one as FILE:PAGE"
+            );
+            for_html.push(annotated.clone());
         } else {
             stdout().write_all(&mdf_export::json_text(&mdf_view::json::render(&annotated)))?;
         }
@@ -75,6 +83,7 @@ pub fn show(session: &Session<'_>, opened: &Opened, choice: &Choice) -> Result<(
         shown = true;
     }
     match (choice.page, choice.slot) {
+        _ if !for_html.is_empty() => Ok(stdout().write_all(mdf_view::html::pages(&for_html).as_bytes())?),
         _ if shown => Ok(()),
         (_, Some(slot)) if found => bail!("no readable record is in slot {slot}"),
         _ if found => bail!("no readable record starts at that offset"),

@@ -57,10 +57,8 @@ pub fn run(session: &Session<'_>, args: &Args) -> Result<()> {
                 .context("the dump has no row records to infer columns from; give --schema")?;
             printer.print(&subject, |visit| recover::from_dump(dump, &subject, report, visit))?;
         }
-        Opened::Database(database) => session.reading(database, true, || {
-            if let Err(error @ (mdf_db::Error::Encrypted | mdf_db::Error::TooOld(_))) = database.require_catalog() {
-                bail!(error);
-            }
+        Opened::Database(database) => session.reading(database, true, || -> Result<()> {
+            session.tolerate_lost_catalog(database)?;
             let history = History::read(database);
             if args.list {
                 return Ok(list(session, format, &history.leads())?);

@@ -1,10 +1,9 @@
 use crate::output;
 use crate::session::{Opened, Session};
 use crate::{args::Format, progress};
-use anyhow::{Result, bail};
-use mdf_db::{Error, Problem, Row, Value};
+use anyhow::Result;
+use mdf_db::{Problem, Row, Value};
 use mdf_forensics::verify;
-use mdf_view::words;
 use std::path::PathBuf;
 
 #[derive(Debug, clap::Args)]
@@ -34,11 +33,7 @@ pub fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     let summary = match &opened {
         Opened::Dump(dump) => verify::dump(dump, report),
         Opened::Database(database) => {
-            match database.require_catalog() {
-                Err(error @ (Error::Encrypted | Error::TooOld(_))) => bail!(error),
-                Err(error) => session.diagnostics.warn(error),
-                Ok(()) => {}
-            }
+            session.tolerate_lost_catalog(database)?;
             let (store, page_size) = (database.store(), mdf_page::PAGE_SIZE as u64);
             progress::during(
                 &session.diagnostics.progress,
@@ -55,14 +50,6 @@ pub fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     if findings > 0 || format != Format::Text {
         printer.finish(session)?;
     }
-    let unprotected = match summary.unprotected_pages {
-        0 => String::new(),
-        count => format!("; {} have no checksum, so a changed value there would not show", words::grouped(count)),
-    };
-    session.diagnostics.note(format_args!(
-        "{} in {} in use{unprotected}",
-        words::count(findings, "finding"),
-        words::count(summary.pages_in_use, "page")
-    ));
+    session.diagnostics.note(summary.sentence(findings));
     Ok(())
 }

@@ -1,0 +1,164 @@
+//! The case report: one file that stands on its own.
+
+use super::{Links, bytes, document, map, tables};
+use crate::map::{Map, Overlay, Scope};
+use crate::{annotate, facts, words};
+use maud::{Markup, html};
+use mdf_db::{Database, PageId, Problem, ProblemKind};
+use mdf_export::run_record::{RunRecord, shell_word};
+use mdf_forensics::recover::{History, Recovery, Relation, Subject};
+use mdf_forensics::verify;
+use mdf_record::escape::{bracketed, visible};
+use std::ops::ControlFlow;
+
+const MAX_FINDINGS: usize = 500;
+/// Annotated bytes are what makes a report large: it shows no more recovered values than this.
+const MAX_VALUES: usize = 40_000;
+
+pub struct Report {
+    pub html: String,
+    /// What `verify` found, and what else made the report incomplete.
+    pub problem_count: usize,
+}
+
+struct Writer<'w> {
+    database: &'w Database,
+    /// The arguments that name the input, for the commands that the report suggests.
+    input: &'w str,
+    max_rows: usize,
+    values_left: usize,
+    viewers: usize,
+    problems: Vec<Problem>,
+    recovered: u64,
+}
+
+impl Writer<'_> {
+    /// The annotated bytes of some records of one page.
+    fn viewer(
+        &self,
+        subject: &Subject<'_>,
+        prefix: &str,
+        (id, stale_copy): (PageId, Option<usize>),
+        offsets: &[usize],
+    ) -> Option<Markup> {
+        let store = self.database.store();
+        let page = stale_copy.map_or_else(|| store.page(id), |index| store.stale_page(index)).ok()?;
+        let allocated = if stale_copy.is_some() || subject.is_dropped() { Some(false) } else { store.is_allocated(id) };
+        let mut annotated = annotate(&page, &crate::Context::of_subject(&page, subject, allocated));
+        annotated.keep(|section| offsets.contains(&section.range.start));
+        annotated.problems.clear();
+        Some(html! {
+            details.bytes { summary { "Bytes of page " (id) ": " (words::count(offsets.len(), "record")) } (bytes::viewer(&annotated, prefix, Links::Inert)) }
+        })
+    }
+
+    fn table(&mut self, subject: &Subject<'_>) -> Option<Markup> {
+        let most = self.max_rows.min(self.values_left / subject.columns().len().max(1));
+        let (mut rows, mut pages, mut notable, mut doubtful) =
+            (Vec::new(), Vec::<(_, String, Vec<usize>)>::new(), 0, 0u64);
+        _ = Recovery::new(self.database, subject).run(&mut |problem| self.problems.push(problem), &mut |found| {
+            notable += usize::from(found.is_notable());
+            doubtful += u64::from(!found.is_notable() && found.relation != Relation::Copy);
+            if found.is_notable() && rows.len() < most {
+                let place = (found.origin.page.unwrap_or_default(), found.stale_copy);
+                if pages.last().is_none_or(|last| last.0 != place) {
+                    self.viewers += 1;
+                    pages.push((place, format!("v{}-", self.viewers), Vec::new()));
+                }
+                if let Some((_, prefix, offsets)) = pages.last_mut() {
+                    offsets.push(found.remnant.offset.into());
+                    rows.push(tables::recovered_row(&found, Some(format!("#{prefix}at-{}", found.remnant.offset))));
+                }
+            }
+            ControlFlow::Continue(())
+        });
+        self.values_left -= rows.len() * subject.columns().len();
+        self.recovered += notable as u64;
+        let name = subject.name().unwrap_or_default();
+        let selection = match (subject.live_table(), subject.units().next()) {
+            (Some(table), _) => shell_word(&format!("{}.{}", bracketed(&table.schema), bracketed(&table.name))),
+            (None, unit) => format!("--unit {}", unit.unwrap_or_default()),
+        };
+        let command = format!("mdfscope recover {} {selection}", self.input);
+        (notable > 0 || doubtful > 0).then(|| html! {
+            h3 { (visible(name)) @if subject.live_table().is_none() { " (dropped)" } " " small { (words::count(notable, "record")) } }
+            @if !rows.is_empty() { (tables::grid(&tables::RECOVERED_HEADINGS, subject.columns(), &rows)) }
+            @if notable > rows.len() {
+                p.omitted { (words::count(notable - rows.len(), "more record")) " left out for size. For all of them: " code { (visible(&command)) } }
+            }
+            @if doubtful > 0 {
+                p.omitted { (words::count(doubtful, "record")) " of low confidence left out. For those too: " code { (visible(&command)) " --all" } }
+            }
+            @for (place, prefix, offsets) in &pages { @if let Some(viewer) = self.viewer(subject, prefix, *place, offsets) { (viewer) } }
+        })
+    }
+}
+
+fn findings(database: &Database, input: &str) -> (usize, Markup) {
+    let (mut rows, mut count) = (Vec::new(), 0);
+    let summary = verify::database(database, &mut |problem| {
+        count += 1;
+        rows.extend((count <= MAX_FINDINGS).then(|| html! { td { @if let Some(page) = problem.page { (page) } } td { (problem.kind.name()) } td { (visible(&problem.message)) } }));
+    });
+    let markup = html! {
+        p { (summary.sentence(count as u64)) "." }
+        @if count > 0 { (tables::grid(&["page", "problem", "detail"], &[], &rows)) }
+        @if count > rows.len() {
+            p.omitted { (words::count(count - rows.len(), "more finding")) " left out for size. For all of them: " code { "mdfscope verify " (visible(input)) } }
+        }
+    };
+    (count, markup)
+}
+
+/// `input` is the arguments that name the evidence. At most `max_rows` recovered rows of each table are shown.
+pub fn render(database: &Database, run: &RunRecord, input: &str, max_rows: usize) -> Report {
+    let (finding_count, findings) = findings(database, input);
+    let history = History::read(database);
+    let mut writer =
+        Writer { database, input, max_rows, values_left: MAX_VALUES, viewers: 0, problems: Vec::new(), recovered: 0 };
+    let recovered: Vec<_> = history.tables().iter().filter_map(|subject| writer.table(subject)).collect();
+    writer.problems.extend(database.require_catalog().err().map(|error| Problem::new(ProblemKind::Catalog, error)));
+    let (leads, map) = (history.leads(), Map::survey(database, Scope { reads_every_page: true, ..Scope::default() }));
+    let title = format!("Case report: {}", facts::name(database));
+    let figures = [
+        (database.user_tables().count() as u64, "tables"),
+        (database.user_tables().map(mdf_db::Table::row_count).fold(0, u64::saturating_add), "live rows"),
+        (writer.recovered, "recovered records"),
+        (finding_count as u64, "integrity findings"),
+    ];
+    let body = html! {
+        main {
+            h1 { (visible(&title)) }
+            div.figures { @for (number, label) in figures { div { strong { (words::grouped(number)) } (label) } } }
+            h2 { "Evidence" }
+            dl {
+                @for file in &run.evidence {
+                    dt { "File" } dd { (visible(&file.path)) }
+                    dt { "Size" } dd { (words::count(file.bytes, "byte")) }
+                    dt { "SHA-256" } dd { code { (file.sha256) } }
+                }
+                dt { "Tool" } dd { (run.tool) }
+                dt { "Command" } dd { code { (visible(&run.command_line())) } }
+                dt { "Run at" } dd { (run.started) }
+            }
+            h2 { "Database" } (tables::facts(&facts::of_database(database)))
+            h2 { "Tables" } (tables::list(database, |_| None))
+            h2 { "Integrity" } (findings)
+            h2 { "Map" } (map::view(&map, Overlay::Object, Links::Inert))
+            h2 { "Recovered rows" }
+            p {
+                "Records that pass every check and are not copies of a live row. " em { "Deleted" } ": no live row has its key. "
+                em { "Older version" } ": a live row has its key and other values. Each place links to the record's annotated bytes."
+            }
+            (tables::problems(&writer.problems))
+            @if recovered.is_empty() { p { "None was found." } }
+            @for table in recovered { (table) }
+            @if !leads.is_empty() {
+                h2 { "Dropped tables and unowned pages" }
+                (tables::leads(&leads, |_| None))
+                p.omitted { "For a unit's records: " code { "mdfscope recover " (visible(input)) " --unit ID" } }
+            }
+        }
+    };
+    Report { html: document(&title, body), problem_count: finding_count + writer.problems.len() }
+}

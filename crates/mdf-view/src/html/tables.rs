@@ -1,0 +1,95 @@
+//! Facts and rows as HTML tables.
+
+use crate::facts::{self, Fact};
+use crate::words;
+use maud::{Markup, html};
+use mdf_db::{Column, Database, Problem, Row, Table, Value};
+use mdf_forensics::recover::Recovered;
+use mdf_record::escape::visible;
+
+/// A longer value is cut, and says so.
+const MOST_CHARACTERS: usize = 200;
+
+pub(super) fn cell(value: Value<'_>) -> Markup {
+    let is_number = matches!(value, Value::Int(_) | Value::Real(_) | Value::Float(_) | Value::Decimal { .. });
+    html! { td.number[is_number].absent[matches!(value, Value::Null | Value::Missing)] { (visible(&words::abridged(&value.to_string(), MOST_CHARACTERS))) } }
+}
+
+pub(super) fn cells(row: &Row) -> Markup {
+    html! { @for value in row.values() { (cell(value)) } }
+}
+
+/// A table with these headings before the columns' own.
+pub(super) fn grid(headings: &[&str], columns: &[Column], rows: &[Markup]) -> Markup {
+    html! {
+        div.scroll {
+            table {
+                thead {
+                    tr {
+                        @for heading in headings { th { (heading) } }
+                        @for column in columns { th { (visible(&column.name)) small { (column.ty) } } }
+                    }
+                }
+                tbody { @for row in rows { tr { (row) } } }
+            }
+        }
+    }
+}
+
+pub(super) fn facts(facts: &[Fact]) -> Markup {
+    html! { dl { @for fact in facts { dt { (fact.label) } dd { @for line in &fact.lines { div { (visible(line)) } } } } } }
+}
+
+pub(super) fn problems(problems: &[Problem]) -> Markup {
+    const MOST: usize = 50;
+    html! {
+        @for problem in problems.iter().take(MOST) { p.problem { (visible(&problem.to_string())) } }
+        @if problems.len() > MOST { p.problem { "and " (words::count(problems.len() - MOST, "more problem")) } }
+    }
+}
+
+/// The user tables, each name linked to where `target` says.
+pub(super) fn list(database: &Database, target: impl Fn(&Table) -> Option<String>) -> Markup {
+    const NAME_FIELDS: usize = 2;
+    let row = |table: &Table| {
+        html! {
+            td { a href=[target(table)] { (visible(&table.full_name())) } }
+            @for value in facts::of_table(table).values().skip(NAME_FIELDS) { (cell(value)) }
+        }
+    };
+    grid(&facts::TABLE_FIELDS[NAME_FIELDS - 1..], &[], &database.user_tables().map(row).collect::<Vec<_>>())
+}
+
+pub(super) const RECOVERED_HEADINGS: [&str; 4] = ["bytes", "relation", "state", "confidence"];
+
+pub(super) fn recovered_row(found: &Recovered<'_>, target: Option<String>) -> Markup {
+    let failures = found.remnant.failures;
+    html! {
+        td { a href=[target] { (found.origin.page.unwrap_or_default()) " @ " (found.remnant.offset) @if found.stale_copy.is_some() { " (stale copy)" } } }
+        td { span.badge { (found.relation.name()) } }
+        td { (found.remnant.state.name()) }
+        td { (failures.confidence()) @if !failures.is_empty() { ": fails " (failures.names(true).join(", ")) } }
+        (cells(found.row))
+    }
+}
+
+/// Dropped tables and unowned units.
+pub(super) fn leads(
+    leads: &[mdf_forensics::recover::Lead],
+    target: impl Fn(mdf_db::UnitId) -> Option<String>,
+) -> Markup {
+    let row = |lead: &mdf_forensics::recover::Lead| {
+        html! {
+            td { (lead.kind.replace('-', " ")) }
+            td { (visible(lead.table.as_deref().unwrap_or_default())) }
+            td { @if let Some(unit) = lead.unit { a href=[target(unit).filter(|_| lead.pages > 0)] { (unit) } } }
+            (cell(Value::Int(lead.pages as i64))) (cell(Value::Int(lead.records as i64)))
+            td { (visible(&lead.remark)) @if lead.is_inferred { " (column types can only be inferred)" } }
+        }
+    };
+    grid(
+        &["kind", "table", "allocation unit", "pages", "records", "remark"],
+        &[],
+        &leads.iter().map(row).collect::<Vec<_>>(),
+    )
+}

@@ -1,0 +1,44 @@
+use crate::args::Format;
+use crate::session::Session;
+use anyhow::{Context, Result};
+use mdf_export::Destination;
+use mdf_export::run_record::RunRecord;
+use mdf_view::{html::report, words};
+use std::io::Write;
+use std::path::PathBuf;
+
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    /// A data file or backup
+    input: PathBuf,
+    /// The HTML file to write
+    #[arg(long, value_name = "FILE")]
+    out: PathBuf,
+    /// Show at most this many recovered rows of each table
+    #[arg(long, value_name = "N", default_value_t = 200)]
+    max_rows: usize,
+    /// Replace the file if it exists
+    #[arg(long)]
+    force: bool,
+}
+
+pub fn run(session: &Session<'_>, args: &Args) -> Result<()> {
+    session.format(&[Format::Html])?;
+    let run = RunRecord::start();
+    let database = session.pages(&args.input)?;
+    let evidence = database.store().source().evidence();
+    let staged = Destination::new(&evidence, args.force).create(&args.out)?;
+    let run = run.hashing(&evidence, || ()).0.context("cannot hash the evidence")?;
+    let report = session.reading(&database, false, || {
+        report::render(&database, &run, &session.input_arguments(&args.input), args.max_rows)
+    });
+    staged.write(|file| file.write_all(report.html.as_bytes()))?;
+    staged.commit()?;
+    if report.problem_count > 0 {
+        session
+            .diagnostics
+            .warn(format_args!("the report names {} with the evidence", words::count(report.problem_count, "problem")));
+    }
+    session.diagnostics.note(format_args!("wrote {} ({})", args.out.display(), words::size(report.html.len() as u64)));
+    Ok(())
+}

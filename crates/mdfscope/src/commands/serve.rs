@@ -1,0 +1,75 @@
+//! The explorer's HTTP server. It maps no URL to a file: every response is a view of the one open database.
+
+use crate::session::Session;
+use anyhow::{Context, Result};
+use axum::extract::{Request, State};
+use axum::http::{Method, StatusCode, header};
+use axum::response::{Html, IntoResponse, Response};
+use mdf_view::html::explorer::Explorer;
+use std::io::{Write, stdout};
+use std::net::Ipv4Addr;
+use std::path::PathBuf;
+use subtle::ConstantTimeEq;
+
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    /// A data file or backup
+    input: PathBuf,
+    /// The port on 127.0.0.1 [default: any free one]
+    #[arg(long, default_value_t = 0, hide_default_value = true)]
+    port: u16,
+}
+
+struct Site {
+    explorer: Explorer<'static>,
+    /// Other users of the machine can reach the port, but do not know this.
+    token: String,
+    /// Another host name means a web page that has pointed its own name at this machine.
+    hosts: [String; 2],
+}
+
+async fn respond(State(site): State<&'static Site>, request: Request) -> Response {
+    let host = request.headers().get(header::HOST).and_then(|host| host.to_str().ok()).unwrap_or_default();
+    let (token, view) = request.uri().path().trim_start_matches('/').split_once('/').unwrap_or_default();
+    if !site.hosts.iter().any(|own| own.eq_ignore_ascii_case(host))
+        || !bool::from(token.as_bytes().ct_eq(site.token.as_bytes()))
+    {
+        return (StatusCode::FORBIDDEN, "Use the address that mdfscope printed.\n").into_response();
+    }
+    if !matches!(*request.method(), Method::GET | Method::HEAD) {
+        return StatusCode::METHOD_NOT_ALLOWED.into_response();
+    }
+    let (view, query) = (view.to_owned(), request.uri().query().unwrap_or_default().to_owned());
+    let Ok((document, exists)) = tokio::task::spawn_blocking(move || site.explorer.respond(&view, &query)).await else {
+        return StatusCode::INTERNAL_SERVER_ERROR.into_response();
+    };
+    // Neither the evidence nor the token may end up in a cache, a frame or another site's logs.
+    let headers = [
+        (header::CACHE_CONTROL, "no-store"),
+        (header::REFERRER_POLICY, "no-referrer"),
+        (header::X_FRAME_OPTIONS, "DENY"),
+        (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
+    ];
+    (if exists { StatusCode::OK } else { StatusCode::NOT_FOUND }, headers, Html(document)).into_response()
+}
+
+pub fn run(session: &Session<'_>, args: &Args) -> Result<()> {
+    // Both live until the process ends.
+    let database = Box::leak(session.pages(&args.input)?.into());
+    let mut secret = [0; 16];
+    getrandom::fill(&mut secret).map_err(|error| anyhow::anyhow!("cannot make a token: {error}"))?;
+    tokio::runtime::Builder::new_current_thread().enable_all().max_blocking_threads(8).build()?.block_on(async {
+        let listener = tokio::net::TcpListener::bind((Ipv4Addr::LOCALHOST, args.port))
+            .await
+            .with_context(|| format!("cannot listen on port {}", args.port))?;
+        let address = listener.local_addr()?;
+        let hosts = [address.to_string(), format!("localhost:{}", address.port())];
+        let site: &Site = Box::leak(
+            Site { explorer: Explorer::new(database), token: format!("{:032x}", u128::from_le_bytes(secret)), hosts }
+                .into(),
+        );
+        writeln!(stdout(), "http://{address}/{}/", site.token)?;
+        session.diagnostics.note("open that address in a browser; Ctrl-C stops the server");
+        Ok(axum::serve(listener, axum::Router::new().fallback(respond).with_state(site)).await?)
+    })
+}

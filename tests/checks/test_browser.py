@@ -1,0 +1,140 @@
+"""The HTML views, in real Chromium."""
+
+import contextlib
+import hashlib
+import shutil
+import subprocess
+
+import pytest
+from conftest import BINARY, SHOP, lines, mdfscope
+from playwright.sync_api import expect, sync_playwright
+
+OFFLINE = ["--disable-quic", "--no-first-run", "--disable-background-networking", "--disable-component-update"]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=shutil.which("chromium"), args=OFFLINE)
+
+
+@pytest.fixture
+def page(browser):
+    """A tab that fails the test on any script error, dialog or request beyond its own documents."""
+    # Without the content security policy, escaping alone has to keep hostile text inert.
+    context = browser.new_context(viewport={"width": 1400, "height": 850}, bypass_csp=True)
+    tab, trouble = context.new_page(), []
+    tab.on("pageerror", lambda error: trouble.append(error))
+    tab.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
+    tab.on("request", lambda request: request.resource_type == "document" or trouble.append(request.url))
+    yield tab
+    context.close()
+    assert not trouble
+
+
+@contextlib.contextmanager
+def serving(path):
+    with subprocess.Popen([BINARY, "serve", path], stdout=subprocess.PIPE, text=True) as server:
+        try:
+            yield server.stdout.readline().strip()
+        finally:
+            server.terminate()
+
+
+def saved(folder, *args):
+    path = folder / "view.html"
+    path.write_text(mdfscope(*args, "--format", "html"), encoding="utf-8")
+    return path.as_uri()
+
+
+def hex_of(page, selector):
+    """The digits of the runs that match, less their twins in the text pane."""
+    runs = page.eval_on_selector_all(selector, "runs => runs.map(run => [run.dataset.at, run.textContent])")
+    return [text for at, text in runs if text == next(first for other, first in runs if other == at)]
+
+
+def test_from_the_map_to_a_compressed_page_to_a_field(page):
+    with serving(SHOP) as url:
+        page.goto(url)
+        page.get_by_role("button", name="Compression").click()
+        assert page.url.endswith("overlay=compression")
+        cell = page.locator(".grid a[title*='dbo.FirstNames'][title*='PAGE-compressed']")
+        expect(cell).to_have_text("P")
+        cell.click()
+        expect(page.locator("h1")).to_contain_text("dbo.FirstNames")
+        page.locator(".field", has_text='= "Adele"').first.click()
+        assert hex_of(page, ".pane b.on") == ["00"]
+        # The anchor's "Adel", the dictionary entry, and the CD nibble.
+        assert hex_of(page, ".pane b.lent") == ["41 64 65 6c", "04 65", "c"]
+
+
+def test_pointing_at_bytes_lights_their_field(browser, tmp_path):
+    # A plain tab, so that the script is shown to pass its own content security policy.
+    page = browser.new_page()
+    page.goto(saved(tmp_path, "page", SHOP, "1:9"))
+    page.locator(".pane b.k-header").nth(1).hover()
+    expect(page.locator(".field.on")).to_contain_text("m_type")
+    page.locator(".field", has_text="dbi_version").hover()
+    assert hex_of(page, ".pane b.on") == ["54 03"]
+
+
+def test_keyboard_and_pointer_links(page):
+    with serving(SHOP) as url:
+        page.goto(url)
+        page.keyboard.press("t")
+        page.get_by_role("link", name="dbo.Orders").click()
+        page.keyboard.press("n")
+        expect(page.locator(".pager")).to_contain_text("101–200")
+        page.wait_for_load_state()
+        page.keyboard.press("j")
+        page.keyboard.press("Enter")
+        expect(page.locator(".field.on")).to_contain_text("CD header")
+        page.keyboard.press("ArrowDown")
+        expect(page.locator(".field.on")).to_contain_text("column count")
+        for pointer, target in (("m_nextPage", "data, of dbo.Orders"), ("its IAM", "IAM"), ("single page 0", "data")):
+            page.locator(".field, .pager a").filter(has_text=pointer).first.locator(
+                "xpath=descendant-or-self::a"
+            ).click()
+            expect(page.locator("h1")).to_contain_text(target)
+        page.wait_for_load_state()
+        page.keyboard.press("/")
+        page.keyboard.type("lyon electric\n")
+        page.locator("tbody tr", has_text="deleted").get_by_role("link").click()
+        expect(page.locator("details.deleted .field.on")).to_be_visible()
+
+
+def test_a_recovered_row_in_the_report_leads_to_its_bytes(page, tmp_path):
+    report = tmp_path / "case.html"
+    mdfscope("report", SHOP, "--out", report, "--max-rows", 5)
+    page.goto(report.as_uri())
+    expect(page.locator("dl").first).to_contain_text(hashlib.sha256(SHOP.read_bytes()).hexdigest())
+    expect(page.locator(".omitted", has_text="[dbo].[Orders]")).to_contain_text("9 more records left out")
+    page.locator("tr", has_text="Rosa Baker").first.get_by_role("link").click()
+    expect(page.locator("details:has(> .field.on)")).to_contain_text('"Rosa Baker"')
+    expect(page.locator(".field.on")).to_be_in_viewport()
+
+
+def test_hostile_text_stays_text(page, hostile, tmp_path):
+    def check():
+        assert "</script><img src=x onerror=alert(1)>" in page.locator("body").text_content()
+        assert page.locator("img").count() == 0 and page.locator("script").count() == 1
+
+    table = lines("tables", hostile)[0]["name"]
+    address = lines("rows", hostile, f"[dbo].[{table}]", "--provenance")[0]["_page"]
+    mdfscope("report", hostile, "--out", tmp_path / "case.html")
+    page.goto((tmp_path / "case.html").as_uri())
+    check()
+    for command in (("page", hostile, address), ("map", hostile)):
+        page.goto(saved(tmp_path, *command))
+        check()
+    page.locator(".grid a[title*='onerror']").first.hover()
+    check()
+    with serving(hostile) as url:
+        for view in ("", f"page?at={address}", "search?text=onerror", "page?at=</script><img src=x onerror=alert(1)>"):
+            page.goto(url + view)
+            check()
+        for listing in ("tables", "recovered"):
+            page.goto(url + listing)
+            page.locator("tbody a", has_text="onerror").click()
+            expect(page.locator("tbody")).to_contain_text("=1+1")
+            check()
