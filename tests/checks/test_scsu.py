@@ -32,5 +32,7 @@ def test_texts_in_many_scripts():
 
     texts = ["".join(word() for _ in range(8)) for _ in range(500)]
     encoded = [text.encode("scsu") for text in texts]
+    # The encoder there has a fault with supplementary windows, so its decoder says what the bytes mean.
+    texts = [value.decode("scsu") for value in encoded]
     dump = "\n".join(record(value + b"\x10" * (1 - len(value) % 2)) for value in encoded)
     assert [row["t"] for row in lines("rows", "-", "--schema", "t nvarchar(99)", stdin=dump.encode())] == texts

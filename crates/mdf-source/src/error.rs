@@ -25,6 +25,8 @@ pub enum ReadError {
     NoSuchFile(u16),
     #[error("it lies beyond the end of the file, which has {0} pages")]
     PastEnd(u32),
+    #[error("the backup does not hold it")]
+    NotInBackup,
     #[error("{0}")]
     Io(#[from] io::Error),
 }

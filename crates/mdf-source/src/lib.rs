@@ -1,13 +1,16 @@
 //! Where pages come from. [`open`] recognises an input by its content and gives either the pages of a database,
 //! behind [`PageSource`], or a [`Dump`] of loose pages and records. Nothing here opens a file for writing.
 
+mod backup;
 mod data_files;
 mod dump;
 mod error;
 mod evidence;
 mod recognise;
 pub mod text;
+pub mod xpress;
 
+pub use backup::{BackupInfo, BackupSet, SetKind};
 pub use data_files::DataFiles;
 pub use dump::Dump;
 pub use error::{OpenError, ReadError};
@@ -44,6 +47,11 @@ pub trait PageSource: Send + Sync {
 
     /// Reasons to think that the input is not whole.
     fn warnings(&self) -> &[String];
+
+    /// What the backup says of itself, if the input is one.
+    fn backup(&self) -> Option<&BackupInfo> {
+        None
+    }
 
     /// How many page-sized stretches the input holds that are no longer part of the database, such as the earlier
     /// copies in a backup.

@@ -1,5 +1,6 @@
 //! Tells what an input is from its content.
 
+use crate::backup::{self, Backup};
 use crate::evidence::MAX_BUFFERED;
 use crate::{Access, DataFiles, Dump, Evidence, OpenError, PageSource, text};
 use mdf_page::file_header::FileHeader;
@@ -19,6 +20,8 @@ pub struct Options {
     /// More files of the same database.
     pub with: Vec<PathBuf>,
     pub access: Access,
+    /// Which set of a backup to read, from 1.
+    pub set: Option<usize>,
 }
 
 pub enum Input {
@@ -28,6 +31,7 @@ pub enum Input {
 
 pub(crate) enum Kind {
     DataFile { id: u16, header: Option<FileHeader> },
+    Backup,
     LoosePages,
     Text,
 }
@@ -40,6 +44,15 @@ pub fn open(path: &Path, options: &Options) -> Result<Input, OpenError> {
 /// Like [`open`], for files that are already open. `options.with` is not consulted.
 pub fn open_evidence(first: Evidence, more: Vec<Evidence>, options: &Options) -> Result<Input, OpenError> {
     match recognise(&first)? {
+        Kind::Backup => {
+            for other in &more {
+                if !matches!(recognise(other)?, Kind::Backup) {
+                    return Err(other.unusable("it is not a backup, so it cannot be read together with one"));
+                }
+            }
+            Ok(Input::Database(Box::new(Backup::open(std::iter::once(first).chain(more).collect(), options.set)?)))
+        }
+        _ if options.set.is_some() => Err(first.unusable("it is not a backup, so it has no sets to pick from")),
         Kind::DataFile { .. } => {
             let mut files = DataFiles::new(options.access);
             std::iter::once(first).chain(more).try_for_each(|evidence| files.add(evidence))?;
@@ -59,6 +72,9 @@ pub(crate) fn recognise(evidence: &Evidence) -> Result<Kind, OpenError> {
     }
     // An unreadable start is one more kind of destroyed start.
     let head = evidence.read(0, HEAD_SIZE).unwrap_or_default();
+    if backup::is_backup(&head) {
+        return Ok(Kind::Backup);
+    }
     let first_page = head.get(..PAGE_SIZE).and_then(|bytes| Page::from_disk(bytes).ok());
     let header =
         first_page.filter(|page| page.header().page_type == PageType::FILE_HEADER && !page.integrity().is_damaged());

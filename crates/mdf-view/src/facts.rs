@@ -4,7 +4,7 @@ use crate::words;
 use mdf_db::{Database, PageId, Row, SqlType, Table, Value, loose};
 use mdf_page::{Integrity, PAGE_SIZE, boot::BOOT_PAGE, boot::release_name};
 use mdf_record::{Collation, Form, scalar};
-use mdf_source::Dump;
+use mdf_source::{BackupInfo, BackupSet, Dump};
 use serde_json::{Value as Json, json};
 
 /// A dump's pages are listed up to this many.
@@ -46,7 +46,8 @@ pub fn name(database: &Database) -> String {
 
 pub fn of_database(database: &Database) -> Vec<Fact> {
     let store = database.store();
-    let mut facts = vec![fact("Kind", "SQL Server data file", json!({"kind": "data file"}))];
+    let data_file = || vec![fact("Kind", "SQL Server data file", json!({"kind": "data file"}))];
+    let mut facts = store.source().backup().map_or_else(data_file, of_backup);
     if let Some(boot) = database.boot() {
         let (release, collation) = (release_name(boot.version), Collation(boot.collation));
         let mut created = Row::default();
@@ -96,6 +97,32 @@ pub fn of_database(database: &Database) -> Vec<Fact> {
     };
     facts.push(fact("Health", health, json!({"problems": problems})));
     facts
+}
+
+fn of_backup(backup: &BackupInfo) -> Vec<Fact> {
+    let describe = |set: &BackupSet| {
+        let part =
+            |before: &str, text: &Option<String>| text.as_ref().map_or(String::new(), |text| format!("{before}{text}"));
+        let about = part(" of ", &set.database) + &part(" on ", &set.server) + &part(", ", &set.started);
+        let [first_lsn, last_lsn] = [set.first_lsn, set.last_lsn].map(|lsn| lsn.map(|lsn| lsn.to_string()));
+        (
+            format!("{}: {}{about}{}", set.number, set.kind, if set.is_read { " (read)" } else { "" }),
+            json!({"set": set.number, "type": set.kind.to_string(), "database": set.database, "server": set.server,
+                "started": set.started, "first_lsn": first_lsn, "last_lsn": last_lsn, "read": set.is_read}),
+        )
+    };
+    let (lines, sets): (Vec<_>, Vec<_>) = backup.sets.iter().map(describe).unzip();
+    let kind =
+        format!("SQL Server backup, {}, compression {}", words::count(backup.stripes, "stripe"), backup.compression);
+    vec![
+        fact("Kind", kind, json!({"kind": "backup", "compression": backup.compression, "stripes": backup.stripes})),
+        Fact { label: "Set", lines, fields: json!({"sets": sets}) },
+        fact(
+            "Log",
+            "not replayed: a backup of a busy database can hold uncommitted rows and lack committed ones",
+            json!({"log_replayed": false}),
+        ),
+    ]
 }
 
 fn files(database: &Database) -> Fact {

@@ -37,9 +37,12 @@ pub struct Common {
     /// Most commands take text, jsonl and csv; `page` takes text, json and html; `map` takes html too
     #[arg(long, global = true, hide_possible_values = true)]
     pub format: Option<Format>,
-    /// Add a secondary data file (repeatable)
+    /// Add a secondary data file, another stripe, or a differential's full backup (repeatable)
     #[arg(long, global = true, value_name = "FILE")]
     pub with: Vec<PathBuf>,
+    /// Read this set of a backup, as `info` numbers them [default: the last full one]
+    #[arg(long, global = true, value_name = "N")]
+    pub set: Option<usize>,
     /// The columns, where there is no catalog: a column list, a CREATE TABLE, or @FILE
     #[arg(long, global = true, value_name = "DDL", allow_hyphen_values = true)]
     pub schema: Option<String>,

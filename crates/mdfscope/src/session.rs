@@ -56,12 +56,21 @@ impl Session<'_> {
     /// Opens the input without reporting what is wrong with it.
     pub fn open_quietly(&self, path: &Path) -> Result<Opened> {
         let mut options = Options::default();
-        (options.with, options.access) = (self.common.with.clone(), self.access());
+        (options.with, options.access, options.set) = (self.common.with.clone(), self.access(), self.common.set);
         let opened = match mdf_source::open(path, &options)? {
             Input::Database(source) => Opened::Database(Database::from_source(source).into()),
             Input::Dump(dump) => Opened::Dump(dump),
         };
         opened.evidence().into_iter().try_for_each(refuse_as_output)?;
+        if let Opened::Database(database) = &opened
+            && let Some(backup) = database.store().source().backup()
+            && self.common.set.is_none()
+            && backup.sets.iter().any(|set| !set.is_read)
+        {
+            let read: Vec<_> = backup.sets.iter().filter(|set| set.is_read).map(|set| set.number.to_string()).collect();
+            let (read, count) = (read.join(" and "), backup.sets.len());
+            self.diagnostics.note(format!("reading set {read} of {count}; `info` lists them, and --set picks another"));
+        }
         Ok(opened)
     }
 
@@ -101,7 +110,8 @@ impl Session<'_> {
     /// The arguments that would open the same input again.
     pub fn input_arguments(&self, path: &Path) -> String {
         let word = |path: &Path| mdf_export::run_record::shell_word(&path.to_string_lossy());
-        word(path) + &self.common.with.iter().map(|path| format!(" --with {}", word(path))).collect::<String>()
+        let more = self.common.with.iter().map(|path| format!(" --with {}", word(path)));
+        word(path) + &more.chain(self.common.set.map(|set| format!(" --set {set}"))).collect::<String>()
     }
 
     /// The table named, or the only one there is.

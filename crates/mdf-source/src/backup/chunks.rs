@@ -1,0 +1,184 @@
+//! The container of a compressed backup: a chain of chunks that add up to a plain one.
+
+use super::tape::{BLOCK_HEADER_SIZE, file_mark_size};
+use crate::{Evidence, OpenError, xpress};
+use mdf_page::{Reader, SECTOR_SIZE};
+use std::io;
+use std::sync::{Arc, Mutex, PoisonError};
+
+pub const MAGIC: &[u8] = b"MSSQLBAK";
+const FIRST_CHUNK: u64 = 480;
+const ENCRYPTED_FLAG: u32 = 0x4;
+const COMPRESSED: u8 = 0x21;
+const STORED: u8 = 0x23;
+const PADDING: u8 = 0x24;
+const ZSTD_MAGIC: &[u8] = b"\x28\xb5\x2f\xfd";
+const CACHE_SLOTS: usize = 256;
+const SEARCH_WINDOW: usize = 1 << 20;
+
+#[derive(Debug, Clone, Copy)]
+struct Chunk {
+    /// Where its output lies in the plain form.
+    start: u64,
+    payload_at: u64,
+    payload_size: u32,
+    /// The output's size in sectors, which caps a chunk at 128 KiB.
+    sectors: u8,
+    kind: u8,
+}
+
+impl Chunk {
+    fn size(&self) -> usize {
+        usize::from(self.sectors) * SECTOR_SIZE
+    }
+
+    fn next_at(&self) -> u64 {
+        self.payload_at + u64::from(self.payload_size)
+    }
+
+    /// Expands at least the first `wanted` bytes.
+    fn expand(&self, evidence: &Evidence, wanted: usize) -> io::Result<Vec<u8>> {
+        let payload = evidence.read(self.payload_at, self.payload_size as usize)?;
+        let output = if self.kind == STORED {
+            Ok(payload.into_owned())
+        } else if payload.starts_with(ZSTD_MAGIC) {
+            let frame = zstd::zstd_safe::find_frame_compressed_size(&payload).unwrap_or(payload.len());
+            zstd::bulk::decompress(&payload[..frame], self.size())
+        } else {
+            xpress::expand(&payload, wanted).map_err(io::Error::other)
+        };
+        let whole =
+            |output: Vec<u8>| if output.len() < wanted { Err(io::Error::other("it is short")) } else { Ok(output) };
+        output.and_then(whole).map_err(|cause| {
+            io::Error::other(format!("the compressed chunk at byte {} is damaged ({cause})", self.payload_at))
+        })
+    }
+}
+
+type Cached = Option<(usize, Arc<Vec<u8>>)>;
+
+pub struct Chunks {
+    chunks: Vec<Chunk>,
+    /// Where, in the plain form, bytes of the file were stepped over: between sets by design, elsewhere by damage.
+    pub breaks: Vec<u64>,
+    cache: Vec<Mutex<Cached>>,
+}
+
+impl Chunks {
+    pub fn index(evidence: &Evidence) -> Result<Self, OpenError> {
+        let head = evidence.read(0, 16).unwrap_or_default();
+        let mut reader = Reader::at(&head, MAGIC.len());
+        let (version, flags) = (reader.u32("version").unwrap_or(0), reader.u32("flags").unwrap_or(0));
+        if version > 1 && flags & ENCRYPTED_FLAG != 0 {
+            return Err(
+                evidence.unusable("it is an encrypted backup, which only a server with its certificate can restore")
+            );
+        }
+        let chain = Chain { evidence, header_size: if version == 1 { 8 } else { 28 } };
+        let (mut chunks, mut breaks, mut at, mut start) = (Vec::new(), Vec::new(), FIRST_CHUNK, 0);
+        while at < evidence.size() {
+            if let Some(size) = chain.file_mark(at) {
+                at += size;
+            } else if let Some(chunk) = chain.chunk(at) {
+                at = chunk.next_at();
+                if chunk.kind != PADDING {
+                    chunks.push(Chunk { start, ..chunk });
+                    start += chunk.size() as u64;
+                }
+            } else {
+                breaks.extend((breaks.last() != Some(&start)).then_some(start));
+                at = chain.resume(at + 1);
+            }
+        }
+        Ok(Self { chunks, breaks, cache: (0..CACHE_SLOTS).map(|_| Mutex::default()).collect() })
+    }
+
+    pub fn size(&self) -> u64 {
+        self.chunks.last().map_or(0, |chunk| chunk.start + chunk.size() as u64)
+    }
+
+    pub fn uses_zstd(&self, evidence: &Evidence) -> bool {
+        let starts_as_zstd =
+            |chunk: &Chunk| evidence.read(chunk.payload_at, 4).is_ok_and(|start| *start == *ZSTD_MAGIC);
+        self.chunks.iter().take(8).any(starts_as_zstd)
+    }
+
+    fn number_at(&self, offset: u64) -> usize {
+        self.chunks.partition_point(|chunk| chunk.start <= offset).saturating_sub(1)
+    }
+
+    /// Where the chunk after the one at `offset` starts.
+    pub fn next_start(&self, offset: u64) -> u64 {
+        self.chunks.get(self.number_at(offset) + 1).map_or(self.size(), |chunk| chunk.start)
+    }
+
+    /// Up to `length` bytes of the plain form. With `once`, no more of a chunk is expanded than is asked for.
+    pub fn read(&self, evidence: &Evidence, offset: u64, length: usize, once: bool) -> io::Result<Vec<u8>> {
+        let mut bytes = Vec::with_capacity(length);
+        for (number, chunk) in self.chunks.iter().enumerate().skip(self.number_at(offset)) {
+            let from = usize::try_from(offset.saturating_sub(chunk.start)).unwrap_or(usize::MAX);
+            let to = chunk.size().min(from.saturating_add(length - bytes.len()));
+            if from >= to {
+                break;
+            }
+            let output = if once { chunk.expand(evidence, to)?.into() } else { self.cached(evidence, number)? };
+            bytes.extend_from_slice(&output[from..to]);
+        }
+        Ok(bytes)
+    }
+
+    fn cached(&self, evidence: &Evidence, number: usize) -> io::Result<Arc<Vec<u8>>> {
+        let mut slot = self.cache[number % CACHE_SLOTS].lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((_, output)) = slot.as_ref().filter(|cached| cached.0 == number) {
+            return Ok(output.clone());
+        }
+        let chunk = &self.chunks[number];
+        Ok(slot.insert((number, chunk.expand(evidence, chunk.size())?.into())).1.clone())
+    }
+}
+
+struct Chain<'e> {
+    evidence: &'e Evidence,
+    header_size: u64,
+}
+
+impl Chain<'_> {
+    /// File marks stand uncompressed between the chains.
+    fn file_mark(&self, at: u64) -> Option<u64> {
+        at.is_multiple_of(SECTOR_SIZE as u64)
+            .then(|| file_mark_size(&self.evidence.read(at, BLOCK_HEADER_SIZE).ok()?))?
+    }
+
+    fn chunk(&self, at: u64) -> Option<Chunk> {
+        let [kind, sectors, low, high] = (*self.evidence.read(at, 4).ok()?).try_into().ok()?;
+        let payload_size = match u16::from_le_bytes([low, high]) {
+            0 if kind != PADDING => 1 << 16,
+            size => size.into(),
+        };
+        let chunk = Chunk { start: 0, payload_at: at + self.header_size, payload_size, sectors, kind };
+        let is_plausible = match kind {
+            COMPRESSED => sectors > 0 && payload_size as usize > ZSTD_MAGIC.len(),
+            STORED => sectors > 0 && payload_size as usize >= chunk.size(),
+            _ => kind == PADDING,
+        };
+        (is_plausible && chunk.next_at() <= self.evidence.size()).then_some(chunk)
+    }
+
+    /// The next file mark, or chunk that has a successor and begins to expand.
+    fn resume(&self, from: u64) -> u64 {
+        let is_sound = |at: u64| {
+            self.chunk(at).is_some_and(|chunk| {
+                (self.chunk(chunk.next_at()).is_some() || chunk.next_at() == self.evidence.size())
+                    && chunk.expand(self.evidence, SECTOR_SIZE).is_ok()
+            })
+        };
+        let search = |window: u64| {
+            let bytes = self.evidence.read(window, SEARCH_WINDOW).ok()?;
+            let mut places = bytes.iter().zip(window..);
+            places
+                .find(|&(&byte, at)| byte == COMPRESSED && is_sound(at) || byte == b'S' && self.file_mark(at).is_some())
+                .map(|found| found.1)
+        };
+        (from..self.evidence.size()).step_by(SEARCH_WINDOW).find_map(search).unwrap_or(u64::MAX)
+    }
+}

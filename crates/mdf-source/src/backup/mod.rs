@@ -1,0 +1,212 @@
+//! Backups, read in place through an index of their extents.
+
+mod choice;
+mod chunks;
+mod index;
+mod medium;
+mod set;
+mod tape;
+
+pub use set::{BackupSet, SetKind};
+
+use crate::{DataFile, Evidence, OpenError, PageSource, ReadError};
+use index::{Extent, ExtentIndex};
+use mdf_page::{EXTENT_PAGES, PAGE_SIZE, PageHeader, PageId, PageType, SECTOR_SIZE};
+use medium::Medium;
+use rayon::prelude::*;
+use std::{borrow::Cow, sync::OnceLock};
+use tape::{Share, Stripe, Tape};
+
+/// What the files of a backup hold.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct BackupInfo {
+    pub sets: Vec<BackupSet>,
+    /// "none", "MS_XPRESS" or "ZSTD".
+    pub compression: &'static str,
+    pub stripes: u16,
+}
+
+pub(crate) fn is_backup(head: &[u8]) -> bool {
+    let is_data_file = PageHeader::recognise(head).is_some();
+    head.starts_with(chunks::MAGIC) || !is_data_file && head.chunks(SECTOR_SIZE).take(32).any(tape::starts_backup)
+}
+
+pub(crate) struct Backup {
+    media: Vec<Medium>,
+    index: ExtentIndex,
+    runs: Vec<(PageId, u32)>,
+    info: BackupInfo,
+    warnings: Vec<String>,
+    /// Positions in the index, and in the extent.
+    stale: OnceLock<Vec<(u32, u8)>>,
+}
+
+/// One set's shares, each with the number of its file.
+type Shares<'t> = Vec<(usize, &'t Share)>;
+
+/// Joins the stripes of each set. They are matched by GUID, or by position where that is lost.
+fn gather(tapes: &[Tape]) -> Vec<Shares<'_>> {
+    let mut sets: Vec<Shares<'_>> = Vec::new();
+    let media_set = |file: usize| tapes[file].stripe.map(|stripe| stripe.media_set);
+    for (file, tape) in tapes.iter().enumerate() {
+        let is_sibling = |shares: &Shares<'_>| {
+            media_set(shares[0].0) == media_set(file) && shares.iter().all(|share| share.0 != file)
+        };
+        for share in &tape.shares {
+            let guids = |shares: &Shares<'_>| [shares[0].1.set.guid, share.set.guid];
+            let is_same = |[known, new]: [[u8; 16]; 2]| known == new || known == [0; 16] || new == [0; 16];
+            match sets.iter_mut().find(|shares| file > 0 && is_sibling(shares) && is_same(guids(shares))) {
+                Some(shares) => shares.push((file, share)),
+                None => sets.push(vec![(file, share)]),
+            }
+        }
+    }
+    sets
+}
+
+/// Reasons to think that a set is not all there.
+fn shortcomings(shares: &Shares<'_>, media: &[Medium], tapes: &[Tape]) -> Vec<String> {
+    let mut warnings = Vec::new();
+    let stripes: Vec<Stripe> = shares.iter().filter_map(|share| tapes[share.0].stripe).collect();
+    let count = stripes.first().map_or(1, |stripe| stripe.count);
+    if shares.len() < count.into() {
+        let absent = (1..=count).filter(|&number| stripes.iter().all(|stripe| stripe.number != number));
+        let absent: Vec<_> = absent.take(64).map(|number| number.to_string()).collect();
+        warnings.push(format!(
+            "the backup was written as {count} stripes, and stripe {} is missing with its pages; give it with --with",
+            absent.join(", ")
+        ));
+    }
+    for &(file, share) in shares {
+        warnings.extend(share.damage.iter().cloned());
+        let path = media[file].evidence.path().display();
+        warnings.extend((!share.is_closed).then(|| format!("{path} is truncated: the backup set's end is missing")));
+    }
+    warnings
+}
+
+impl Backup {
+    pub(crate) fn open(files: Vec<Evidence>, wanted: Option<usize>) -> Result<Self, OpenError> {
+        let media: Vec<_> = files.into_iter().map(Medium::new).collect::<Result<_, _>>()?;
+        let tapes: Vec<_> = media.iter().map(tape::walk).collect();
+        for (file, tape) in tapes.iter().enumerate() {
+            if let Some(twin) =
+                tapes[..file].iter().position(|other| other.stripe.is_some() && other.stripe == tape.stripe)
+            {
+                let twin = media[twin].evidence.path().display();
+                return Err(media[file]
+                    .evidence
+                    .unusable(format!("it is the same stripe of the same backup as {twin}")));
+            }
+        }
+        let shares = gather(&tapes);
+        let mut sets: Vec<_> = shares.iter().map(|shares| shares[0].1.set.clone()).collect();
+        let chosen = choice::choose(&sets, tapes[0].shares.len(), wanted)
+            .map_err(|reason| media[0].evidence.unusable(reason))?;
+        sets.iter_mut().enumerate().for_each(|(at, set)| (set.number, set.is_read) = (at + 1, chosen.contains(&at)));
+
+        let (mut index, mut warnings) = (ExtentIndex::default(), Vec::new());
+        if sets[chosen[0]].kind == SetKind::Differential {
+            warnings.push("this is a differential backup, which holds only the extents changed since a full backup; give that one with --with".into());
+        }
+        warnings.extend(tapes.iter().flat_map(|tape| &tape.damage).cloned());
+        for shares in chosen.iter().map(|&at| &shares[at]) {
+            warnings.extend(shortcomings(shares, &media, &tapes));
+            // Each stripe's first stream was written before any stripe's second, which holds the later copies.
+            for round in 0..shares.iter().map(|share| share.1.data.len()).max().unwrap_or(0) {
+                for (file, stretch) in shares.iter().filter_map(|&(file, share)| Some((file, share.data.get(round)?))) {
+                    index.add(file as u16, &media[file], stretch.clone());
+                }
+            }
+        }
+        index.finish();
+        warnings.extend(
+            index
+                .unreadable
+                .iter()
+                .map(|(count, first)| format!("unreadable extents: {count}; the first is in {first}")),
+        );
+        let stripes = tapes[0].stripe.map_or(1, |stripe| stripe.count);
+        let info = BackupInfo { sets, compression: media[0].compression(), stripes };
+        Ok(Self { runs: index.runs(), media, index, info, warnings, stale: OnceLock::new() })
+    }
+
+    fn unit(&self, extent: &Extent, position: u32) -> Result<Cow<'_, [u8]>, ReadError> {
+        if position >= extent.pages.into() {
+            return Err(ReadError::NotInBackup);
+        }
+        Ok(self.media[usize::from(extent.medium)].read(extent.offset_of(position), PAGE_SIZE)?)
+    }
+
+    /// The units that are pages or padding, but not what [`PageSource::read`] gives for their address.
+    fn stale(&self) -> &[(u32, u8)] {
+        let is_stale = |extent: &Extent, position: u32| {
+            let Ok(unit) = self.unit(extent, position) else { return false };
+            let Some(header) = PageHeader::parse(&unit).ok() else { return false };
+            match PageHeader::recognise(&unit) {
+                _ if header.page_type == PageType::BACKUP_PADDING => {
+                    unit[mdf_page::HEADER_SIZE..].iter().any(|&byte| byte != 0)
+                }
+                Some(_) if matches!(self.index.copies(header.id), [only] if std::ptr::eq(only, extent)) => {
+                    header.id.page % EXTENT_PAGES != position
+                }
+                Some(_) => self.read(header.id).map_or(true, |current| current != unit),
+                None => false,
+            }
+        };
+        self.stale.get_or_init(|| {
+            let extents = self.index.extents.par_iter().enumerate();
+            extents
+                .flat_map_iter(|(at, extent)| {
+                    (0..extent.pages)
+                        .filter(move |&position| is_stale(extent, position.into()))
+                        .map(move |position| (at as u32, position))
+                })
+                .collect()
+        })
+    }
+}
+
+impl PageSource for Backup {
+    fn read(&self, id: PageId) -> Result<Cow<'_, [u8]>, ReadError> {
+        // Only padding gives way to an earlier copy: falling back from damage would pass an old page off as current.
+        for extent in self.index.copies(id).iter().rev() {
+            let unit = self.unit(extent, id.page % EXTENT_PAGES)?;
+            if !PageHeader::parse(&unit).is_ok_and(|header| header.page_type == PageType::BACKUP_PADDING) {
+                return Ok(unit);
+            }
+        }
+        Err(ReadError::NotInBackup)
+    }
+
+    fn files(&self) -> Vec<DataFile> {
+        let lasts = self.runs.chunk_by(|a, b| a.0.file == b.0.file).filter_map(<[_]>::last);
+        lasts.map(|(first, length)| DataFile { id: first.file, pages: first.page.saturating_add(*length) }).collect()
+    }
+
+    fn runs(&self) -> Vec<(PageId, u32)> {
+        self.runs.clone()
+    }
+
+    fn evidence(&self) -> Vec<&Evidence> {
+        self.media.iter().map(|medium| &medium.evidence).collect()
+    }
+
+    fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    fn backup(&self) -> Option<&BackupInfo> {
+        Some(&self.info)
+    }
+
+    fn stale_count(&self) -> usize {
+        self.stale().len()
+    }
+
+    fn read_stale(&self, index: usize) -> Result<Cow<'_, [u8]>, ReadError> {
+        let &(extent, position) = self.stale().get(index).ok_or(ReadError::NotInBackup)?;
+        self.unit(&self.index.extents[extent as usize], position.into())
+    }
+}

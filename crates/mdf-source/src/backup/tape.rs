@@ -1,0 +1,187 @@
+//! Microsoft Tape Format: blocks, each followed by streams. The walk finds the sets and where their pages lie.
+
+use super::{medium::Medium, set::BackupSet};
+use mdf_page::{EXTENT_PAGES, PAGE_SIZE, PageHeader, Reader, SECTOR_SIZE};
+use std::ops::Range;
+
+pub const BLOCK_HEADER_SIZE: usize = 52;
+pub const EXTENT_SIZE: u64 = EXTENT_PAGES as u64 * PAGE_SIZE as u64;
+const STREAM_HEADER_SIZE: usize = 22;
+/// Where a block gives the offset of its first stream, and a stream its length.
+const SIZE_FIELD: usize = 8;
+const SET_ATTRIBUTES: usize = 52;
+const DIFFERENTIAL_ATTRIBUTE: u32 = 0x8;
+const SET_GUID: usize = 100;
+const FAMILY_COUNT: usize = 20;
+const FAMILY_NUMBER: usize = 24;
+/// No more is read of a stream that describes a set.
+const MAX_DESCRIPTION: u64 = 1 << 16;
+/// Damaged places past this many are not listed one by one.
+const MAX_LISTED_DAMAGE: usize = 20;
+const MAX_SETS: usize = 10_000;
+
+/// A file's place among the stripes of a media set.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Stripe {
+    pub media_set: [u8; 16],
+    pub number: u16,
+    pub count: u16,
+}
+
+/// What one file holds of one set.
+#[derive(Debug, Default)]
+pub struct Share {
+    pub set: BackupSet,
+    /// Stretches of whole extents, the last of which may be cut short.
+    pub data: Vec<Range<u64>>,
+    pub damage: Vec<String>,
+    pub is_closed: bool,
+}
+
+#[derive(Debug, Default)]
+pub struct Tape {
+    pub stripe: Option<Stripe>,
+    pub shares: Vec<Share>,
+    /// Unreadable stretches outside any set, which may have been one.
+    pub damage: Vec<String>,
+}
+
+/// The type of the header that `bytes` start with, if its words XOR to zero as they must.
+fn sound_header(bytes: &[u8], size: usize) -> Option<[u8; 4]> {
+    let (header, id) = (bytes.get(..size)?, *bytes.first_chunk::<4>()?);
+    let sum = || header.as_chunks::<2>().0.iter().fold(0, |sum, word| sum ^ u16::from_le_bytes(*word));
+    (id.iter().all(u8::is_ascii_uppercase) && sum() == 0).then_some(id)
+}
+
+fn first_stream(block: &[u8]) -> Option<u64> {
+    Reader::at(block, SIZE_FIELD).u16("first stream").ok().map(u64::from).filter(|&at| at >= BLOCK_HEADER_SIZE as u64)
+}
+
+pub fn file_mark_size(bytes: &[u8]) -> Option<u64> {
+    (sound_header(bytes, BLOCK_HEADER_SIZE)? == *b"SFMB").then(|| first_stream(bytes))?
+}
+
+/// Whether a block that only a backup has starts here.
+pub fn starts_backup(bytes: &[u8]) -> bool {
+    matches!(sound_header(bytes, BLOCK_HEADER_SIZE).as_ref(), Some(b"TAPE" | b"SSET" | b"MSCI" | b"MSDA"))
+}
+
+pub fn walk(medium: &Medium) -> Tape {
+    let (mut walk, mut at) = (Walk { medium, tape: Tape::default() }, 0);
+    while at < medium.size() && walk.tape.shares.len() < MAX_SETS {
+        at = walk.block(at).unwrap_or_else(|fault| walk.salvage(fault, at));
+    }
+    if at < medium.size() {
+        walk.tape.damage.push(format!("only the first {MAX_SETS} backup sets are read"));
+    }
+    walk.tape
+}
+
+struct Walk<'m> {
+    medium: &'m Medium,
+    tape: Tape,
+}
+
+impl Walk<'_> {
+    /// The set being read, or a new one if its opening block was lost.
+    fn share(&mut self) -> &mut Share {
+        if self.tape.shares.last().is_none_or(|share| share.is_closed) {
+            self.tape.shares.push(Share::default());
+        }
+        self.tape.shares.last_mut().expect("one was just pushed")
+    }
+
+    /// Reads the block at `start` with its streams. Gives where the next starts, or where sense was lost.
+    fn block(&mut self, start: u64) -> Result<u64, u64> {
+        let block = self.medium.read(start, SECTOR_SIZE).map_err(|_| start)?;
+        let kind = sound_header(&block, BLOCK_HEADER_SIZE).ok_or(start)?;
+        let mut at = start + first_stream(&block).ok_or(start)?;
+        match &kind {
+            b"SFMB" => return Ok(at),
+            b"SSET" => {
+                let attributes = Reader::at(&block, SET_ATTRIBUTES).u32("attributes").unwrap_or(0);
+                let guid = Reader::at(&block, SET_GUID).array("set GUID").unwrap_or_default();
+                let set = BackupSet::new(guid, attributes & DIFFERENTIAL_ATTRIBUTE != 0);
+                self.tape.shares.push(Share { set, ..Share::default() });
+            }
+            b"ESET" => self.tape.shares.last_mut().into_iter().for_each(|share| share.is_closed = true),
+            _ => {}
+        }
+        loop {
+            let header = self.medium.read(at, STREAM_HEADER_SIZE).map_err(|_| at)?;
+            let id = sound_header(&header, STREAM_HEADER_SIZE).ok_or(at)?;
+            let length = Reader::at(&header, SIZE_FIELD).u64("stream length").map_err(|_| at)?;
+            let body = at + STREAM_HEADER_SIZE as u64;
+            let stated_end = body.saturating_add(length);
+            let end = stated_end.min(self.medium.break_after(at).unwrap_or(u64::MAX)).min(self.medium.size());
+            let description = || self.medium.read(body, length.min(MAX_DESCRIPTION) as usize).map_err(|_| body);
+            match &id {
+                b"RAID" => self.tape.stripe = stripe(&description()?),
+                b"MQCI" => {
+                    let description = description()?;
+                    self.share().set.describe(&description);
+                }
+                b"MQDA" if length >= PAGE_SIZE as u64 => self.add_data(body + length % PAGE_SIZE as u64..end),
+                _ => {}
+            }
+            if end < stated_end {
+                return Err(end);
+            }
+            at = end.next_multiple_of(4);
+            if &id == b"SPAD" {
+                return Ok(at);
+            }
+        }
+    }
+
+    fn add_data(&mut self, stretch: Range<u64>) {
+        match self.share().data.last_mut() {
+            _ if stretch.is_empty() => {}
+            Some(last) if last.end == stretch.start && (last.end - last.start).is_multiple_of(EXTENT_SIZE) => {
+                last.end = stretch.end
+            }
+            _ => self.share().data.push(stretch),
+        }
+    }
+
+    /// Goes on a sector at a time to the next block, keeping the extents met on the way.
+    fn salvage(&mut self, fault: u64, block: u64) -> u64 {
+        let (mut floor, mut is_blank) = (fault, true);
+        let mut at = fault.max(block + 1).next_multiple_of(SECTOR_SIZE as u64);
+        let was_open = self.tape.shares.last().is_some_and(|share| !share.is_closed);
+        while at < self.medium.size() {
+            let Ok(sector) = self.medium.read(at, SECTOR_SIZE) else {
+                (at, is_blank) = (self.medium.past_fault(at), false);
+                continue;
+            };
+            if sound_header(&sector, BLOCK_HEADER_SIZE).is_some() {
+                break;
+            }
+            is_blank &= sector.iter().all(|&byte| byte == 0);
+            let within = PageHeader::recognise(&sector).map(|header| u64::from(header.id.page % EXTENT_PAGES));
+            match within.and_then(|pages| at.checked_sub(pages * PAGE_SIZE as u64)).filter(|&start| start >= floor) {
+                Some(start) => {
+                    floor = (start + EXTENT_SIZE).min(self.medium.break_after(at).unwrap_or(u64::MAX));
+                    self.add_data(start..floor.min(self.medium.size()));
+                    at = floor;
+                }
+                None => at += SECTOR_SIZE as u64,
+            }
+        }
+        let message = format!("the backup's structure is damaged in {}", self.medium.describe(fault));
+        let damage = match self.tape.shares.last_mut() {
+            _ if fault >= self.medium.size() => return at,
+            Some(share) if !share.is_closed => &mut share.damage,
+            // Zeros may follow the last set: the server leaves room for the next.
+            _ if is_blank && !was_open && at >= self.medium.size() => return at,
+            _ => &mut self.tape.damage,
+        };
+        damage.extend((damage.len() < MAX_LISTED_DAMAGE).then_some(message));
+        at
+    }
+}
+
+fn stripe(bytes: &[u8]) -> Option<Stripe> {
+    let number = |offset| Reader::at(bytes, offset).u16("media family").ok();
+    Some(Stripe { media_set: *bytes.first_chunk()?, count: number(FAMILY_COUNT)?, number: number(FAMILY_NUMBER)? })
+}
