@@ -21,9 +21,6 @@ pub fn tsv(name: &str) -> Option<Vec<Vec<String>>> {
 fn each_published_value_decodes_and_encodes() {
     for line in tsv("values.tsv").unwrap_or_default() {
         let [ty, storage, bytes, expected, _] = &line[..] else { panic!("{line:?}") };
-        if matches!(&ty[..], "xml" | "hierarchyid") {
-            continue;
-        }
         let layout = ddl::parse(&format!("c {ty}{}", if ty.ends_with("varchar") { "(4000)" } else { "" }), None)
             .unwrap()
             .layout();

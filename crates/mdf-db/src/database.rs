@@ -1,12 +1,11 @@
 use crate::catalog::{self, BaseRows, NamedRow};
-use crate::leaves::Shape;
-use crate::scan::Source;
+
 use crate::*;
 use mdf_page::allocation::{self, PFS_INTERVAL};
 use mdf_page::boot::{BOOT_PAGE, Boot, FIRST_SUPPORTED_VERSION};
 use mdf_page::file_header::FileHeader;
 use mdf_page::{HEADER_SIZE, PageType};
-use mdf_record::ddl::Definition;
+
 use mdf_source::{Input, Options, PageSource};
 use std::{ops::ControlFlow, path::Path};
 
@@ -88,6 +87,12 @@ impl Database {
         }
         database.tables = database.rows.tables();
         database.files = database.read_file_list();
+        if database.tables.iter().flat_map(|table| &table.indexes).any(|index| index.kind.is_columnstore()) {
+            let mut tables = database.tables.clone();
+            let problems = database.attach_row_groups(&mut tables);
+            database.problems.extend(problems);
+            database.tables = tables;
+        }
         database
     }
 
@@ -249,72 +254,6 @@ impl Database {
             ControlFlow::Continue(())
         });
         problems
-    }
-
-    /// The table's live rows: a clustered table's in key order, a heap's in page order.
-    pub fn scan(&self, table: &Table) -> Result<Scan<'_>, Error> {
-        let lost = || {
-            Error::Unsupported(format!(
-                "{} has no pages that the catalog knows of: it is memory-optimised or external, or its catalog rows are lost",
-                table.full_name()
-            ))
-        };
-        self.scan_index(table, table.base().filter(|index| !index.partitions.is_empty()).ok_or_else(lost)?)
-    }
-
-    /// The leaf rows of one of the table's indexes.
-    pub fn scan_index(&self, table: &Table, index: &Index) -> Result<Scan<'_>, Error> {
-        let name =
-            if index.id <= 1 { table.full_name() } else { format!("index {} of {}", index.name, table.full_name()) };
-        if index.kind.is_columnstore() {
-            return Err(Error::Unsupported(format!("{name} is a columnstore, which cannot be read")));
-        }
-        let (mut sources, mut problems) = (Vec::new(), Vec::new());
-        for partition in index.main_partitions() {
-            let mut complain = |what: &str| {
-                problems
-                    .push(Problem::new(ProblemKind::Catalog, format!("{name}, partition {}: {what}", partition.number)))
-            };
-            let strict = table.is_layout_assumed(index, partition);
-            if strict {
-                complain("the catalog has lost its record layout, so that of a never altered table is assumed");
-            }
-            let shape = Shape { leaf_type: index.leaf_type(), in_key_order: index.id > 0 };
-            match partition.in_row_unit() {
-                Some(unit) => {
-                    sources.push(Source { unit: unit.clone(), shape, layout: table.layout(index, partition), strict })
-                }
-                None => complain("the catalog has lost its allocation unit"),
-            }
-        }
-        let columns: Vec<_> = match sources.first() {
-            Some(source) => source.layout.output().map(|field| field.column.clone()).collect(),
-            None if index.id <= 1 => table.stored_columns().map(|column| column.column.clone()).collect(),
-            None => {
-                return Err(Error::Unsupported(format!(
-                    "{name} has no pages: it is disabled, or of a kind that keeps them elsewhere"
-                )));
-            }
-        };
-        if sources.iter().any(|source| source.layout.output().len() != columns.len()) || columns.is_empty() {
-            return Err(Error::NoCatalog(format!("the columns of {name} are lost")));
-        }
-        // The server does not keep the counts of its own tables exact.
-        let expected = (table.kind == TableKind::User).then(|| (name, index.row_count()));
-        Ok(Scan::new(&self.store, columns, sources).expecting(expected, problems))
-    }
-
-    /// The rows on the pages in use whose headers name `unit`, for a table that the catalog has lost.
-    pub fn scan_unit(&self, unit: UnitId, schema: &Definition) -> Scan<'_> {
-        let unit =
-            self.rows.units().find(|known| known.id == unit).cloned().unwrap_or(Unit::guessed(unit, PageId::NULL));
-        let source = Source {
-            unit,
-            shape: Shape { leaf_type: PageType::DATA, in_key_order: false },
-            layout: schema.layout(),
-            strict: true,
-        };
-        Scan::new(&self.store, schema.columns.clone(), vec![source])
     }
 }
 

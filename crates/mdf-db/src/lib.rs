@@ -27,6 +27,7 @@
 //! [`Problem`] among the rows.
 
 pub mod catalog;
+pub mod columnstore;
 mod database;
 mod error;
 mod leaves;
@@ -49,5 +50,5 @@ pub use mdf_record::{Column, Row, SqlType, Value};
 pub use names::position_of;
 pub use page_set::PageSet;
 pub use problem::{Problem, ProblemKind};
-pub use scan::{Batch, Event, Origin, Scan};
+pub use scan::{Batch, Event, Origin, Scan, Tuple};
 pub use store::{Store, UnitPages};

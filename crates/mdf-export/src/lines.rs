@@ -42,6 +42,8 @@ pub struct LineWriter {
     names: Vec<String>,
     /// Each name as a JSON key.
     keys: Vec<Vec<u8>>,
+    /// The columns whose text is a JSON array already.
+    is_vector: Vec<bool>,
 }
 
 /// Appends a JSON string in which no character can act on a terminal.
@@ -92,6 +94,7 @@ impl LineWriter {
             options,
             names: columns.iter().map(|column| column.name.clone()).collect(),
             keys: columns.iter().map(key).collect(),
+            is_vector: columns.iter().map(|column| matches!(column.ty, mdf_db::SqlType::Vector(_))).collect(),
         }
     }
 
@@ -118,12 +121,17 @@ impl LineWriter {
     #[inline]
     pub fn json_object(&self, row: &Row, mark_missing: bool, out: &mut Vec<u8>) {
         out.push(b'{');
-        for (key, value) in self.keys.iter().zip(row.values()) {
+        for ((key, value), is_vector) in self.keys.iter().zip(row.values()).zip(&self.is_vector) {
             if !mark_missing && matches!(value, Value::Missing) {
                 continue;
             }
             out.extend_from_slice(key);
-            Self::json_value(value, out);
+            match value {
+                Value::Text(array) if *is_vector && array.bytes().all(|byte| b"[],.-+e0123456789".contains(&byte)) => {
+                    out.extend_from_slice(array.as_bytes())
+                }
+                _ => Self::json_value(value, out),
+            }
             out.push(b',');
         }
         out.pop_if(|last| *last == b',');

@@ -20,6 +20,7 @@ pub fn extended(columns: &[Column], wanted: bool) -> Vec<Column> {
         ("_offset", SqlType::Int),
         ("_lsn", TEXT),
         ("_damaged", SqlType::Bit),
+        ("_tuple", TEXT),
     ];
     let added = added.into_iter().filter(|_| wanted).map(|(name, ty)| Column::new(unused_name(name, columns), ty));
     columns.iter().cloned().chain(added).collect()
@@ -34,6 +35,7 @@ pub fn append(origin: &Origin, row: &mut Row) {
     row.push(number(origin.offset));
     row.push(lsn.as_deref().map_or(Value::Null, Value::Text));
     row.push(Value::Bit(origin.damaged));
+    row.push(origin.tuple.map(|tuple| tuple.to_string()).as_deref().map_or(Value::Null, Value::Text));
 }
 
 /// Adds provenance to rows, if it is wanted.

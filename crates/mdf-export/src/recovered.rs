@@ -7,7 +7,7 @@ use mdf_forensics::recover::{Recovered, Subject};
 use std::io::Write;
 
 const TEXT: SqlType = SqlType::NVarChar(None);
-const FACTS: [(&str, SqlType); 12] = [
+const FACTS: [(&str, SqlType); 13] = [
     ("table", TEXT),
     ("unit", TEXT),
     ("page", TEXT),
@@ -20,6 +20,7 @@ const FACTS: [(&str, SqlType); 12] = [
     ("confidence", TEXT),
     ("failed", TEXT),
     ("absent", TEXT),
+    ("tuple", TEXT),
 ];
 /// Those that JSON gives as they are.
 const SCALAR_FACTS: usize = 10;
@@ -58,6 +59,7 @@ pub fn push_facts(subject: &Subject<'_>, found: &Recovered<'_>, row: &mut Row) {
     {
         text(Some(fact), row);
     }
+    text(found.origin.tuple.map(|tuple| tuple.to_string()).as_deref(), row);
 }
 
 pub struct RecoveredJson<'s> {
@@ -84,6 +86,9 @@ impl<'s> RecoveredJson<'s> {
         push_facts(self.subject, found, &mut self.row);
         self.facts.json_object(&self.row, false, out);
         out.pop();
+        if let Some(tuple) = found.origin.tuple {
+            _ = write!(out, r#","tuple":"{tuple}""#);
+        }
         let names = |failed| found.remnant.failures.names(failed);
         // Check names need no escaping, so their debug form is JSON.
         _ = write!(

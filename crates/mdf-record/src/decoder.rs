@@ -62,7 +62,11 @@ impl Decoder {
         row.clear();
         let cells = Cells::new(record, layout, &mut self.cells)?;
         for field in layout.output() {
-            push_cell(field, cells.locate(field)?, record, ci, off_row, &mut self.joined, row);
+            if field.place == Place::ColumnSet {
+                push_column_set(layout, &cells, record, off_row, row)?;
+            } else {
+                push_cell(field, cells.locate(field)?, record, ci, off_row, &mut self.joined, row);
+            }
         }
         Ok(())
     }
@@ -113,6 +117,23 @@ fn push_cell(
     scalar::decode(ty, field.code_page, Form::Compressed, packed, row);
 }
 
+#[cold]
+fn push_column_set(
+    layout: &Layout,
+    cells: &Cells<'_, '_>,
+    record: &Record<'_>,
+    off_row: &dyn OffRow,
+    row: &mut Row,
+) -> Result<()> {
+    let members = layout.fields().iter().filter(|field| field.column.sparse && field.role == crate::Role::Declared);
+    let mut values = Row::default();
+    for field in members.clone() {
+        push_cell(field, cells.locate(field)?, record, None, off_row, &mut Vec::new(), &mut values);
+    }
+    crate::xml::column_set::push(members, &values, row);
+    Ok(())
+}
+
 fn push_off_row(
     field: &Field,
     pointer: &[u8],
@@ -137,6 +158,7 @@ fn push_added(field: &Field, row: &mut Row) {
         _ if field.place == Place::Unknown => {
             return row.push_faulty(Value::Missing, "the catalog does not say where the column lies");
         }
+        _ if field.place == Place::ColumnSet => return row.push(Value::Missing),
         AddedValue::Null => return row.push(Value::Null),
         AddedValue::Variant(bytes) => (SqlType::Variant, bytes),
         AddedValue::Plain(bytes) => (field.column.ty, bytes),

@@ -41,6 +41,8 @@ pub enum Place {
     Variable(usize),
     /// In the sparse vector, under this physical id.
     Sparse(u16),
+    /// Nowhere: it is made from all the sparse columns.
+    ColumnSet,
     /// The catalog names the column but not its place.
     Unknown,
 }

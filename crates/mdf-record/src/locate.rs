@@ -119,7 +119,7 @@ impl<'r, 'a> Cells<'r, 'a> {
                 })
             }
             Place::Sparse(id) => Ok(self.sparse.as_ref().and_then(|vector| vector.get(id)).map_or(Cell::Null, stored)),
-            Place::Unknown => Ok(Cell::Absent),
+            Place::ColumnSet | Place::Unknown => Ok(Cell::Absent),
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::calendar::{self, DAY_1753, DAY_1900, LAST_DAY, TICKS_PER_DAY, TICKS_PER_MILLISECOND, TICKS_PER_MINUTE};
 use crate::vardecimal::{self, POWERS_OF_TEN};
-use crate::{CodePage, Collation, Row, SqlType, Value, scsu, types::time_size};
+use crate::{CodePage, Collation, Row, SqlType, Value, hierarchy_id, scsu, spatial, types::time_size, vector, xml};
 use mdf_page::Reader;
 
 type Result<T> = std::result::Result<T, &'static str>;
@@ -173,6 +173,10 @@ fn uncommon(ty: SqlType, bytes: &[u8], row: &mut Row) -> Result<()> {
             let (base, collation, value) = open_variant(bytes).ok_or("not a sql_variant envelope")?;
             return plain(base, collation.code_page(), value, row);
         }
+        Xml => row.push_text(|out| xml::decode(bytes, out))?,
+        HierarchyId => row.push_text(|out| hierarchy_id::decode(bytes, out))?,
+        Geometry | Geography => row.push_text(|out| spatial::decode(bytes, ty == Geography, out))?,
+        Vector(_) => row.push_text(|out| vector::decode(bytes, out))?,
         _ => row.push_unsupported(bytes, format!("{ty} values are given as their stored bytes")),
     }
     Ok(())

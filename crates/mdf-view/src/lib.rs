@@ -9,6 +9,7 @@ pub mod facts;
 pub mod html;
 pub mod json;
 pub mod map;
+pub mod segment;
 pub mod table;
 pub mod terminal;
 pub mod words;

@@ -91,7 +91,7 @@ impl<'r> NamedRow<'r> {
         Reader::at(self.bytes(name), 0).page_id("page").unwrap_or_default()
     }
 
-    fn moment(&self, name: &str) -> Value<'static> {
+    pub(crate) fn moment(&self, name: &str) -> Value<'static> {
         if let Value::DateTime { days, ticks, scale } = self.get(name) {
             Value::DateTime { days, ticks, scale }
         } else {
@@ -263,6 +263,7 @@ fn unit(row: NamedRow<'_>) -> Unit {
 fn partition(row: NamedRow<'_>) -> Partition {
     use {Compression::*, RowsetRole::*};
     Partition {
+        row_groups: Vec::new(),
         id: row.int("rowsetid") as u64,
         number: row.id("numpart"),
         role: [Other, Rows, DeleteBitmap, DeltaStore, DeleteBuffer]

@@ -9,16 +9,22 @@ impl Table {
         if self.is_layout_assumed(index, partition) {
             return self.definition().layout();
         }
-        let mut fields: Vec<_> = partition.stored.iter().map(|stored| self.field(index, stored)).collect();
+        let lists_deletes = matches!(partition.role, RowsetRole::DeleteBitmap | RowsetRole::DeleteBuffer);
+        let field = |stored| if lists_deletes { undeclared_field(index, stored) } else { self.field(index, stored) };
+        let mut fields: Vec<_> = partition.stored.iter().map(field).collect();
         let is_compressed = matches!(partition.compression, Compression::Row | Compression::Page);
         place(&mut fields, partition.stored.iter().map(|stored| (stored, stored.leaf)), is_compressed, index.id > 1);
         let position_of =
             |id: i32| partition.stored.iter().position(|stored| stored.logical_id == id && !stored.is_dropped);
         let output = match (index.id, partition.role) {
-            (..=1, RowsetRole::Rows | RowsetRole::DeltaStore) if !self.columns.is_empty() => {
+            (..=1, RowsetRole::Rows | RowsetRole::DeltaStore | RowsetRole::RetiredDeltaStore)
+                if !self.columns.is_empty() =>
+            {
                 let locate = |column: &TableColumn| {
-                    position_of(column.id).unwrap_or_else(|| {
-                        fields.push(Field::new(column.column.clone(), Role::Declared));
+                    position_of(column.id).filter(|_| !column.is_column_set).unwrap_or_else(|| {
+                        let mut field = Field::new(column.column.clone(), Role::Declared);
+                        field.place = if column.is_column_set { Place::ColumnSet } else { Place::Unknown };
+                        fields.push(field);
                         fields.len() - 1
                     })
                 };
@@ -31,6 +37,28 @@ impl Table {
                 shown
             }
         };
+        Layout::new(fields, output)
+    }
+
+    /// The columns of a columnstore partition, each with the id that its segments go by.
+    pub fn segment_fields(&self, index: &Index, partition: &Partition) -> Vec<(Field, Option<i32>)> {
+        let layout = self.layout(index, partition);
+        let with_stored = layout.output_indexes().iter().map(|&at| (&layout.fields()[at], partition.stored.get(at)));
+        // Column 0 is the key of the delta stores, and has no segment.
+        let shown = with_stored.filter(|(_, stored)| stored.is_none_or(|stored| stored.logical_id != 0));
+        shown.map(|(field, stored)| (field.clone(), stored.map(|stored| stored.physical_id))).collect()
+    }
+
+    /// The layout of a nonclustered columnstore's delta store, giving the same columns as its segments.
+    pub(crate) fn delta_layout(&self, index: &Index, delta: &Partition, columns: &[(Field, Option<i32>)]) -> Layout {
+        let mut fields = self.layout(index, delta).fields().to_vec();
+        let position = |(column, id): &(Field, Option<i32>)| {
+            delta.stored.iter().position(|stored| Some(stored.physical_id) == *id).unwrap_or_else(|| {
+                fields.push(Field::new(column.column.clone(), column.role));
+                fields.len() - 1
+            })
+        };
+        let output = columns.iter().map(position).collect();
         Layout::new(fields, output)
     }
 
@@ -58,7 +86,8 @@ impl Table {
     pub fn definition(&self) -> Definition {
         let key = self.base().map_or(Vec::new(), Index::key);
         let names = key.iter().filter_map(|part| Some(self.column(part.column_id)?.column.name.clone())).collect();
-        let columns = self.stored_columns().map(|column| column.column.clone()).collect();
+        let columns =
+            self.stored_columns().filter(|column| !column.is_column_set).map(|column| column.column.clone()).collect();
         Definition::new(columns, names, self.base().is_some_and(|index| index.is_unique))
     }
 
@@ -98,16 +127,7 @@ impl Table {
             {
                 Field::uniquifier()
             }
-            None => {
-                let (name, role) = match stored.ty {
-                    _ if stored.is_dropped => (format!("_dropped_{}", stored.physical_id), Role::Dropped),
-                    SqlType::Binary(8) if index.id > 1 => ("HEAP RID".into(), Role::Internal),
-                    _ => (format!("_column_{}", stored.physical_id), Role::Internal),
-                };
-                let mut column = Column::new(name, stored.ty);
-                (column.collation, column.nullable) = (stored.collation, stored.is_nullable || stored.is_dropped);
-                Field::new(column, role)
-            }
+            None => undeclared_field(index, stored),
         };
         field.column.sparse = stored.is_sparse;
         if stored.added_value != AddedValue::Null {
@@ -115,6 +135,17 @@ impl Table {
         }
         field
     }
+}
+
+fn undeclared_field(index: &Index, stored: &StoredColumn) -> Field {
+    let (name, role) = match stored.ty {
+        _ if stored.is_dropped => (format!("_dropped_{}", stored.physical_id), Role::Dropped),
+        SqlType::Binary(8) if index.id > 1 => ("HEAP RID".into(), Role::Internal),
+        _ => (format!("_column_{}", stored.physical_id), Role::Internal),
+    };
+    let mut column = Column::new(name, stored.ty);
+    (column.collation, column.nullable) = (stored.collation, stored.is_nullable || stored.is_dropped);
+    Field::new(column, role)
 }
 
 /// `sysrscols` describes CLR types and vectors as the bytes that they are.

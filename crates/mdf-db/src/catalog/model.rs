@@ -45,7 +45,7 @@ impl Table {
 
     /// The columns that a row has.
     pub fn stored_columns(&self) -> impl Iterator<Item = &TableColumn> {
-        self.columns.iter().filter(|column| !column.is_column_set && (!column.is_computed || column.is_persisted))
+        self.columns.iter().filter(|column| !column.is_computed || column.is_persisted)
     }
 
     pub fn column(&self, id: i32) -> Option<&TableColumn> {
@@ -153,7 +153,8 @@ impl Index {
                 .filter(|partition| partition.role == role)
                 .fold(0u64, |sum, partition| sum.saturating_add(partition.rows))
         };
-        sum(RowsetRole::Rows).saturating_add(sum(RowsetRole::DeltaStore)).saturating_sub(sum(RowsetRole::DeleteBitmap))
+        let deleted = sum(RowsetRole::DeleteBitmap).saturating_add(sum(RowsetRole::DeleteBuffer));
+        sum(RowsetRole::Rows).saturating_add(sum(RowsetRole::DeltaStore)).saturating_sub(deleted)
     }
 
     /// Each compression that some partition has.
@@ -170,7 +171,7 @@ impl Index {
 
     /// Whether the partition keeps the index's rows as records, as all but a columnstore's segments and helpers do.
     pub fn holds_records(&self, partition: &Partition) -> bool {
-        matches!(partition.role, RowsetRole::Rows | RowsetRole::DeltaStore)
+        matches!(partition.role, RowsetRole::Rows | RowsetRole::DeltaStore | RowsetRole::RetiredDeltaStore)
             && partition.compression < Compression::Columnstore
     }
 
@@ -207,6 +208,8 @@ pub enum RowsetRole {
     Rows,
     DeleteBitmap,
     DeltaStore,
+    /// A delta store whose rows have been compressed into another row group.
+    RetiredDeltaStore,
     DeleteBuffer,
     Other,
 }
@@ -222,6 +225,7 @@ pub struct Partition {
     pub compression: Compression,
     pub units: Vec<Unit>,
     pub(crate) stored: Vec<StoredColumn>,
+    pub(crate) row_groups: Vec<crate::columnstore::RowGroup>,
 }
 
 impl Partition {

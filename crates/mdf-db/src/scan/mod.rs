@@ -1,20 +1,41 @@
 //! A table's or an index's live rows.
 
 mod page_rows;
+mod plan;
 
 pub(crate) use page_rows::PageRows;
 
+use crate::columnstore::{GroupSource, LoadedGroup};
 use crate::leaves::{Leaves, Shape};
 use crate::lob::LobReader;
 use crate::{PageSet, Problem, ProblemKind, Store, Unit, parallel};
 use mdf_page::{Lsn, PageId};
 use mdf_record::{Column, Fetched, Field, Layout, OffRow, Row};
-use std::ops::ControlFlow;
+use std::ops::{ControlFlow, Range};
+use std::sync::Arc;
 
 /// Pages that a worker decodes in one go, unless the caller asks for another number.
 const PART_PAGES: usize = 64;
 /// Shards take turns at stretches of this many pages.
 const SHARD_PAGES: u32 = 256;
+
+/// A page's worth of work, in values of a columnstore.
+const VALUES_PER_PAGE: usize = 1024;
+
+/// A row's place in a columnstore.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Tuple {
+    pub partition: i32,
+    pub row_group: i32,
+    pub row: u32,
+}
+
+impl std::fmt::Display for Tuple {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(formatter, "{}/{}/{}", self.partition, self.row_group, self.row)
+    }
+}
 
 /// Where a row was read from.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -25,6 +46,8 @@ pub struct Origin {
     pub slot: Option<u16>,
     pub offset: Option<u16>,
     pub lsn: Option<Lsn>,
+    /// Set for a compressed row of a columnstore, which lies on no one page.
+    pub tuple: Option<Tuple>,
     /// A page that the row was read from fails its checksum or is torn.
     pub damaged: bool,
 }
@@ -67,8 +90,24 @@ pub(crate) struct Source {
     pub strict: bool,
 }
 
-/// A share of the work: some leaf pages of one source.
-struct Part<'s> {
+/// A share of the work.
+enum Part<'s> {
+    Pages(PagePart<'s>),
+    /// Rows of a row group, after the problems met in loading it.
+    Rows(Arc<LoadedGroup<'s>>, Range<usize>, Vec<Problem>),
+}
+
+impl Part<'_> {
+    fn is_done(&self) -> bool {
+        match self {
+            Self::Pages(part) => part.steps.is_empty(),
+            Self::Rows(_, rows, problems) => rows.is_empty() && problems.is_empty(),
+        }
+    }
+}
+
+/// Some leaf pages of one source.
+struct PagePart<'s> {
     source: &'s Source,
     /// In reverse, so that the next is the last.
     steps: Vec<Result<PageId, Problem>>,
@@ -80,6 +119,7 @@ pub struct Scan<'d> {
     store: &'d Store,
     columns: Vec<Column>,
     sources: Vec<Source>,
+    groups: Vec<GroupSource>,
     /// The name of what is read, and the catalog's count of its rows.
     expected: Option<(String, u64)>,
     problems: Vec<Problem>,
@@ -95,6 +135,7 @@ impl<'d> Scan<'d> {
             store,
             columns,
             sources,
+            groups: Vec::new(),
             expected: None,
             problems: Vec::new(),
             handler: None,
@@ -116,6 +157,9 @@ impl<'d> Scan<'d> {
     pub fn select(mut self, positions: &[usize]) -> Self {
         self.columns = positions.iter().filter_map(|&position| self.columns.get(position).cloned()).collect();
         self.sources.iter_mut().for_each(|source| source.layout = source.layout.select(positions));
+        for GroupSource { fields, .. } in &mut self.groups {
+            *fields = positions.iter().filter_map(|&position| fields.get(position).cloned()).collect();
+        }
         self
     }
 
@@ -134,12 +178,40 @@ impl<'d> Scan<'d> {
         Self { shard: Some((index, count.max(1))), expected: None, ..self }
     }
 
-    /// Passes over all other leaf pages.
+    /// Gives only the compressed rows of a columnstore that are marked as deleted.
+    pub fn deleted_rows(mut self) -> Self {
+        self.groups.iter_mut().for_each(|source| source.gives_deleted = true);
+        Self { sources: Vec::new(), expected: None, ..self }
+    }
+
+    /// Passes over all other leaf pages. Compressed row groups are still read.
     pub fn only_pages(self, pages: PageSet) -> Self {
         Self { only: Some(pages), expected: None, ..self }
     }
 
     fn parts(&self, pages: usize) -> impl Iterator<Item = Part<'_>> {
+        self.group_parts(pages).chain(self.page_parts(pages))
+    }
+
+    /// A row group is loaded only when its first part is wanted, and freed with its last.
+    fn group_parts(&self, pages: usize) -> impl Iterator<Item = Part<'_>> {
+        let groups = self.groups.iter().flat_map(|source| {
+            source.groups.iter().filter(|group| source.wants(group)).map(move |group| (source, group))
+        });
+        let ours =
+            groups.zip(0..).filter(|(_, number)| self.shard.is_none_or(|(index, count)| number % count == index));
+        let size = (pages * VALUES_PER_PAGE / self.columns.len().max(1)).max(1);
+        ours.flat_map(move |((source, group), _)| {
+            let mut problems = Vec::new();
+            let loaded = Arc::new(source.load(self.store, group, &mut problems));
+            let rows = loaded.rows();
+            (0..rows.max(1)).step_by(size).map(move |start| {
+                Part::Rows(loaded.clone(), start..rows.min(start + size), std::mem::take(&mut problems))
+            })
+        })
+    }
+
+    fn page_parts(&self, pages: usize) -> impl Iterator<Item = Part<'_>> {
         let is_ours = |step: &Result<PageId, Problem>| match (step, self.shard) {
             (Ok(id), Some((index, count))) => id.page / SHARD_PAGES % count == index,
             (Ok(id), None) => self.only.as_ref().is_none_or(|only| only.contains(*id)),
@@ -149,7 +221,7 @@ impl<'d> Scan<'d> {
             let leaves = Leaves::new(self.store, &source.unit, source.shape).filter(is_ours);
             parallel::chunks(leaves, pages).map(move |mut steps| {
                 steps.reverse();
-                Part { source, steps, slots_done: 0 }
+                Part::Pages(PagePart { source, steps, slots_done: 0 })
             })
         })
     }
@@ -157,6 +229,21 @@ impl<'d> Scan<'d> {
     /// Reads the part until `visit` breaks, and leaves in it what is still to be read.
     #[inline]
     fn read(&self, part: &mut Part<'_>, mut visit: impl FnMut(Event<'_>) -> ControlFlow<()>) -> ControlFlow<()> {
+        match part {
+            Part::Pages(part) => self.read_pages(part, visit),
+            Part::Rows(group, rows, problems) => {
+                problems.drain(..).try_for_each(|problem| visit(Event::Problem(problem)))?;
+                group.read(self.store, rows, &mut visit)
+            }
+        }
+    }
+
+    #[inline]
+    fn read_pages(
+        &self,
+        part: &mut PagePart<'_>,
+        mut visit: impl FnMut(Event<'_>) -> ControlFlow<()>,
+    ) -> ControlFlow<()> {
         let lobs = LobReader::new(self.store);
         let (off_row, mut rows) = (Handled(&lobs, self.handler), PageRows::default());
         while let Some(step) = part.steps.pop() {
@@ -247,7 +334,7 @@ impl<'d> Scan<'d> {
                 found += rows;
                 waiting.extend(problems);
                 take(batch, std::mem::take(&mut waiting))?;
-                if part.steps.is_empty() {
+                if part.is_done() {
                     break Ok(());
                 }
                 filled = fill(&mut part);

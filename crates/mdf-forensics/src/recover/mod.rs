@@ -4,6 +4,7 @@
 //! relates them to the live table, and then decodes each as a [`Recovered`] row.
 
 mod checks;
+mod columnstore;
 mod dump;
 mod history;
 mod infer;

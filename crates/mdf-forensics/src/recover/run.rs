@@ -12,7 +12,7 @@ use mdf_record::NotFollowed;
 use std::ops::ControlFlow;
 
 /// Remnants that are related to the live table in one pass over it. This bounds memory.
-const ROUND_SIZE: usize = 1 << 20;
+pub(super) const ROUND_SIZE: usize = 1 << 20;
 const PART_PAGES: usize = 128;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -92,8 +92,9 @@ impl<'r> Recovery<'r> {
             // With its PFS page lost, a page's rows are taken as live: that errs towards missing a row.
             let in_use =
                 matches!(location, Location::Current(id) if self.database.store().is_allocated(id) != Some(false));
-            let layout = &self.subject.sources[source as usize].1;
-            let remnants = self.subject.search(&mut searcher, &page, in_use && !self.subject.is_dropped(), layout);
+            let (unit, layout) = &self.subject.sources[source as usize];
+            let remnants =
+                self.subject.search(&mut searcher, &page, in_use && self.subject.has_live_rows_in(*unit), layout);
             let ci = (!remnants.is_empty()).then(|| page.compression_info().ok()).flatten().flatten();
             for remnant in remnants {
                 reader.read(&page, ci.as_ref(), layout, &remnant, &NotFollowed, &mut row);
@@ -125,7 +126,11 @@ impl<'r> Recovery<'r> {
                 }
             },
         );
-        if ended.is_err() { ControlFlow::Break(()) } else { self.finish_round(round, report, visit) }
+        if ended.is_err() {
+            return ControlFlow::Break(());
+        }
+        self.finish_round(round, report, visit)?;
+        super::columnstore::recover(self.database, self.subject, report, visit)
     }
 
     fn finish_round(&self, round: Vec<Found>, report: &mut dyn FnMut(Problem), visit: Visit<'_>) -> ControlFlow<()> {

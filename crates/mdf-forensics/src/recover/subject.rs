@@ -1,7 +1,7 @@
 //! What is recovered: a table, live or dropped, or a unit that nothing describes.
 
 use super::relation::Comparison;
-use mdf_db::{Column, Table, UnitId};
+use mdf_db::{Column, Partition, Table, UnitId, catalog::RowsetRole};
 use mdf_record::{Field, Layout, Role};
 
 #[derive(Debug, Clone)]
@@ -99,6 +99,15 @@ impl<'d> Subject<'d> {
 
     pub fn is_dropped(&self) -> bool {
         matches!(self.standing, Standing::Dropped)
+    }
+
+    /// A dropped table and a replaced delta store can have pages in use, but no row on them is live.
+    pub(super) fn has_live_rows_in(&self, unit: UnitId) -> bool {
+        let mut partitions = self.live_table().and_then(Table::base).into_iter().flat_map(|index| &index.partitions);
+        let is_retired = |partition: &Partition| {
+            partition.role == RowsetRole::RetiredDeltaStore && partition.units.iter().any(|own| own.id == unit)
+        };
+        !self.is_dropped() && !partitions.any(is_retired)
     }
 
     pub fn live_table(&self) -> Option<&'d Table> {

@@ -141,7 +141,7 @@ pub fn render(database: &Database, run: &RunRecord, input: &str, max_rows: usize
                 dt { "Command" } dd { code { (visible(&run.command_line())) } }
                 dt { "Run at" } dd { (run.started) }
             }
-            h2 { "Database" } (tables::facts(&facts::of_database(database)))
+            h2 { "Database" } (tables::facts(&database_facts(database)))
             h2 { "Tables" } (tables::list(database, |_| None))
             h2 { "Integrity" } (findings)
             h2 { "Map" } (map::view(&map, Overlay::Object, Links::Inert))
@@ -161,4 +161,9 @@ pub fn render(database: &Database, run: &RunRecord, input: &str, max_rows: usize
         }
     };
     Report { html: document(&title, body), problem_count: finding_count + writer.problems.len() }
+}
+
+/// Less the glance at health, since the report has checked every page.
+fn database_facts(database: &Database) -> Vec<facts::Fact> {
+    facts::of_database(database).into_iter().filter(|fact| fact.label != "Health").collect()
 }

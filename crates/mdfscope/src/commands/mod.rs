@@ -9,6 +9,7 @@ mod recover;
 mod report;
 mod rows;
 mod schema;
+mod segments;
 mod serve;
 mod tables;
 mod verify;
@@ -33,6 +34,8 @@ pub enum Command {
     Rows(rows::Args),
     /// A page as annotated hex
     Page(page::Args),
+    /// A columnstore's row groups and segments, or one segment as annotated hex
+    Segments(segments::Args),
     /// Deleted rows, older versions and dropped tables
     Recover(recover::Args),
     /// Checksums, torn pages and structure
@@ -69,6 +72,7 @@ pub fn run(cli: Cli, diagnostics: &Diagnostics) -> Result<()> {
         Command::Schema(args) => schema::run(&session, &args),
         Command::Rows(args) => rows::run(&session, &args),
         Command::Page(args) => page::run(&session, &args),
+        Command::Segments(args) => segments::run(&session, &args),
         Command::Recover(args) => recover::run(&session, &args),
         Command::Verify(args) => verify::run(&session, &args),
         Command::Find(args) => find::run(&session, &args),

@@ -28,7 +28,7 @@ pub struct Args {
     /// Read an allocation unit that the catalog has lost; needs --schema
     #[arg(long, value_name = "ID", requires = "schema", conflicts_with = "index")]
     unit: Option<u64>,
-    /// Add _page, _slot, _offset, _lsn and _damaged
+    /// Add _page, _slot, _offset, _lsn, _damaged, and for a columnstore _tuple (partition/row group/row)
     #[arg(long)]
     provenance: bool,
     /// In the text format, shorten longer values and say so

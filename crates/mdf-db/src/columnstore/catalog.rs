@@ -1,0 +1,216 @@
+//! Row groups, segments and dictionaries, as the catalog lists them.
+
+use super::{MAX_GROUP_ROWS, Room, archive};
+use crate::catalog::{NamedRow, RowsetRole};
+use crate::{Database, Partition, Problem, ProblemKind, Store, Table, Value, lob::LobReader};
+use std::collections::{BTreeMap, HashMap};
+
+const HAS_NULLS: i64 = 1;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum GroupState {
+    /// Being built, and not yet part of the table.
+    Invisible,
+    Open,
+    Closed,
+    Compressed,
+    /// Replaced by another row group, and waiting to be removed.
+    Tombstone,
+    Unknown,
+}
+
+impl GroupState {
+    pub fn name(self) -> &'static str {
+        ["invisible", "open", "closed", "compressed", "tombstone", "unknown"][self as usize]
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Encoding {
+    /// A data id plus a base, scaled by a power of ten.
+    Value,
+    NumberDictionary,
+    StringDictionary,
+    /// A 64-bit data id that is the value.
+    NumberByValue,
+    StringByValue,
+    Unknown,
+}
+
+impl Encoding {
+    pub fn from_number(number: i64) -> Self {
+        let known =
+            [Self::Value, Self::NumberDictionary, Self::StringDictionary, Self::NumberByValue, Self::StringByValue];
+        known.into_iter().zip(1..).find(|known| known.1 == number).map_or(Self::Unknown, |known| known.0)
+    }
+
+    /// SQL Server's name for it.
+    pub fn name(self) -> &'static str {
+        [
+            "VALUE_BASED",
+            "VALUE_HASH_BASED",
+            "STRING_HASH_BASED",
+            "STORE_BY_VALUE_BASED",
+            "STRING_STORE_BY_VALUE_BASED",
+            "unknown",
+        ][self as usize]
+    }
+}
+
+/// Where a segment or a dictionary is stored.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct Blob {
+    pub size: u64,
+    pub is_archived: bool,
+    pointer: Vec<u8>,
+}
+
+impl Blob {
+    fn of(row: &NamedRow<'_>) -> Self {
+        Self {
+            size: row.int("on_disk_size") as u64,
+            is_archived: row.int("version") < 0,
+            pointer: row.bytes("data_ptr").into(),
+        }
+    }
+
+    /// The record at the root of its LOB tree.
+    pub fn root(&self) -> Option<mdf_page::Rid> {
+        mdf_page::lob::Pointer::parse(&self.pointer).ok()?.first_target()
+    }
+
+    /// Its bytes, less any archive compression. Damaged pages that they came from are added to `doubts`.
+    pub fn read(&self, store: &Store, room: &mut Room, doubts: &mut Vec<Problem>) -> Result<Vec<u8>, String> {
+        let lobs = LobReader::new(store);
+        room.spend(self.size.try_into().unwrap_or(usize::MAX), 0).map_err(|error| error.to_string())?;
+        let bytes = lobs.bytes(&self.pointer).map_err(|problem| problem.to_string());
+        doubts.extend(lobs.take_doubts());
+        match bytes? {
+            bytes if bytes.len() as u64 != self.size => {
+                Err(format!("it has {} bytes, but the catalog says {}", bytes.len(), self.size))
+            }
+            bytes if self.is_archived => archive::unwrap(&bytes, room).map_err(|error| error.to_string()),
+            bytes => Ok(bytes),
+        }
+    }
+}
+
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct SegmentInfo {
+    /// The column's id within the rowset.
+    pub column: i32,
+    pub encoding: Encoding,
+    pub rows: usize,
+    pub base: i64,
+    pub magnitude: f64,
+    /// The data id that stands for NULL.
+    pub null_id: Option<i64>,
+    pub id_range: (i64, i64),
+    pub blob: Blob,
+    /// The primary and the secondary dictionary, where the segment has one. An inner `None` is one that the catalog lost.
+    pub dictionaries: [Option<Option<Blob>>; 2],
+}
+
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct RowGroup {
+    pub id: i32,
+    pub state: GroupState,
+    /// The compressed rows, deleted ones included.
+    pub rows: usize,
+    /// The rowset of its delta store.
+    pub delta_store: Option<u64>,
+    pub created: Value<'static>,
+    /// Filled by [`Database::row_groups`].
+    pub segments: Vec<SegmentInfo>,
+}
+
+impl Database {
+    /// Gives each columnstore partition its row groups, and retires the delta stores that were replaced.
+    pub(crate) fn attach_row_groups(&self, tables: &mut [Table]) -> Vec<Problem> {
+        use GroupState::*;
+        let mut groups = HashMap::<u64, Vec<RowGroup>>::new();
+        let problems = self.read_system_table("syscsrowgroups", |row| {
+            let state = [Invisible, Open, Closed, Compressed, Tombstone].get(row.int("status") as usize & 0xff);
+            groups.entry(row.int("hobt_id") as u64).or_default().push(RowGroup {
+                id: row.id("segment_id"),
+                state: state.copied().unwrap_or(Unknown),
+                rows: (row.int("row_count") as usize).min(MAX_GROUP_ROWS),
+                delta_store: Some(row.int("ds_hobtid") as u64).filter(|&id| id != 0),
+                created: row.moment("created_time"),
+                segments: Vec::new(),
+            });
+        });
+        for index in tables.iter_mut().flat_map(|table| &mut table.indexes).filter(|index| index.kind.is_columnstore())
+        {
+            let mut retired = Vec::new();
+            for partition in &mut index.partitions {
+                let Some(own) = groups.remove(&partition.id) else { continue };
+                retired.extend(
+                    own.iter()
+                        .filter(|group| matches!(group.state, Compressed | Tombstone))
+                        .filter_map(|group| group.delta_store),
+                );
+                // With row groups lost, the partition's own count is the better witness.
+                if problems.is_empty() {
+                    partition.rows =
+                        own.iter().filter(|group| group.state == Compressed).map(|group| group.rows as u64).sum();
+                }
+                partition.row_groups = own;
+            }
+            index
+                .partitions
+                .iter_mut()
+                .filter(|partition| retired.contains(&partition.id))
+                .for_each(|partition| partition.role = RowsetRole::RetiredDeltaStore);
+        }
+        problems
+    }
+
+    /// A columnstore partition's row groups with their segments, in order, and what was wrong with the catalog of them.
+    pub fn row_groups(&self, partition: &Partition) -> (Vec<RowGroup>, Vec<Problem>) {
+        let is_ours = |row: &NamedRow<'_>| row.int("hobt_id") as u64 == partition.id;
+        let mut dictionaries = HashMap::new();
+        let mut problems = self.read_system_table("syscsdictionaries", |row| {
+            dictionaries
+                .extend(is_ours(&row).then(|| ((row.id("column_id"), row.id("dictionary_id")), Blob::of(&row))));
+        });
+        let mut groups: BTreeMap<_, _> = partition.row_groups.iter().map(|group| (group.id, group.clone())).collect();
+        problems.extend(self.read_system_table("syscscolsegments", |row| {
+            if !is_ours(&row) {
+                return;
+            }
+            let (id, column, rows) =
+                (row.id("segment_id"), row.id("column_id"), (row.int("row_count") as usize).min(MAX_GROUP_ROWS));
+            let dictionary =
+                |name| Some(row.id(name)).filter(|&id| id >= 0).map(|id| dictionaries.get(&(column, id)).cloned());
+            // SQL Server 2012 lists no row groups, only their segments.
+            let state = if partition.row_groups.is_empty() { GroupState::Compressed } else { GroupState::Unknown };
+            let implied =
+                || RowGroup { id, state, rows, delta_store: None, created: Value::Null, segments: Vec::new() };
+            groups.entry(id).or_insert_with(implied).segments.push(SegmentInfo {
+                column,
+                encoding: Encoding::from_number(row.int("encoding_type")),
+                rows,
+                base: row.int("base_id"),
+                magnitude: if let Value::Float(magnitude) = row.get("magnitude") { magnitude } else { f64::NAN },
+                null_id: (row.int("status") & HAS_NULLS != 0).then(|| row.int("null_value")),
+                id_range: (row.int("min_data_id"), row.int("max_data_id")),
+                blob: Blob::of(&row),
+                dictionaries: ["primary_dictionary_id", "secondary_dictionary_id"].map(dictionary),
+            });
+        }));
+        let unknown = groups.values().filter(|group| group.state == GroupState::Unknown);
+        problems.extend(unknown.map(|group| {
+            Problem::new(
+                ProblemKind::Catalog,
+                format!("the state of row group {} is not known, so it is not read", group.id),
+            )
+        }));
+        (groups.into_values().collect(), problems)
+    }
+}

@@ -1,0 +1,127 @@
+//! What to read for a table, an index or a unit.
+
+use super::{Scan, Source};
+use crate::catalog::RowsetRole;
+use crate::columnstore::GroupSource;
+use crate::leaves::Shape;
+use crate::*;
+use mdf_page::{PageHeader, PageType};
+use mdf_record::{Layout, ddl::Definition};
+
+impl Database {
+    /// The table's live rows: a clustered table's in key order, a heap's in page order.
+    pub fn scan(&self, table: &Table) -> Result<Scan<'_>, Error> {
+        let lost = || {
+            Error::Unsupported(format!(
+                "{} has no pages that the catalog knows of: it is memory-optimised or external, or its catalog rows are lost",
+                table.full_name()
+            ))
+        };
+        self.scan_index(table, table.base().filter(|index| !index.partitions.is_empty()).ok_or_else(lost)?)
+    }
+
+    /// The leaf rows of one of the table's indexes.
+    pub fn scan_index(&self, table: &Table, index: &Index) -> Result<Scan<'_>, Error> {
+        let name =
+            if index.id <= 1 { table.full_name() } else { format!("index {} of {}", index.name, table.full_name()) };
+        if index.kind.is_columnstore() {
+            return self.scan_columnstore(table, index, name);
+        }
+        let (mut sources, mut problems) = (Vec::new(), Vec::new());
+        for partition in index.main_partitions() {
+            let mut complain = |what: &str| {
+                problems
+                    .push(Problem::new(ProblemKind::Catalog, format!("{name}, partition {}: {what}", partition.number)))
+            };
+            let strict = table.is_layout_assumed(index, partition);
+            if strict {
+                complain("the catalog has lost its record layout, so that of a never altered table is assumed");
+            }
+            let shape = Shape { leaf_type: index.leaf_type(), in_key_order: index.id > 0 };
+            match partition.in_row_unit() {
+                Some(unit) => {
+                    sources.push(Source { unit: unit.clone(), shape, layout: table.layout(index, partition), strict })
+                }
+                None => complain("the catalog has lost its allocation unit"),
+            }
+        }
+        let columns: Vec<_> = match sources.first() {
+            Some(source) => source.layout.output().map(|field| field.column.clone()).collect(),
+            None if index.id <= 1 => table.stored_columns().map(|column| column.column.clone()).collect(),
+            None => {
+                return Err(Error::Unsupported(format!(
+                    "{name} has no pages: it is disabled, or of a kind that keeps them elsewhere"
+                )));
+            }
+        };
+        if sources.iter().any(|source| source.layout.output().len() != columns.len()) || columns.is_empty() {
+            return Err(Error::NoCatalog(format!("the columns of {name} are lost")));
+        }
+        // The server does not keep the counts of its own tables exact.
+        let expected = (table.kind == TableKind::User).then(|| (name, index.row_count()));
+        Ok(Scan::new(self.store(), columns, sources).expecting(expected, problems))
+    }
+
+    /// The compressed row groups, and then the delta stores.
+    fn scan_columnstore(&self, table: &Table, index: &Index, name: String) -> Result<Scan<'_>, Error> {
+        let mut problems = Vec::new();
+        let groups: Vec<_> = index
+            .main_partitions()
+            .map(|partition| GroupSource::new(self, table, index, partition, &mut problems))
+            .collect();
+        let fields = groups.first().map_or(&[][..], |first| &first.fields);
+        if fields.is_empty() || groups.iter().any(|source| source.fields.len() != fields.len()) {
+            return Err(Error::NoCatalog(format!("the columns of {name} are lost")));
+        }
+        let source = |delta: &Partition| {
+            let layout =
+                if index.id > 1 { table.delta_layout(index, delta, fields) } else { table.layout(index, delta) };
+            self.helper_source(index, delta, layout).filter(|source| source.layout.output().len() == fields.len())
+        };
+        let sources = index
+            .partitions
+            .iter()
+            .filter(|partition| partition.role == RowsetRole::DeltaStore)
+            .filter_map(source)
+            .collect();
+        let columns = fields.iter().map(|field| field.0.column.clone()).collect();
+        Ok(Scan { groups, ..Scan::new(self.store(), columns, sources) }
+            .expecting(Some((name, index.row_count())), problems))
+    }
+
+    /// A B-tree that serves a columnstore. Its pages say whether they are data or index pages; the catalog does not.
+    fn helper_source(&self, index: &Index, partition: &Partition, layout: Layout) -> Option<Source> {
+        let unit = partition.in_row_unit()?.clone();
+        let is_leaf =
+            |header: &PageHeader| header.level == 0 && header.page_type.holds_rows() && unit.id.accepts(header.unit());
+        let leaf = [unit.first_page, unit.root_page].into_iter().filter_map(|id| self.store().header(id)).find(is_leaf);
+        let shape = Shape { leaf_type: leaf.map_or(index.leaf_type(), |header| header.page_type), in_key_order: true };
+        Some(Source { unit, shape, layout, strict: false })
+    }
+
+    /// The records of a delete bitmap or a delete buffer.
+    pub(crate) fn scan_rowset(&self, table: &Table, index: &Index, partition: &Partition) -> Scan<'_> {
+        let layout = table.layout(index, partition);
+        let columns = layout.output().map(|field| field.column.clone()).collect();
+        let expected = Some((format!("the list of deleted rows of {}", table.full_name()), partition.rows));
+        Scan::new(self.store(), columns, self.helper_source(index, partition, layout).into_iter().collect())
+            .expecting(expected, Vec::new())
+    }
+
+    /// The rows on the pages in use whose headers name `unit`, for a table that the catalog has lost.
+    pub fn scan_unit(&self, unit: UnitId, schema: &Definition) -> Scan<'_> {
+        let unit = self
+            .base_rows()
+            .units()
+            .find(|known| known.id == unit)
+            .cloned()
+            .unwrap_or(Unit::guessed(unit, PageId::NULL));
+        let source = Source {
+            unit,
+            shape: Shape { leaf_type: PageType::DATA, in_key_order: false },
+            layout: schema.layout(),
+            strict: true,
+        };
+        Scan::new(self.store(), schema.columns.clone(), vec![source])
+    }
+}
