@@ -50,3 +50,14 @@ fn each_published_value_decodes_and_encodes() {
         assert_eq!(cells.get(0).unwrap().1, bytes, "{line:?}");
     }
 }
+
+#[test]
+fn a_backup_has_the_pages_of_the_data_file_made_from_it() {
+    let Some(files) = corpus().map(|corpus| corpus.join("files")) else { return };
+    let backup = mdf_db::Database::open(files.join("contoso-2017.bak")).unwrap();
+    let data_file = std::fs::read(files.join("contoso-2017.mdf")).unwrap();
+    let in_use = backup.store().page_ids().filter(|&id| backup.store().is_allocated(id) == Some(true));
+    let same =
+        in_use.map(|id| *backup.store().source().read(id).unwrap() == data_file[id.page as usize * PAGE..][..PAGE]);
+    assert_eq!(same.fold((0, 0), |(good, bad), same| (good + u32::from(same), bad + u32::from(!same))), (1522, 0));
+}

@@ -1,6 +1,8 @@
 //! The binary, run as a user runs it.
 
+mod backups;
 mod bad_input;
+mod columnstore;
 mod corpus;
 mod damage;
 mod dumps;

@@ -47,7 +47,7 @@ fn deleted_rows_as_text_and_json() {
 fn csv_has_one_header_for_one_table_or_for_all() {
     let csv = |more: &[&str]| run(&[&["recover", SHOP, "--format", "csv"], more].concat()).expect(0, "").out;
     assert!(
-        csv(&["Refunds"]).lines().next().unwrap().ends_with(",_absent,Id,Payee,Paid,Amount")
+        csv(&["Refunds"]).lines().next().unwrap().ends_with(",_absent,_tuple,Id,Payee,Paid,Amount")
             && csv(&["Refunds"]).lines().count() == 31
     );
     assert_eq!(csv(&[]).lines().filter(|line| line.starts_with("_table,")).count(), 1);

@@ -8,6 +8,8 @@ use serde_json::{Value as Json, json};
 use std::ops::Range;
 
 const WORD_SIZE: usize = 8;
+/// Of the data ids in one word, this many are spelled out. JSON has them all.
+const SPELLED_IDS: usize = 5;
 /// An array that is not explained item by item is shown up to this many bytes.
 const SHOWN_ARRAY_BYTES: usize = 128;
 
@@ -128,9 +130,10 @@ impl Annotator<'_> {
             let ids: Vec<_> = (word * per_word..used.min((word + 1) * per_word))
                 .filter_map(|index| segment.packed_id(index))
                 .collect();
-            let values: Vec<_> = ids.iter().map(|&id| self.value(id)).collect();
-            let meaning =
-                if ids.is_empty() { "unused".into() } else { format!("data ids {ids:?} = {}", values.join(", ")) };
+            let mut values: Vec<_> =
+                ids.iter().take(SPELLED_IDS).map(|&id| format!("id {id} = {}", self.value(id))).collect();
+            values.extend((ids.len() > SPELLED_IDS).then(|| format!("and {} more", ids.len() - SPELLED_IDS)));
+            let meaning = if ids.is_empty() { "unused".into() } else { values.join(", ") };
             annotated
                 .add(Kind::Column, at..at + WORD_SIZE, format!("from index {}", word * per_word), ids)
                 .says(meaning);

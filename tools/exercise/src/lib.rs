@@ -1,6 +1,7 @@
 //! Drives each parser with arbitrary bytes. The fuzz targets and the seeded mutation test both call these, and both
 //! ask only that they return.
 
+mod formats;
 mod mutate;
 
 pub use mutate::mutated;
@@ -27,6 +28,13 @@ pub const TARGETS: &[(&str, Target)] = &[
     ("dump_text", input),
     ("ddl", schema_text),
     ("file", file),
+    ("backup", input),
+    ("xpress", formats::xpress),
+    ("columnstore", file),
+    ("segment", formats::segment),
+    ("dictionary", formats::dictionary),
+    ("xml", formats::xml),
+    ("clr", formats::clr),
 ];
 
 static SCHEMAS: LazyLock<Vec<Definition>> = LazyLock::new(|| {
@@ -42,6 +50,7 @@ static SCHEMAS: LazyLock<Vec<Definition>> = LazyLock::new(|| {
 fn show(annotated: &Annotated) {
     _ = mdf_view::terminal::render(annotated, 100, &mut std::io::sink());
     _ = mdf_view::json::render(annotated);
+    _ = mdf_view::html::pages(std::slice::from_ref(annotated));
 }
 
 fn spell(row: &Row) {
@@ -113,7 +122,9 @@ fn pattern() -> Pattern {
 fn dump(dump: &Dump) {
     mdf_view::facts::of_dump(dump);
     verify::dump(dump, &mut drop);
-    for schema in SCHEMAS.iter().map(Some).chain([None]) {
+    // Each input takes one schema or none, chosen by its bytes, since showing a page is slow.
+    let turn = dump.evidence().read(0, PAGE_SIZE).map_or(0, |bytes| bytes.iter().map(|&byte| usize::from(byte)).sum());
+    for schema in SCHEMAS.iter().map(Some).chain([None]).cycle().skip(turn % 64).take(1) {
         loose::pages(dump)
             .flatten()
             .take(2)
@@ -173,6 +184,6 @@ pub fn seeds(target: &str) -> Vec<Vec<u8>> {
         ],
         "dump_text" => ending(&[".txt", ".hex"]),
         "ddl" => [ending(&[".sql"]), vec![mdf_forge::random::ALL_TYPES.into()]].concat(),
-        _ => file,
+        other => formats::seeds(other).unwrap_or(file),
     }
 }

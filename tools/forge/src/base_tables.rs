@@ -76,3 +76,22 @@ pub(crate) const BASE_TABLES: [(i32, &str, usize, &str); 10] = [
         pgfirst binary(6), pgroot binary(6), pgfirstiam binary(6), pcused bigint, pcdata bigint, pcreserved bigint",
     ),
 ];
+
+/// Written only into a database that has a columnstore.
+pub(crate) const COLUMNSTORE_TABLES: [(i32, &str, usize, &str); 3] = [
+    (35, "syscsrowgroups", 2, "hobt_id bigint, segment_id int, ds_hobtid bigint, row_count int, status int"),
+    (
+        62,
+        "syscscolsegments",
+        3,
+        "hobt_id bigint, column_id int, segment_id int, version int, encoding_type int, row_count int, status int, \
+        base_id bigint, magnitude float, primary_dictionary_id int, secondary_dictionary_id int, null_value bigint, \
+        on_disk_size bigint, data_ptr binary(16)",
+    ),
+    (
+        63,
+        "syscsdictionaries",
+        3,
+        "hobt_id bigint, column_id int, dictionary_id int, version int, on_disk_size bigint, data_ptr binary(16)",
+    ),
+];

@@ -1,6 +1,6 @@
 //! The catalog rows that describe tables, and the base tables that hold them.
 
-use crate::base_tables::BASE_TABLES;
+use crate::base_tables::{BASE_TABLES, COLUMNSTORE_TABLES};
 use crate::file::{File, Unit};
 use crate::system_pages::CREATED_DAY;
 use crate::table::{End, Fate, PartitionWriter, TableSpec, Written};
@@ -75,7 +75,13 @@ impl Default for Catalog {
             spec.definition.key_is_unique = true;
             (name, spec)
         };
-        Self { specs: BASE_TABLES.map(spec).into(), rows: BTreeMap::new(), units: 100, objects: 0, fate: Fate::Live }
+        Self {
+            specs: BASE_TABLES.into_iter().chain(COLUMNSTORE_TABLES).map(spec).collect(),
+            rows: BTreeMap::new(),
+            units: 100,
+            objects: 0,
+            fate: Fate::Live,
+        }
     }
 }
 
@@ -86,7 +92,7 @@ impl Catalog {
     }
 
     /// Adds a row. Numbers that are not given are 0, and other values NULL.
-    fn add(&mut self, table: &'static str, numbers: &[(&str, i64)], others: &[(&str, Value<'_>)]) {
+    pub fn add(&mut self, table: &'static str, numbers: &[(&str, i64)], others: &[(&str, Value<'_>)]) {
         let value = |column: &mdf_db::Column| {
             let number = numbers.iter().find(|given| given.0 == column.name).map(|given| Value::Int(given.1));
             let other = others.iter().find(|given| given.0 == column.name).map(|given| given.1);
@@ -178,7 +184,28 @@ impl Catalog {
         }
     }
 
-    fn describe_rowset(&mut self, rowset: i64, spec: &TableSpec, compression: Compression) {
+    /// A table whose clustered index is a columnstore.
+    pub fn describe_columnstore(&mut self, id: i32, rowset: i64, spec: &TableSpec) {
+        self.describe(id, spec, "U");
+        self.rows.entry("sysidxstats").or_default().pop();
+        self.add(
+            "sysidxstats",
+            &[("id", id.into()), ("indid", 1), ("type", 5), ("status", 0x3)],
+            &[("name", Value::Text("CCI"))],
+        );
+        self.describe_rowset(rowset, spec, Compression::None);
+        let numbers = [
+            ("rowsetid", rowset),
+            ("ownertype", 1),
+            ("idmajor", id.into()),
+            ("idminor", 1),
+            ("numpart", 1),
+            ("cmprlevel", 3),
+        ];
+        self.add("sysrowsets", &numbers, &[]);
+    }
+
+    pub fn describe_rowset(&mut self, rowset: i64, spec: &TableSpec, compression: Compression) {
         let layout = spec.definition.layout();
         let upper = tree::upper_layout(&layout, spec.key_length());
         for (index, field) in layout.fields().iter().enumerate() {
@@ -243,7 +270,7 @@ impl Catalog {
         self.add("sysrowsets", &numbers, &[]);
     }
 
-    fn describe_unit(&mut self, unit: &Unit, kind: i64, rowset: i64) {
+    pub fn describe_unit(&mut self, unit: &Unit, kind: i64, rowset: i64) {
         let used = i64::from(unit.pages) + unit.iam_pages.len() as i64;
         let reserved = (unit.single_pages.len() + unit.iam_pages.len() + 8 * unit.extents.len()) as i64;
         let numbers = [
@@ -293,21 +320,22 @@ impl Catalog {
             &[("class", 50), ("id", DBO)],
             &[("name", Value::Text("dbo")), ("type", Value::Text("")), ("created", CREATED), ("modified", CREATED)],
         );
-        for (id, name, ..) in BASE_TABLES {
+        let optional = COLUMNSTORE_TABLES.into_iter().filter(|table| self.rows.contains_key(table.1));
+        let tables: Vec<_> = optional.chain(BASE_TABLES).collect();
+        for &(id, name, ..) in &tables {
             let spec = self.specs[name].clone();
             self.describe(id, &spec, "S");
             self.describe_rowset(unit_of(id).0 as i64, &spec, Compression::None);
         }
         let live = |name| self.rows.get(name).map_or(0, |rows| rows.iter().filter(|row| row.1 == Fate::Live).count());
         // These two are each about to get a row for every base table.
-        let counts = BASE_TABLES.map(|(_, name, ..)| {
-            live(name) + if matches!(name, "sysrowsets" | "sysallocunits") { BASE_TABLES.len() } else { 0 }
-        });
-        for ((id, name, ..), rows) in BASE_TABLES.into_iter().zip(counts) {
+        let count = |name| live(name) + if matches!(name, "sysrowsets" | "sysallocunits") { tables.len() } else { 0 };
+        let counts: Vec<_> = tables.iter().map(|table| count(table.1)).collect();
+        for (&(id, name, ..), rows) in tables.iter().zip(counts) {
             self.count_rowset(unit_of(id).0 as i64, id, &self.specs[name].clone(), 1, Compression::None, rows as u64);
         }
-        let [others @ .., (own_id, own_name, ..)] = BASE_TABLES;
-        for (id, name, ..) in others {
+        let [.., (own_id, own_name, ..)] = BASE_TABLES;
+        for &(id, name, ..) in tables.iter().filter(|table| table.0 != own_id) {
             let unit = self.write_base_table(file, name, unit_of(id))?;
             self.describe_unit(&unit, 1, unit.id.0 as i64);
         }

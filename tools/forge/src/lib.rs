@@ -2,15 +2,18 @@
 //!
 //! A [`Forge`] takes tables one at a time, and then writes the catalog, allocation maps and boot page around them.
 
+pub mod backup;
 mod base_tables;
 pub mod bulk;
 mod catalog;
+pub mod columnstore;
 pub mod dump_text;
 mod file;
 pub mod hostile;
 mod lob;
 pub mod random;
 pub mod samples;
+pub mod segments;
 mod system_pages;
 mod table;
 mod tree;

@@ -74,6 +74,7 @@ pub fn database(database: &Database, report: &mut dyn FnMut(Problem)) -> Summary
     database.problems().iter().filter(|problem| problem.page.is_some()).cloned().for_each(&mut report_new);
     maps::check(database, &units, &mut report_new);
     check_row_counts(database, &units, &mut report_new);
+    check_columnstores(database, &mut report_new);
     summary
 }
 
@@ -87,6 +88,27 @@ pub fn dump(dump: &mdf_source::Dump, report: &mut dyn FnMut(Problem)) -> Summary
         checked.owned.clear();
     }
     Summary { pages_in_use: checked.in_use, unprotected_pages: checked.unprotected }
+}
+
+/// Segments and dictionaries have a structure that no page check sees, so they are read.
+fn check_columnstores(database: &Database, report: &mut dyn FnMut(Problem)) {
+    for table in database.user_tables() {
+        for index in table.indexes.iter().filter(|index| index.kind.is_columnstore() && !index.is_disabled) {
+            match database.scan_index(table, index) {
+                Ok(scan) => crate::recover::relation::pick_rows(
+                    &scan,
+                    |_, _, _| None::<()>,
+                    |_, problems| {
+                        problems
+                            .into_iter()
+                            .filter(|problem| problem.kind != ProblemKind::Unsupported)
+                            .for_each(&mut *report);
+                    },
+                ),
+                Err(error) => report(Problem::new(ProblemKind::Catalog, error)),
+            }
+        }
+    }
 }
 
 fn check_row_counts(database: &Database, units: &BTreeMap<UnitId, Stamped>, report: &mut dyn FnMut(Problem)) {

@@ -102,7 +102,7 @@ pub fn read(token: u8, reader: &mut Reader<'_>) -> Option<String> {
         UNSIGNED_INT => reader.u32(FIELD).ok()?.to_string(),
         UNSIGNED_LONG => reader.u64(FIELD).ok()?.to_string(),
         TIME_OFFSET..=DATETIME2 => moment(token, reader)?,
-        XSD_TIME..=XSD_DATE => old_moment(token, reader.u64(FIELD).ok()?),
+        XSD_TIME | XSD_DATETIME | XSD_DATE => old_moment(token, reader.u64(FIELD).ok()?),
         _ => return None,
     })
 }

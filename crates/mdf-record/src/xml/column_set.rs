@@ -37,3 +37,19 @@ fn element_name(column: &str) -> String {
     };
     column.char_indices().map(spell).collect()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Column, Role, SqlType};
+
+    #[test]
+    fn only_values_that_are_there_become_elements() {
+        let members =
+            ["a b", "none", "flag"].map(|name| Field::new(Column::new(name, SqlType::Variant), Role::Declared));
+        let mut row = Row::default();
+        push(members.iter(), &Row::from_iter([Value::Text("<"), Value::Null, Value::Bit(true)]), &mut row);
+        push(members.iter(), &Row::from_iter([Value::Null; 3]), &mut row);
+        assert_eq!([row.get(0), row.get(1)], [Value::Text("<a_x0020_b>&lt;</a_x0020_b><flag>1</flag>"), Value::Null]);
+    }
+}

@@ -1,0 +1,104 @@
+//! Backups of a forged database, in the forms that no file of the corpus has.
+
+use mdf_page::{PAGE_SIZE, SECTOR_SIZE};
+
+pub const EXTENT_SIZE: usize = 8 * PAGE_SIZE;
+const BLOCK_SIZE: usize = 1024;
+const CHUNK_SIZE: usize = 32 << 10;
+
+#[derive(Debug, Clone, Default)]
+pub struct Set {
+    /// `D` full, `I` differential or `L` log.
+    pub kind: u8,
+    /// Stands for the set's GUID, and for that of its base.
+    pub id: u8,
+    pub base: u8,
+    /// Whole extents.
+    pub data: Vec<u8>,
+}
+
+impl Set {
+    pub fn full(id: u8, data: &[u8]) -> Self {
+        Self { kind: b'D', id, base: 0, data: data.into() }
+    }
+}
+
+/// Ends a header with the word that makes its words XOR to zero.
+fn seal(header: &mut [u8]) {
+    let (body, sum) = header.split_at_mut(header.len() - 2);
+    body.iter().enumerate().for_each(|(at, byte)| sum[at % 2] ^= byte);
+}
+
+fn stream(out: &mut Vec<u8>, id: &[u8; 4], body: &[u8]) {
+    let mut header = [&id[..], &[0; 4], &(body.len() as u64).to_le_bytes(), &[0; 6]].concat();
+    seal(&mut header);
+    out.extend(header.iter().chain(body));
+    out.resize(out.len().next_multiple_of(4), 0);
+}
+
+/// A stream of zeros that ends `short` bytes before a block boundary.
+fn padding(out: &mut Vec<u8>, id: &[u8; 4], short: usize) {
+    let body = out.len() + 22;
+    stream(out, id, &vec![0; (body + short).next_multiple_of(BLOCK_SIZE) - short - body]);
+}
+
+fn block(out: &mut Vec<u8>, kind: &[u8; 4], set_id: u8, streams: impl FnOnce(&mut Vec<u8>)) {
+    const HEADER: usize = 120;
+    let mut header = [&kind[..], &[0; 4], &[HEADER as u8], &[0; 91], &[set_id; 16], &[0; 4]].concat();
+    seal(&mut header[..52]);
+    out.extend(header);
+    streams(out);
+    padding(out, b"SPAD", 0);
+}
+
+/// A plain backup file. `media` tells media sets apart, and `stripe` is its number and their count.
+pub fn plain(media: u8, stripe: (u8, u8), sets: &[Set]) -> Vec<u8> {
+    let mut out = Vec::new();
+    let family = [&[media; 20][..], &[stripe.1, 0, 1, 0, stripe.0, 0], &[0; 6]].concat();
+    block(&mut out, b"TAPE", 0, |out| stream(out, b"RAID", &family));
+    for set in sets {
+        let mut record = [&b"SCIN"[..], &240u32.to_le_bytes(), &[0; 232]].concat();
+        record[87] = set.kind;
+        record[200..216].fill(set.base);
+        block(&mut out, b"SSET", set.id, |_| {});
+        block(&mut out, b"MSCI", 0, |out| stream(out, b"MQCI", &record));
+        block(&mut out, b"MSDA", 0, |out| {
+            padding(out, b"APAD", 24);
+            stream(out, b"MQDA", &[&[0, 0], &set.data[..]].concat());
+        });
+        block(&mut out, b"ESET", 0, |_| {});
+    }
+    out
+}
+
+/// LZ77+Huffman with no matches, in which every byte is its own eight-bit code.
+pub fn xpress(bytes: &[u8]) -> Vec<u8> {
+    [&[0x88; 128][..], &[0; 128], &huffman_bits(bytes)].concat()
+}
+
+/// Bytes as the bit stream of that code.
+pub(crate) fn huffman_bits(bytes: &[u8]) -> Vec<u8> {
+    bytes.chunks(2).flat_map(|pair| [pair.get(1).copied().unwrap_or(0), pair[0]]).collect()
+}
+
+#[derive(Debug, Clone, Copy)]
+pub enum Codec {
+    Xpress,
+    Zstd,
+    Stored,
+}
+
+/// A plain backup in the compressed container of this version.
+pub fn compressed(plain: &[u8], version: u8, codec: Codec) -> std::io::Result<Vec<u8>> {
+    let mut out = [&b"MSSQLBAK"[..], &[version], &[0; 471]].concat();
+    for chunk in plain.chunks(CHUNK_SIZE) {
+        let (kind, payload) = match codec {
+            Codec::Xpress => (0x21, xpress(chunk)),
+            Codec::Zstd => (0x21, zstd::bulk::compress(chunk, 1)?),
+            Codec::Stored => (0x23, chunk.into()),
+        };
+        out.extend([kind, (chunk.len() / SECTOR_SIZE) as u8].into_iter().chain((payload.len() as u16).to_le_bytes()));
+        out.extend(vec![0; if version == 1 { 4 } else { 24 }].into_iter().chain(payload));
+    }
+    Ok(out)
+}
