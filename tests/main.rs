@@ -6,6 +6,8 @@ mod columnstore;
 mod corpus;
 mod damage;
 mod dumps;
+mod estimate;
+mod export;
 mod page;
 mod pictures;
 mod recover;

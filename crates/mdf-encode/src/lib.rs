@@ -1,6 +1,7 @@
 //! The write side: values to cells, cells to records, records to pages, with ROW and PAGE compression.
 
 mod cells;
+pub mod estimate;
 mod packer;
 mod page_compression;
 pub mod record;

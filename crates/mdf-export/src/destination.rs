@@ -63,6 +63,13 @@ impl Destination {
             .map_err(writing(path))?;
         Ok(Staged { file, path: path.into(), force: self.force })
     }
+
+    /// Commits a file whose name follows from its contents.
+    pub(crate) fn commit_as(&self, staged: Staged, path: &Path) -> Result<(), OutputError> {
+        self.check(path)?;
+        path.parent().map_or(Ok(()), fs::create_dir_all).map_err(writing(path))?;
+        Staged { path: path.into(), ..staged }.commit()
+    }
 }
 
 /// A file being written. Dropped without [`Self::commit`], it is removed.

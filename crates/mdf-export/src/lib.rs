@@ -2,6 +2,7 @@
 
 pub mod carved;
 mod destination;
+pub mod export;
 mod lines;
 pub mod provenance;
 pub mod recovered;

@@ -35,6 +35,17 @@ pub struct Lines {
     pub guarded_cells: u64,
 }
 
+impl Lines {
+    pub(crate) fn for_batch() -> Self {
+        Self { bytes: Vec::with_capacity(BATCH_BYTES / 4), ..Self::default() }
+    }
+
+    #[inline]
+    pub(crate) fn is_full(&self) -> bool {
+        self.bytes.len() >= BATCH_BYTES
+    }
+}
+
 #[derive(Debug)]
 pub struct LineWriter {
     format: LineFormat,
@@ -188,8 +199,7 @@ impl LineWriter {
     }
 
     pub fn batch(&self, with_provenance: bool) -> LineBatch<'_> {
-        let lines = Lines { bytes: Vec::with_capacity(BATCH_BYTES / 4), ..Lines::default() };
-        LineBatch { writer: self, provenance: Appender::new(with_provenance), lines }
+        LineBatch { writer: self, provenance: Appender::new(with_provenance), lines: Lines::for_batch() }
     }
 }
 
@@ -208,7 +218,7 @@ impl Batch for LineBatch<'_> {
 
     #[inline]
     fn is_full(&self) -> bool {
-        self.lines.bytes.len() >= BATCH_BYTES
+        self.lines.is_full()
     }
 }
 

@@ -49,7 +49,11 @@ impl Appender {
 
     #[inline]
     pub fn apply<'r>(&'r mut self, row: &'r Row, origin: &Origin) -> &'r Row {
-        let Some(longer) = &mut self.0 else { return row };
+        self.0.as_mut().map_or(row, |longer| Self::lengthen(longer, row, origin))
+    }
+
+    #[inline(never)]
+    fn lengthen<'r>(longer: &'r mut Row, row: &Row, origin: &Origin) -> &'r Row {
         longer.clear();
         row.values().for_each(|value| longer.push(value));
         append(origin, longer);

@@ -158,7 +158,7 @@ impl<'a> Page<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn record_at(&self, offset: usize) -> Result<Record<'_>> {
         Record::parse(self.room_at(offset)?, offset, self.header.fixed_length.into())
     }

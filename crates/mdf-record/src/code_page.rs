@@ -5,6 +5,12 @@ use oem_cp::code_table::{DECODING_TABLE_CP437, DECODING_TABLE_CP850};
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct CodePage(u16);
 
+/// The text, if all of it is ASCII.
+#[inline(always)]
+pub(crate) fn as_ascii(bytes: &[u8]) -> Option<&str> {
+    ascii::AsciiStr::from_ascii(bytes).ok().map(ascii::AsciiStr::as_str)
+}
+
 impl CodePage {
     pub const UTF8: Self = Self(65001);
 
@@ -50,8 +56,8 @@ impl CodePage {
     /// Appends the text. A byte that the code page does not define is an error, never a replacement character.
     #[inline]
     pub fn decode(self, bytes: &[u8], out: &mut String) -> Result<(), &'static str> {
-        if bytes.is_ascii() {
-            out.extend(bytes.iter().map(|&byte| char::from(byte & 0x7f)));
+        if let Some(text) = as_ascii(bytes) {
+            out.push_str(text);
         } else if let Some(table) = self.dos_table() {
             out.extend(
                 bytes.iter().map(|&byte| byte.checked_sub(0x80).map_or(byte.into(), |high| table[usize::from(high)])),

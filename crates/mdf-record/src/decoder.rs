@@ -60,7 +60,7 @@ impl Decoder {
         row: &mut Row,
     ) -> Result<()> {
         row.clear();
-        let cells = Cells::new(record, layout, &mut self.cells)?;
+        let cells = Cells::first(layout.cells_needed(), record, layout, &mut self.cells)?;
         for field in layout.output() {
             if field.place == Place::ColumnSet {
                 push_column_set(layout, &cells, record, off_row, row)?;
@@ -147,7 +147,7 @@ fn push_off_row(
     match off_row.fetch(field, pointer, buffer) {
         Ok(Fetched::Bytes) => scalar::decode(field.column.ty, field.code_page, form, buffer, row),
         Ok(Fetched::Null) => row.push(Value::Null),
-        Ok(Fetched::Elsewhere(reference)) => row.push(Value::Text(&reference)),
+        Ok(Fetched::Elsewhere(reference)) => row.push_reference(&reference),
         Ok(Fetched::Skipped) => row.push(Value::Undecoded(pointer)),
         Err(reason) => row.push_faulty(Value::Missing, reason),
     }

@@ -112,6 +112,7 @@ pub struct Layout {
     /// For a record of n columns: where its fixed part ends, and how many variable columns it can have.
     shapes: Vec<(usize, usize)>,
     has_sparse: bool,
+    cells_needed: usize,
 }
 
 impl Layout {
@@ -131,7 +132,8 @@ impl Layout {
             });
         }
         let has_sparse = fields.iter().any(|field| matches!(field.place, Place::Sparse(_)));
-        Self { fields, output, shapes, has_sparse }
+        let cells_needed = output.iter().map(|&index| fields[index].cd_index.saturating_add(1)).max().unwrap_or(0);
+        Self { fields, output, shapes, has_sparse, cells_needed }
     }
 
     /// Gives fields, taken in physical order, the places that a freshly built table or index would.
@@ -191,16 +193,28 @@ impl Layout {
 
     /// The same layout, giving only the values at these positions of a row.
     pub fn select(&self, positions: &[usize]) -> Self {
-        Self {
-            output: positions.iter().filter_map(|&position| self.output.get(position).copied()).collect(),
-            ..self.clone()
-        }
+        Self::new(
+            self.fields.clone(),
+            positions.iter().filter_map(|&position| self.output.get(position).copied()).collect(),
+        )
+    }
+
+    /// The same layout, with xml, CLR and other structured types read as the bytes that they are stored as.
+    pub fn with_opaque_types(mut self) -> Self {
+        self.fields.iter_mut().for_each(|field| field.column.ty = field.column.ty.opaque());
+        self
     }
 
     /// The same layout, giving the dropped columns after the others.
     pub fn with_dropped(&self) -> Self {
         let dropped = (0..self.fields.len()).filter(|&index| self.fields[index].role == Role::Dropped);
-        Self { output: self.output.iter().copied().chain(dropped).collect(), ..self.clone() }
+        Self::new(self.fields.clone(), self.output.iter().copied().chain(dropped).collect())
+    }
+
+    /// How many cells of a compressed record it takes to make a row.
+    #[inline]
+    pub(crate) fn cells_needed(&self) -> usize {
+        self.cells_needed
     }
 
     #[inline]

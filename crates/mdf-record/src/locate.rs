@@ -53,12 +53,27 @@ pub struct Cells<'r, 'a> {
 }
 
 impl<'r, 'a> Cells<'r, 'a> {
-    #[inline]
+    #[inline(always)]
     pub fn new(record: &'r Record<'a>, layout: &Layout, buffer: &'r mut Vec<CdCell>) -> Result<Self> {
+        Self::first(usize::MAX, record, layout, buffer)
+    }
+
+    /// Of a compressed record, only the first `count` cells can then be looked up.
+    #[inline(always)]
+    pub(crate) fn first(
+        count: usize,
+        record: &'r Record<'a>,
+        layout: &Layout,
+        buffer: &'r mut Vec<CdCell>,
+    ) -> Result<Self> {
         buffer.clear();
         let mut sparse = None;
         match &record.body {
-            Body::Compressed(body) => buffer.extend(body.cells()),
+            Body::Compressed(body) => {
+                for cell in body.cells().take(count) {
+                    buffer.push(cell);
+                }
+            }
             Body::Plain(body) if layout.has_sparse() => sparse = SparseVector::find(record.page, body)?,
             _ => {}
         }
@@ -84,7 +99,7 @@ impl<'r, 'a> Cells<'r, 'a> {
                 return Ok(Cell::Absent);
             }
             // A uniquifier's null bit means nothing.
-            if body.is_null(bit) && field.role != Role::Uniquifier {
+            if field.role != Role::Uniquifier && body.is_null(bit) {
                 return Ok(Cell::Null);
             }
         }

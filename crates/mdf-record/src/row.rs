@@ -12,12 +12,54 @@ pub struct Fault {
     pub unsupported: bool,
 }
 
-#[derive(Debug, Clone)]
-enum Stored {
-    Inline(Value<'static>),
-    Text(Range<usize>),
-    Binary(Range<usize>),
-    Undecoded(Range<usize>),
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Tag {
+    Null,
+    Missing,
+    Bit,
+    Int,
+    Real,
+    Float,
+    Decimal,
+    Date,
+    Time,
+    DateTime,
+    DateTimeOffset,
+    Guid,
+    Text,
+    /// Text that says where the value was put.
+    Reference,
+    Binary,
+    Undecoded,
+}
+
+/// A value as plain numbers. An enum would be put together on the stack and copied, which stalls the processor.
+#[derive(Debug, Clone, Copy)]
+struct Stored {
+    tag: Tag,
+    scale: u8,
+    offset: i16,
+    /// A number, ticks, the low half of 128 bits, or where bytes start.
+    low: u64,
+    /// Days, the high half, or where bytes end.
+    high: u64,
+}
+
+impl Stored {
+    #[inline(always)]
+    fn new(tag: Tag, low: u64, high: u64) -> Self {
+        Self { tag, scale: 0, offset: 0, low, high }
+    }
+
+    #[inline(always)]
+    fn wide(tag: Tag, bits: u128) -> Self {
+        Self::new(tag, bits as u64, (bits >> 64) as u64)
+    }
+
+    #[inline(always)]
+    fn spanning(tag: Tag, range: Range<usize>) -> Self {
+        Self::new(tag, range.start as u64, range.end as u64)
+    }
 }
 
 /// A row's values. Clearing it keeps its buffers.
@@ -47,15 +89,26 @@ impl Row {
         self.values.is_empty()
     }
 
+    /// The bytes of its text and binary values.
+    pub fn heap_size(&self) -> usize {
+        self.text.len() + self.bytes.len()
+    }
+
     /// [`Value::Missing`] past the last column.
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, column: usize) -> Value<'_> {
-        self.values.get(column).map_or(Value::Missing, |stored| self.value(stored))
+        match self.values.get(column) {
+            Some(stored) => self.value(stored),
+            None => Value::Missing,
+        }
     }
 
     #[inline]
     pub fn values(&self) -> impl ExactSizeIterator<Item = Value<'_>> {
-        self.values.iter().map(|stored| self.value(stored))
+        self.values.iter().map(
+            #[inline(always)]
+            |stored| self.value(stored),
+        )
     }
 
     #[inline]
@@ -65,40 +118,61 @@ impl Row {
 
     #[inline(always)]
     fn value(&self, stored: &Stored) -> Value<'_> {
-        match stored {
-            Stored::Inline(value) => *value,
-            Stored::Text(range) => Value::Text(&self.text[range.clone()]),
-            Stored::Binary(range) => Value::Binary(&self.bytes[range.clone()]),
-            Stored::Undecoded(range) => Value::Undecoded(&self.bytes[range.clone()]),
+        let Stored { tag, scale, offset, low, high } = *stored;
+        let (range, wide, days) = (low as usize..high as usize, u128::from(high) << 64 | u128::from(low), high as u32);
+        match tag {
+            Tag::Null => Value::Null,
+            Tag::Missing => Value::Missing,
+            Tag::Bit => Value::Bit(low != 0),
+            Tag::Int => Value::Int(low as i64),
+            Tag::Real => Value::Real(f32::from_bits(low as u32)),
+            Tag::Float => Value::Float(f64::from_bits(low)),
+            Tag::Decimal => Value::Decimal { unscaled: wide as i128, scale },
+            Tag::Date => Value::Date { days },
+            Tag::Time => Value::Time { ticks: low, scale },
+            Tag::DateTime => Value::DateTime { days, ticks: low, scale },
+            Tag::DateTimeOffset => Value::DateTimeOffset { days, ticks: low, scale, offset },
+            Tag::Guid => Value::Guid(wide.to_le_bytes()),
+            Tag::Text | Tag::Reference => Value::Text(&self.text[range]),
+            Tag::Binary => Value::Binary(&self.bytes[range]),
+            Tag::Undecoded => Value::Undecoded(&self.bytes[range]),
         }
     }
 
     #[inline(always)]
     pub fn push(&mut self, value: Value<'_>) {
         let stored = match value {
-            Value::Text(text) => {
-                self.text.push_str(text);
-                Stored::Text(self.text.len() - text.len()..self.text.len())
+            Value::Null => Stored::new(Tag::Null, 0, 0),
+            Value::Missing => Stored::new(Tag::Missing, 0, 0),
+            Value::Bit(bit) => Stored::new(Tag::Bit, bit.into(), 0),
+            Value::Int(number) => Stored::new(Tag::Int, number as u64, 0),
+            Value::Real(number) => Stored::new(Tag::Real, number.to_bits().into(), 0),
+            Value::Float(number) => Stored::new(Tag::Float, number.to_bits(), 0),
+            Value::Decimal { unscaled, scale } => Stored { scale, ..Stored::wide(Tag::Decimal, unscaled as u128) },
+            Value::Date { days } => Stored::new(Tag::Date, 0, days.into()),
+            Value::Time { ticks, scale } => Stored { scale, ..Stored::new(Tag::Time, ticks, 0) },
+            Value::DateTime { days, ticks, scale } => {
+                Stored { scale, ..Stored::new(Tag::DateTime, ticks, days.into()) }
             }
-            Value::Binary(bytes) => Stored::Binary(self.store(bytes, bytes.len())),
-            Value::Undecoded(bytes) => Stored::Undecoded(self.store(bytes, bytes.len())),
-            // Rebuilt one by one, because only that shows the compiler that they borrow nothing.
-            Value::Null => Stored::Inline(Value::Null),
-            Value::Missing => Stored::Inline(Value::Missing),
-            Value::Bit(bit) => Stored::Inline(Value::Bit(bit)),
-            Value::Int(number) => Stored::Inline(Value::Int(number)),
-            Value::Real(number) => Stored::Inline(Value::Real(number)),
-            Value::Float(number) => Stored::Inline(Value::Float(number)),
-            Value::Decimal { unscaled, scale } => Stored::Inline(Value::Decimal { unscaled, scale }),
-            Value::Date { days } => Stored::Inline(Value::Date { days }),
-            Value::Time { ticks, scale } => Stored::Inline(Value::Time { ticks, scale }),
-            Value::DateTime { days, ticks, scale } => Stored::Inline(Value::DateTime { days, ticks, scale }),
             Value::DateTimeOffset { days, ticks, scale, offset } => {
-                Stored::Inline(Value::DateTimeOffset { days, ticks, scale, offset })
+                Stored { scale, offset, ..Stored::new(Tag::DateTimeOffset, ticks, days.into()) }
             }
-            Value::Guid(stored) => Stored::Inline(Value::Guid(stored)),
+            Value::Guid(stored) => Stored::wide(Tag::Guid, u128::from_le_bytes(stored)),
+            Value::Text(text) => Stored::spanning(Tag::Text, self.store_text(text)),
+            Value::Binary(bytes) => Stored::spanning(Tag::Binary, self.store(bytes, bytes.len())),
+            Value::Undecoded(bytes) => Stored::spanning(Tag::Undecoded, self.store(bytes, bytes.len())),
         };
         self.values.push(stored);
+    }
+
+    /// Whether the column has, in place of its value, the text of a [`Fetched::Elsewhere`](crate::Fetched).
+    pub fn is_reference(&self, column: usize) -> bool {
+        self.values.get(column).is_some_and(|stored| stored.tag == Tag::Reference)
+    }
+
+    pub(crate) fn push_reference(&mut self, text: &str) {
+        let range = self.store_text(text);
+        self.values.push(Stored::spanning(Tag::Reference, range));
     }
 
     /// Appends a value that is not what the column should hold, and says why.
@@ -118,13 +192,19 @@ impl Row {
     pub(crate) fn push_text<E>(&mut self, write: impl FnOnce(&mut String) -> Result<(), E>) -> Result<(), E> {
         let start = self.text.len();
         write(&mut self.text)?;
-        self.values.push(Stored::Text(start..self.text.len()));
+        self.values.push(Stored::spanning(Tag::Text, start..self.text.len()));
         Ok(())
     }
 
     pub(crate) fn push_padded_binary(&mut self, bytes: &[u8], length: usize) {
         let range = self.store(bytes, length);
-        self.values.push(Stored::Binary(range));
+        self.values.push(Stored::spanning(Tag::Binary, range));
+    }
+
+    #[inline]
+    fn store_text(&mut self, text: &str) -> Range<usize> {
+        self.text.push_str(text);
+        self.text.len() - text.len()..self.text.len()
     }
 
     fn store(&mut self, bytes: &[u8], length: usize) -> Range<usize> {

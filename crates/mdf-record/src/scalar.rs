@@ -1,6 +1,7 @@
 //! One cell's bytes to a value.
 
 use crate::calendar::{self, DAY_1753, DAY_1900, LAST_DAY, TICKS_PER_DAY, TICKS_PER_MILLISECOND, TICKS_PER_MINUTE};
+use crate::code_page::as_ascii;
 use crate::vardecimal::{self, POWERS_OF_TEN};
 use crate::{CodePage, Collation, Row, SqlType, Value, hierarchy_id, scsu, spatial, types::time_size, vector, xml};
 use mdf_page::Reader;
@@ -40,7 +41,10 @@ fn exactly<const N: usize>(bytes: &[u8]) -> Result<[u8; N]> {
 
 #[inline(always)]
 fn little_endian(bytes: &[u8]) -> u64 {
-    bytes.iter().rev().fold(0, |number, &byte| number << 8 | u64::from(byte))
+    match *bytes {
+        [a, b, c, d, e] => u64::from_le_bytes([a, b, c, d, e, 0, 0, 0]),
+        _ => bytes.iter().rev().fold(0, |number, &byte| number << 8 | u64::from(byte)),
+    }
 }
 
 #[inline(always)]
@@ -100,9 +104,13 @@ fn datetime(packed: i64) -> Result<Value<'static>> {
 pub fn utf16(bytes: &[u8], out: &mut String) -> Result<()> {
     let (pairs, []) = bytes.as_chunks::<2>() else { return Err("UTF-16 text of an odd length") };
     let units = pairs.iter().map(|pair| u16::from_le_bytes(*pair));
-    if units.clone().fold(0, |all, unit| all | unit) < 0x80 {
-        out.extend(pairs.iter().map(|pair| char::from(pair[0] & 0x7f)));
-        return Ok(());
+    // Most text is short ASCII, which narrowing shows at once: any other unit becomes a byte that is not ASCII.
+    if let Some(narrow) = [0; 128].get_mut(..pairs.len()) {
+        narrow.iter_mut().zip(units.clone()).for_each(|(byte, unit)| *byte = unit.min(0xff) as u8);
+        if let Some(text) = as_ascii(narrow) {
+            out.push_str(text);
+            return Ok(());
+        }
     }
     char::decode_utf16(units).try_for_each(|unit| unit.map(|c| out.push(c)).map_err(|_| scsu::LONE_SURROGATE))
 }

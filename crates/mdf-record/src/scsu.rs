@@ -137,8 +137,10 @@ impl Stream<'_> {
 #[inline]
 pub fn decode(bytes: &[u8], out: &mut String) -> Result<(), &'static str> {
     let body = bytes.strip_suffix(&[SC0]).unwrap_or(bytes);
-    if body.iter().fold(true, |printable, byte| printable & (0x20..0x80).contains(byte)) {
-        out.extend(body.iter().map(|&byte| char::from(byte & 0x7f)));
+    if let Some(text) =
+        crate::code_page::as_ascii(body).filter(|_| body.iter().fold(u8::MAX, |least, &byte| least.min(byte)) >= b' ')
+    {
+        out.push_str(text);
         return Ok(());
     }
     let mut stream = Stream { rest: bytes, out, windows: INITIAL_WINDOWS, active: 0, high_surrogate: None };

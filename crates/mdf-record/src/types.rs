@@ -129,6 +129,15 @@ impl SqlType {
         }
     }
 
+    /// `varbinary(max)` in place of a structured type.
+    pub fn opaque(self) -> Self {
+        if matches!(self, Xml | HierarchyId | Geometry | Geography | Vector(_) | Json | Clr) {
+            VarBinary(None)
+        } else {
+            self
+        }
+    }
+
     /// The type of this name, with zeroed parameters.
     pub(crate) fn named(name: &str) -> Option<Self> {
         let system = SYSTEM_TYPES.iter().map(|entry| (entry.1, entry.2));

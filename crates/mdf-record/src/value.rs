@@ -3,6 +3,8 @@
 /// `Display` gives the spelling that every text format shares.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
+// A wide tag keeps a GUID's bytes aligned with the other variants' words, which spares a stall on each.
+#[repr(u64)]
 pub enum Value<'a> {
     Null,
     Bit(bool),
@@ -52,7 +54,11 @@ impl Value<'_> {
     }
 
     /// A GUID's bytes in the order that they are written.
+    #[inline]
     pub fn guid_display_order(stored: [u8; 16]) -> [u8; 16] {
-        [3, 2, 1, 0, 5, 4, 7, 6, 8, 9, 10, 11, 12, 13, 14, 15].map(|index| stored[index])
+        let bits = u128::from_le_bytes(stored);
+        let (first, second_and_third) =
+            ((bits as u32).swap_bytes(), ((bits >> 32) as u32).swap_bytes().rotate_left(16));
+        (bits >> 64 << 64 | u128::from(second_and_third) << 32 | u128::from(first)).to_le_bytes()
     }
 }

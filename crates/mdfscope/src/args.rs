@@ -29,12 +29,15 @@ pub enum Format {
     Csv,
     Json,
     Html,
+    Parquet,
+    Sqlite,
 }
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Common options")]
 pub struct Common {
-    /// Most commands take text, jsonl and csv; `page` takes text, json and html; `map` takes html too
+    /// Most commands take text, jsonl and csv; `page` takes text, json and html; `map` takes html too;
+    /// `export` takes csv, jsonl, parquet and sqlite
     #[arg(long, global = true, hide_possible_values = true)]
     pub format: Option<Format>,
     /// Add a secondary data file, another stripe, or a differential's full backup (repeatable)

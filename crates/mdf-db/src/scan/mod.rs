@@ -163,6 +163,15 @@ impl<'d> Scan<'d> {
         self
     }
 
+    /// Gives xml, CLR and other structured values of a rowstore as their stored bytes.
+    pub fn with_opaque_types(mut self) -> Self {
+        self.sources
+            .iter_mut()
+            .for_each(|source| source.layout = std::mem::take(&mut source.layout).with_opaque_types());
+        self.columns.iter_mut().for_each(|column| column.ty = column.ty.opaque());
+        self
+    }
+
     pub fn handling_off_row(self, handler: OffRowHandler<'d>) -> Self {
         Self { handler: Some(handler), ..self }
     }

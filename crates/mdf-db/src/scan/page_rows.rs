@@ -83,9 +83,9 @@ impl PageRows {
         for slot in page.slots().skip(*slots_done) {
             *slots_done += 1;
             let mut origin = shared.at(page, slot.number, slot.offset);
-            let outcome = match page.record_at(slot.offset) {
+            let outcome = match &page.record_at(slot.offset) {
                 Ok(record) if record.kind.is_live_row() && !matches!(record.body, Body::Bare) => {
-                    decode(self, &record, ci.as_ref(), &mut origin)
+                    decode(self, record, ci.as_ref(), &mut origin)
                 }
                 Ok(record) if record.kind == RecordKind::BlobFragment => {
                     Err("expected a row, found a LOB fragment".into())

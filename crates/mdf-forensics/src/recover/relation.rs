@@ -92,6 +92,8 @@ impl Comparison {
         for (value, &folds_case) in values.zip(&self.folds_case) {
             match value {
                 Value::Missing => return None,
+                // The commonest key is its own digest.
+                Value::Int(number) if self.key.len() == 1 => return Some(number as u128),
                 Value::Text(text) if folds_case => {
                     append(Value::Text(&text.trim_end_matches(' ').to_lowercase()), buffer)
                 }

@@ -89,7 +89,7 @@ pub struct Compressed<'a> {
 }
 
 impl<'a> Compressed<'a> {
-    #[inline]
+    #[inline(always)]
     pub(super) fn parse(page: &'a [u8], reader: &mut Reader<'a>, header: u8) -> Result<Self> {
         let column_count = reader.short_count("column count")?;
         let cd_array = reader.span(column_count.div_ceil(2), "CD array")?;
@@ -125,19 +125,22 @@ impl<'a> Compressed<'a> {
     #[inline]
     pub fn cells(&self) -> impl Iterator<Item = CdCell> + '_ {
         let (mut short_at, mut long_index) = (self.short_data.start, 0);
-        (0..self.column_count).map(move |column| {
-            let code = CdCode(self.page[self.cd_array.start + column / 2] >> (column % 2 * 4) & 15);
-            if code == CdCode::LONG {
-                let data = self.long_data.start;
-                let VariableCell { range, complex } =
-                    VariableCell::from_ends(self.page, self.long_ends.start, long_index, data, data);
-                long_index += 1;
-                return CdCell { code, range, complex };
-            }
-            let start = short_at;
-            short_at += code.short_length();
-            CdCell { code, range: start..short_at, complex: false }
-        })
+        (0..self.column_count).map(
+            #[inline(always)]
+            move |column| {
+                let code = CdCode(self.page[self.cd_array.start + column / 2] >> (column % 2 * 4) & 15);
+                if code == CdCode::LONG {
+                    let data = self.long_data.start;
+                    let VariableCell { range, complex } =
+                        VariableCell::from_ends(self.page, self.long_ends.start, long_index, data, data);
+                    long_index += 1;
+                    return CdCell { code, range, complex };
+                }
+                let start = short_at;
+                short_at += code.short_length();
+                CdCell { code, range: start..short_at, complex: false }
+            },
+        )
     }
 
     /// Whether the cluster arrays, which only speed up seeking, agree with the CD array.

@@ -92,7 +92,7 @@ pub struct Record<'a> {
 
 impl<'a> Record<'a> {
     /// `page` must end where the record's room does. Index records do not state their fixed length, so the caller does.
-    #[inline]
+    #[inline(always)]
     pub fn parse(page: &'a [u8], start: usize, index_fixed_length: usize) -> Result<Self> {
         let mut reader = Reader::at(page, start);
         let status = reader.u8("record status")?;

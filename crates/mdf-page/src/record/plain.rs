@@ -48,7 +48,7 @@ impl VariableCell {
 }
 
 /// Checks that end offsets ascend from `first`, and returns the last one's position.
-#[inline]
+#[inline(always)]
 pub(super) fn last_end(page: &[u8], ends: Range<usize>, base: usize, first: usize) -> Result<usize> {
     let mut previous = first;
     for (index, pair) in page[ends.clone()].as_chunks::<2>().0.iter().enumerate() {
@@ -79,7 +79,7 @@ pub struct Plain<'a> {
 }
 
 impl<'a> Plain<'a> {
-    #[inline]
+    #[inline(always)]
     pub(super) fn parse(
         page: &'a [u8],
         reader: &mut Reader<'a>,

@@ -1,6 +1,8 @@
 //! A module per command.
 
 mod carve;
+mod estimate;
+mod export;
 mod find;
 mod info;
 mod map;
@@ -50,6 +52,10 @@ pub enum Command {
     Report(report::Args),
     /// A local web explorer
     Serve(serve::Args),
+    /// Tables to CSV, JSON Lines, Parquet or SQLite, with a manifest
+    Export(export::Args),
+    /// A table's size under each compression scheme
+    Estimate(estimate::Args),
     /// A completion script for a shell
     Completions { shell: clap_complete::Shell },
     /// The manual page, as roff
@@ -80,6 +86,8 @@ pub fn run(cli: Cli, diagnostics: &Diagnostics) -> Result<()> {
         Command::Map(args) => map::run(&session, &args),
         Command::Report(args) => report::run(&session, &args),
         Command::Serve(args) => serve::run(&session, &args),
+        Command::Export(args) => export::run(&session, &args),
+        Command::Estimate(args) => estimate::run(&session, &args),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "mdfscope", &mut script);

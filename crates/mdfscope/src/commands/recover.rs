@@ -196,17 +196,27 @@ impl Printer<'_> {
             );
             writeln!(stdout(), "{}{}", if self.printed > 0 { "\n" } else { "" }, escape::visible(&title))?;
         }
-        let facts = fact_columns(own).into_iter().enumerate().filter(|fact| self.shows_fact(fact.0)).map(|fact| fact.1);
+        let facts = fact_columns(own)
+            .into_iter()
+            .enumerate()
+            .filter(|fact| self.shows_fact(subject, fact.0))
+            .map(|fact| fact.1);
         self.table =
             Some(self.session.printer(self.format, &facts.chain(own.iter().cloned()).collect::<Vec<_>>(), None));
         Ok(())
     }
 
     /// A text table leaves out what its title and its values already say.
-    fn shows_fact(&self, position: usize) -> bool {
-        let name = mdf_export::recovered::fact_name(position);
-        self.format != Format::Text
-            || !matches!(name, "table" | "unit" | "stale_copy" | "absent") && (self.args.all || name != "failed")
+    fn shows_fact(&self, subject: &Subject<'_>, position: usize) -> bool {
+        match mdf_export::recovered::fact_name(position) {
+            _ if self.format != Format::Text => true,
+            "table" | "unit" | "stale_copy" | "absent" => false,
+            "failed" => self.args.all,
+            "tuple" => {
+                subject.live_table().and_then(|table| table.base()).is_some_and(|index| index.kind.is_columnstore())
+            }
+            _ => true,
+        }
     }
 
     fn record(&mut self, subject: &Subject<'_>, json: &mut RecoveredJson<'_>, found: &Recovered<'_>) -> io::Result<()> {
@@ -232,7 +242,7 @@ impl Printer<'_> {
             let mut facts = Row::default();
             push_facts(subject, found, &mut facts);
             let mut row: Row =
-                facts.values().enumerate().filter(|fact| self.shows_fact(fact.0)).map(|fact| fact.1).collect();
+                facts.values().enumerate().filter(|fact| self.shows_fact(subject, fact.0)).map(|fact| fact.1).collect();
             if self.format == Format::Csv && self.is_mixed {
                 let mut object = Vec::new();
                 json.push_values(found, &mut object);

@@ -1,0 +1,164 @@
+//! One output's rows, live or recovered, on their way to any format.
+
+use super::lobs::{LobFiles, is_large};
+use super::{Options, manifest::Output};
+use crate::{provenance, recovered};
+use mdf_db::{Batch, Column, Database, Origin, Problem, Row, Scan, SqlType, Value};
+use mdf_forensics::recover::{Recovery, Relation, Subject};
+use std::io;
+use std::ops::ControlFlow;
+
+/// Turns rows into pieces of a file, on any thread.
+pub(super) trait Encoder: Sync {
+    /// About how many pages' rows make a piece.
+    const PAGES: usize;
+    type Draft: Send;
+    type Piece: Send;
+
+    fn start(&self) -> Self::Draft;
+    fn push(&self, draft: &mut Self::Draft, row: &Row);
+    fn is_full(draft: &Self::Draft) -> bool;
+    fn finish(&self, draft: Self::Draft) -> Self::Piece;
+}
+
+enum Source<'f> {
+    Live { scan: Box<Scan<'f>>, additions: Additions },
+    Recovered(&'f Database, &'f Subject<'f>),
+}
+
+/// The columns that follow a live row's own.
+struct Additions {
+    /// The positions of the columns whose values may be in files.
+    large: Vec<usize>,
+    provenance: bool,
+}
+
+impl Additions {
+    #[inline]
+    fn apply<'r>(&self, row: &'r Row, origin: &Origin, longer: &'r mut Row) -> &'r Row {
+        if self.large.is_empty() && !self.provenance {
+            return row;
+        }
+        longer.clear();
+        row.values()
+            .enumerate()
+            .for_each(|(at, value)| longer.push(if row.is_reference(at) { Value::Null } else { value }));
+        self.large.iter().for_each(|&at| longer.push(if row.is_reference(at) { row.get(at) } else { Value::Null }));
+        if self.provenance {
+            provenance::append(origin, longer);
+        }
+        longer
+    }
+}
+
+pub(super) struct Feed<'f> {
+    pub columns: Vec<Column>,
+    source: Source<'f>,
+}
+
+impl<'f> Feed<'f> {
+    pub fn live(scan: Scan<'f>, options: &Options) -> Self {
+        let mut columns = scan.columns().to_vec();
+        let large: Vec<_> = (0..columns.len()).filter(|&at| options.lobs && is_large(columns[at].ty)).collect();
+        for &at in &large {
+            columns.push(Column::new(
+                provenance::unused_name(&format!("{}_file", columns[at].name), &columns),
+                SqlType::NVarChar(Some(100)),
+            ));
+        }
+        let additions = Additions { large, provenance: options.provenance };
+        Self {
+            columns: provenance::extended(&columns, options.provenance),
+            source: Source::Live { scan: scan.into(), additions },
+        }
+    }
+
+    pub fn recovered(database: &'f Database, subject: &'f Subject<'f>) -> Self {
+        let columns = subject.columns().iter().cloned().chain(recovered::fact_columns(subject.columns())).collect();
+        Self { columns, source: Source::Recovered(database, subject) }
+    }
+
+    pub fn is_recovered(&self) -> bool {
+        matches!(self.source, Source::Recovered(..))
+    }
+}
+
+struct Collector<'c, E: Encoder> {
+    encoder: &'c E,
+    additions: &'c Additions,
+    draft: E::Draft,
+    longer: Row,
+    rows: u64,
+}
+
+impl<E: Encoder> Batch for Collector<'_, E> {
+    #[inline]
+    fn push(&mut self, row: &Row, origin: &Origin) {
+        self.encoder.push(&mut self.draft, self.additions.apply(row, origin, &mut self.longer));
+        self.rows += 1;
+    }
+
+    #[inline]
+    fn is_full(&self) -> bool {
+        E::is_full(&self.draft)
+    }
+}
+
+/// A feed, with where its count and its problems go.
+pub(super) struct Rows<'r> {
+    pub feed: Feed<'r>,
+    pub output: &'r mut Output,
+    pub report: &'r mut dyn FnMut(&Problem),
+    pub lobs: &'r LobFiles<'r>,
+}
+
+impl Rows<'_> {
+    /// Gives `write` each piece in order. No piece is empty.
+    pub fn pump<E: Encoder>(
+        self,
+        encoder: &E,
+        mut write: impl FnMut(E::Piece, &mut Output) -> io::Result<()>,
+    ) -> io::Result<()> {
+        let Self { feed, output, report, lobs } = self;
+        let mut take = |piece, rows, output: &mut Output| {
+            output.rows += rows;
+            if rows > 0 { write(piece, output) } else { Ok(()) }
+        };
+        match feed.source {
+            Source::Live { scan, additions } => scan.in_parts_of(E::PAGES).finished_batches(
+                || Collector {
+                    encoder,
+                    additions: &additions,
+                    draft: encoder.start(),
+                    longer: Row::default(),
+                    rows: 0,
+                },
+                |collector| (encoder.finish(collector.draft), collector.rows),
+                |(piece, rows), problems| {
+                    lobs.check()?;
+                    problems.iter().for_each(&mut *report);
+                    take(piece, rows, output)
+                },
+            ),
+            Source::Recovered(database, subject) => {
+                let (mut draft, mut rows, mut row, mut outcome) = (encoder.start(), 0, Row::default(), Ok(()));
+                _ = Recovery::new(database, subject).run(&mut |problem| report(&problem), &mut |found| {
+                    if !found.is_notable() {
+                        *if found.relation == Relation::Copy { &mut output.copies } else { &mut output.doubtful } += 1;
+                        return ControlFlow::Continue(());
+                    }
+                    row.clone_from(found.row);
+                    recovered::push_facts(subject, &found, &mut row);
+                    encoder.push(&mut draft, &row);
+                    rows += 1;
+                    if E::is_full(&draft) {
+                        let piece = encoder.finish(std::mem::replace(&mut draft, encoder.start()));
+                        outcome = take(piece, std::mem::take(&mut rows), output);
+                    }
+                    if outcome.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+                });
+                outcome.and_then(|()| take(encoder.finish(draft), rows, output))
+            }
+        }
+    }
+}

@@ -1,0 +1,137 @@
+//! The record of an export.
+
+use super::{Options, hashed::WrittenFile};
+use crate::run_record::RunRecord;
+use mdf_db::{Column, Database, Problem, ProblemKind};
+use serde_json::{Value as Json, json};
+use std::path::PathBuf;
+
+const FORMAT_VERSION: u32 = 1;
+/// Problems past this many are only counted.
+const MAX_LISTED_PROBLEMS: usize = 10_000;
+
+#[derive(Debug)]
+pub(super) struct OutputColumn {
+    pub name: String,
+    source: Column,
+    pub stored_as: &'static str,
+    /// Values that the evidence does not give, and for which the format has only NULL.
+    pub lost_values: u64,
+}
+
+impl OutputColumn {
+    pub fn new(name: String, source: &Column, stored_as: &'static str) -> Self {
+        Self { name, source: source.clone(), stored_as, lost_values: 0 }
+    }
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Output {
+    pub table: String,
+    pub is_recovered: bool,
+    pub file: Option<WrittenFile>,
+    pub sqlite_table: Option<String>,
+    pub columns: Vec<OutputColumn>,
+    pub rows: u64,
+    pub guarded_cells: u64,
+    /// Recovered records that were left out.
+    pub copies: u64,
+    pub doubtful: u64,
+}
+
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct Manifest {
+    pub path: PathBuf,
+    pub tables: u64,
+    pub live_rows: u64,
+    pub recovered_rows: u64,
+    pub guarded_cells: u64,
+    /// Values of live rows that were written as NULL because they could not be read.
+    pub lost_values: u64,
+    pub(super) sqlite: Option<WrittenFile>,
+    pub(super) lobs: u64,
+    outputs: Vec<Output>,
+    skipped: Vec<Json>,
+    problems: Vec<Json>,
+    problem_count: u64,
+}
+
+impl Manifest {
+    pub(super) fn new(path: PathBuf, problems: &[Problem]) -> Self {
+        let mut manifest = Self { path, ..Self::default() };
+        problems.iter().for_each(|problem| manifest.add_problem(None, problem));
+        manifest
+    }
+
+    pub(super) fn add_problem(&mut self, table: Option<&str>, problem: &Problem) {
+        // An undecoded type is one fact about a column, not one about each row.
+        let is_general = problem.kind == ProblemKind::Unsupported;
+        let (page, slot) =
+            if is_general { (None, None) } else { (problem.page.map(|page| page.to_string()), problem.slot) };
+        let entry = json!({"table": table, "page": page, "slot": slot, "problem": problem.kind.name(), "message": problem.message});
+        if !(is_general && self.problems.iter().rev().take(1024).any(|known| *known == entry)) {
+            self.problem_count += 1;
+            self.problems.extend((self.problems.len() < MAX_LISTED_PROBLEMS).then_some(entry));
+        }
+    }
+
+    pub(super) fn skip(&mut self, table: &str, what: impl ToString, reason: impl ToString) {
+        self.skipped.push(json!({"table": table, "what": what.to_string(), "reason": reason.to_string()}));
+    }
+
+    pub(super) fn add(&mut self, output: Output) {
+        let left_out = [(output.copies, "they are copies of live rows"), (output.doubtful, "they have low confidence")];
+        for (count, reason) in left_out.into_iter().filter(|left_out| left_out.0 > 0) {
+            self.skip(
+                &output.table,
+                format!("recovered records: {count}"),
+                format!("{reason}; `mdfscope recover --all` gives them"),
+            );
+        }
+        self.guarded_cells += output.guarded_cells;
+        if output.is_recovered {
+            self.recovered_rows += output.rows;
+        } else {
+            (self.tables, self.live_rows) = (self.tables + 1, self.live_rows + output.rows);
+            self.lost_values += output.columns.iter().map(|column| column.lost_values).sum::<u64>();
+        }
+        self.outputs.extend((output.rows > 0 || !output.is_recovered).then_some(output));
+    }
+
+    pub(super) fn json(&self, run: &RunRecord, database: &Database, options: &Options) -> Json {
+        let column = |column: &OutputColumn| {
+            json!({"name": column.name, "source": column.source.name, "type": column.source.ty.to_string(), "stored_as": column.stored_as,
+                "unreadable_as_null": column.lost_values})
+        };
+        let output = |output: &Output| {
+            let file = output.file.as_ref().or(self.sqlite.as_ref());
+            json!({"table": output.table, "kind": if output.is_recovered { "recovered" } else { "live" }, "rows": output.rows,
+                "path": file.map(|file| &file.path), "bytes": file.map(|file| file.bytes), "sha256": file.map(|file| &file.sha256),
+                "sqlite_table": output.sqlite_table, "guarded_cells": output.guarded_cells,
+                "columns": output.columns.iter().map(column).collect::<Json>()})
+        };
+        let sets = database
+            .store()
+            .source()
+            .backup()
+            .map(|backup| backup.sets.iter().filter(|set| set.is_read).map(|set| set.number).collect::<Json>());
+        json!({
+            "manifest_version": FORMAT_VERSION,
+            "tool": run.tool,
+            "command": run.command,
+            "started": run.started,
+            "evidence": run.evidence.iter().map(|file| json!({"path": file.path, "bytes": file.bytes, "sha256": file.sha256})).collect::<Json>(),
+            "database": database.boot().map(|boot| &boot.name),
+            "backup_sets": sets,
+            "format": options.format.extension(),
+            "shard": options.shard.map(|(index, count)| json!({"index": index, "count": count})),
+            "complete": self.problem_count == 0 && self.lost_values == 0,
+            "outputs": self.outputs.iter().map(output).collect::<Json>(),
+            "values_in_files": self.lobs,
+            "skipped": self.skipped,
+            "problem_count": self.problem_count,
+            "problems": self.problems,
+        })
+    }
+}

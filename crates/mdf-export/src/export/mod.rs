@@ -1,0 +1,222 @@
+//! A whole database to files, with a manifest of what was written and what was not.
+
+mod feed;
+mod hashed;
+mod lobs;
+mod manifest;
+mod parquet;
+mod sqlite;
+mod text;
+
+pub use manifest::Manifest;
+
+use crate::destination::writing;
+use crate::run_record::RunRecord;
+use crate::{Destination, FileNames, LineFormat, OutputError};
+use feed::{Feed, Rows};
+use lobs::LobFiles;
+use manifest::Output;
+use mdf_db::{Database, Problem, ProblemKind, Table, lob::LobReader};
+use mdf_forensics::recover::History;
+use mdf_record::Field;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Format {
+    #[default]
+    Csv,
+    JsonLines,
+    Parquet,
+    Sqlite,
+}
+
+impl Format {
+    pub fn extension(self) -> &'static str {
+        ["csv", "jsonl", "parquet", "sqlite"][self as usize]
+    }
+}
+
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct Options {
+    pub format: Format,
+    pub recovered: bool,
+    pub provenance: bool,
+    /// Write values that lie off the row to files of their own.
+    pub lobs: bool,
+    /// Leave CSV cells that a spreadsheet would run as they are.
+    pub exact: bool,
+    pub force: bool,
+    /// Which share of how many, counted from 1.
+    pub shard: Option<(u32, u32)>,
+}
+
+/// Where each file of an export goes.
+struct Places {
+    folder: PathBuf,
+    manifest: PathBuf,
+    shard_suffix: Option<String>,
+    format: Format,
+}
+
+impl Places {
+    fn new(out: &Path, options: &Options) -> Self {
+        let shard_suffix = options.shard.map(|(index, count)| format!("{index}-of-{count}"));
+        let (folder, manifest) = match (options.format, &shard_suffix) {
+            (Format::Sqlite, _) => (out.parent().unwrap_or(out).into(), out.with_added_extension("manifest.json")),
+            (_, Some(suffix)) => (out.into(), out.join(format!("manifest-{suffix}.json"))),
+            (_, None) => (out.into(), out.join("manifest.json")),
+        };
+        Self { folder, manifest, shard_suffix, format: options.format }
+    }
+
+    /// Relative to the folder. A table's shards share a folder, which readers take as one data set.
+    fn file(&self, stem: &str, is_recovered: bool) -> String {
+        let extension = self.format.extension();
+        match &self.shard_suffix {
+            _ if is_recovered => format!("recovered/{stem}.{extension}"),
+            Some(suffix) => format!("{stem}/part-{suffix}.{extension}"),
+            None => format!("{stem}.{extension}"),
+        }
+    }
+}
+
+struct Export<'e> {
+    database: &'e Database,
+    options: &'e Options,
+    places: &'e Places,
+    destination: &'e Destination,
+    lobs: &'e LobFiles<'e>,
+    sqlite: Option<sqlite::File>,
+    manifest: Manifest,
+    report: &'e mut dyn FnMut(&Problem),
+}
+
+/// Writes the tables `chosen`, or every user table, and then the manifest. `out` is a folder, or for SQLite the file.
+pub fn export(
+    database: &Database,
+    chosen: Option<&[&Table]>,
+    out: &Path,
+    options: &Options,
+    report: &mut dyn FnMut(&Problem),
+) -> Result<Manifest, OutputError> {
+    let (run, evidence) = (RunRecord::start(), database.store().source().evidence());
+    let (destination, places) = (Destination::new(&evidence, options.force), Places::new(out, options));
+    let tables: Vec<_> = chosen.map_or_else(|| database.user_tables().collect(), <[_]>::to_vec);
+    let mut names = FileNames::reserving(&["recovered", "lobs", "manifest.json"]);
+    let stems: Vec<_> = tables.iter().map(|table| names.stem_for(&table.full_name())).collect();
+
+    // A refusal should come before the work, not hours into it.
+    destination.check(&places.manifest)?;
+    let sqlite = (options.format == Format::Sqlite).then(|| sqlite::File::create(&destination, out)).transpose()?;
+    stems
+        .iter()
+        .filter(|_| sqlite.is_none())
+        .try_for_each(|stem| destination.check(&places.folder.join(places.file(stem, false))))?;
+    if places.manifest.symlink_metadata().is_ok() {
+        // An old manifest must not vouch for a run that is cut short.
+        std::fs::remove_file(&places.manifest).map_err(writing(&places.manifest))?;
+    }
+
+    let lobs = LobFiles::new(&destination, &places.folder);
+    let manifest = Manifest::new(places.manifest.clone(), database.problems());
+    let mut export =
+        Export { database, options, places: &places, destination: &destination, lobs: &lobs, sqlite, manifest, report };
+    let (run, written) = run.hashing(&evidence, || {
+        tables.iter().zip(&stems).try_for_each(|(table, stem)| export.live(table, stem))?;
+        if options.recovered { export.recovered(chosen) } else { Ok(()) }
+    });
+    written?;
+    let run = run.map_err(|cause| writing(&places.manifest)(format!("the evidence cannot be hashed: {cause}")))?;
+    let Export { sqlite, mut manifest, .. } = export;
+    manifest.sqlite = sqlite.map(sqlite::File::finish).transpose()?;
+    manifest.lobs = lobs.written();
+    let staged = destination.create(&places.manifest)?;
+    staged.write(|file| writeln!(file, "{:#}", manifest.json(&run, database, options)))?;
+    staged.commit().map(|()| manifest)
+}
+
+impl Export<'_> {
+    fn live(&mut self, table: &Table, stem: &str) -> Result<(), OutputError> {
+        let (name, lobs) = (table.full_name(), self.lobs);
+        let to_file = |reader: &LobReader<'_>, field: &Field, pointer: &[u8], out: &mut Vec<u8>| {
+            lobs.fetch(reader, field, pointer, out)
+        };
+        let mut scan = match self.database.scan(table) {
+            Ok(scan) => scan,
+            Err(error) => {
+                let problem = Problem::new(ProblemKind::Catalog, format!("{name} is not exported: {error}"));
+                (self.report)(&problem);
+                self.manifest.add_problem(Some(&name), &problem);
+                self.manifest.skip(&name, "the whole table", error);
+                return Ok(());
+            }
+        };
+        for column in table.columns.iter().filter(|column| column.is_computed && !column.is_persisted) {
+            self.manifest.skip(&name, format!("column {}", column.column.name), "it is computed, and not stored");
+        }
+        if let Some((index, count)) = self.options.shard {
+            scan = scan.shard(index - 1, count);
+        }
+        if self.options.lobs {
+            scan = scan.handling_off_row(&to_file);
+        }
+        self.write(&name, stem, Feed::live(scan, self.options))
+    }
+
+    fn recovered(&mut self, chosen: Option<&[&Table]>) -> Result<(), OutputError> {
+        let (history, mut names) = (History::read(self.database), FileNames::default());
+        let subjects = chosen
+            .map_or_else(|| history.tables(), |tables| tables.iter().map(|table| history.of_live(table)).collect());
+        for (number, subject) in (0..).zip(&subjects) {
+            let name = subject.name().unwrap_or_default();
+            let stem = names.stem_for(name);
+            // Relating remnants takes the whole live table, so shards take turns at tables and not at pages.
+            if self.options.shard.is_none_or(|(index, count)| number % count == index - 1) {
+                self.write(name, &stem, Feed::recovered(self.database, subject))?;
+            }
+        }
+        for unit in history.unowned_units().into_iter().filter(|_| chosen.is_none()) {
+            self.manifest.skip(
+                &format!("unit {unit}"),
+                "its records",
+                "no table is known to have owned it; see `mdfscope recover --list`",
+            );
+        }
+        Ok(())
+    }
+
+    fn write(&mut self, name: &str, stem: &str, feed: Feed<'_>) -> Result<(), OutputError> {
+        let mut output = Output { table: name.into(), is_recovered: feed.is_recovered(), ..Output::default() };
+        let (manifest, report) = (&mut self.manifest, &mut self.report);
+        let mut note = |problem: &Problem| {
+            report(problem);
+            manifest.add_problem(Some(name), problem);
+        };
+        let rows = Rows { feed, output: &mut output, report: &mut note, lobs: self.lobs };
+        if let Some(file) = &mut self.sqlite {
+            file.add_table(rows)?;
+        } else {
+            let relative = self.places.file(stem, rows.output.is_recovered);
+            let path = self.places.folder.join(&relative);
+            let staged = self.destination.create(&path)?;
+            let mut out = hashed::Hashed::new(staged.file());
+            match self.options.format {
+                Format::Parquet => parquet::write(rows, &mut out),
+                Format::JsonLines => text::write(rows, LineFormat::JsonLines, self.options.exact, &mut out),
+                _ => text::write(rows, LineFormat::Csv, self.options.exact, &mut out),
+            }
+            .map_err(writing(&path))?;
+            let file = out.finish(relative);
+            // Most tables have nothing to recover, and an empty file for each would bury those that do.
+            if output.rows > 0 || !output.is_recovered {
+                staged.commit()?;
+                output.file = Some(file);
+            }
+        }
+        self.manifest.add(output);
+        Ok(())
+    }
+}

@@ -1,0 +1,118 @@
+//! One column's values of one row group, before they are encoded.
+
+use super::schema::{FIXED_SIZE, Part};
+use bytes::Bytes;
+use mdf_db::Value;
+use mdf_record::calendar::{DAY_1970, TICKS_PER_DAY};
+use parquet::column::writer::ColumnWriter;
+use parquet::data_type::{ByteArray, DataType};
+use parquet::{column::writer::ColumnWriterImpl, errors::Result};
+
+const TICKS_PER_MICROSECOND: u64 = 10;
+/// Values are handed to the writer this many at a time, so that their typed copies stay in cache.
+const BATCH: usize = 1024;
+
+pub(super) struct Buffer {
+    part: Part,
+    /// 1 for a value, 0 for NULL.
+    levels: Vec<i16>,
+    /// Numbers, the bits of floats, or where each string ends.
+    numbers: Vec<i64>,
+    bytes: Vec<u8>,
+    /// Values that are missing, or are no value of the column's type. Parquet has only NULL for them.
+    pub lost_values: u64,
+}
+
+impl Buffer {
+    pub fn new(part: Part) -> Self {
+        Self { part, levels: Vec::new(), numbers: Vec::new(), bytes: Vec::new(), lost_values: 0 }
+    }
+
+    #[inline(always)]
+    fn end_of(&mut self, bytes: &[u8]) -> i64 {
+        self.bytes.extend_from_slice(bytes);
+        self.bytes.len() as i64
+    }
+
+    /// Gives about how much memory the value took.
+    #[inline(always)]
+    pub fn push(&mut self, value: Value<'_>) -> usize {
+        let before = self.bytes.len();
+        let number = if matches!(value, Value::Null) { None } else { self.number(value) };
+        self.lost_values += u64::from(number.is_none() && !matches!(value, Value::Null));
+        self.levels.push(number.is_some().into());
+        if let Some(number) = number {
+            self.numbers.push(number);
+        }
+        size_of::<i64>() + size_of::<i16>() + self.bytes.len() - before
+    }
+
+    #[inline(always)]
+    fn number(&mut self, value: Value<'_>) -> Option<i64> {
+        let day = |days: u32| i64::from(days) - i64::from(DAY_1970);
+        let microseconds = |ticks: u64| (ticks / TICKS_PER_MICROSECOND) as i64;
+        Some(match (self.part, value) {
+            (Part::Boolean, Value::Bit(bit)) => bit.into(),
+            // An older record of a narrowed column can hold what the type no longer does.
+            (Part::Integer { bits, is_signed }, Value::Int(number)) => {
+                let above = number >> (bits - i8::from(is_signed));
+                (above == 0 || is_signed && above == -1).then_some(number)?
+            }
+            (Part::Real, Value::Real(number)) => number.to_bits().into(),
+            (Part::Float, Value::Float(number)) => number.to_bits() as i64,
+            (Part::Decimal { precision, scale }, Value::Decimal { unscaled, scale: own }) if own == scale => {
+                match precision {
+                    ..=9 => i32::try_from(unscaled).ok()?.into(),
+                    10..=18 => unscaled.try_into().ok()?,
+                    _ => self.end_of(&unscaled.to_be_bytes()),
+                }
+            }
+            (Part::Date, Value::Date { days }) => day(days),
+            (Part::Time, Value::Time { ticks, .. }) => microseconds(ticks),
+            (
+                Part::Timestamp { .. },
+                Value::DateTime { days, ticks, .. } | Value::DateTimeOffset { days, ticks, .. },
+            ) => day(days) * microseconds(TICKS_PER_DAY) + microseconds(ticks),
+            (
+                Part::SeventhDigit,
+                Value::Time { ticks, .. } | Value::DateTime { ticks, .. } | Value::DateTimeOffset { ticks, .. },
+            ) => (ticks % TICKS_PER_MICROSECOND) as i64,
+            (Part::OffsetMinutes, Value::DateTimeOffset { offset, .. }) => offset.into(),
+            (Part::Uuid, Value::Guid(stored)) => self.end_of(&Value::guid_display_order(stored)[..FIXED_SIZE]),
+            (Part::Binary, Value::Binary(bytes) | Value::Undecoded(bytes)) => self.end_of(bytes),
+            (Part::Text, Value::Text(text)) => self.end_of(text.as_bytes()),
+            (_, Value::Missing | Value::Undecoded(_)) => return None,
+            (Part::Text, other) => self.end_of(other.to_string().as_bytes()),
+            _ => return None,
+        })
+    }
+
+    pub fn write(mut self, writer: &mut ColumnWriter<'_>) -> Result<()> {
+        let (bytes, mut start) = (Bytes::from(std::mem::take(&mut self.bytes)), 0);
+        let mut string =
+            |end: i64| ByteArray::from(bytes.slice(std::mem::replace(&mut start, end as usize)..end as usize));
+        match writer {
+            ColumnWriter::BoolColumnWriter(writer) => self.write_as(writer, |number| number != 0),
+            ColumnWriter::Int32ColumnWriter(writer) => self.write_as(writer, |number| number as i32),
+            ColumnWriter::Int64ColumnWriter(writer) => self.write_as(writer, |number| number),
+            ColumnWriter::FloatColumnWriter(writer) => self.write_as(writer, |bits| f32::from_bits(bits as u32)),
+            ColumnWriter::DoubleColumnWriter(writer) => self.write_as(writer, |bits| f64::from_bits(bits as u64)),
+            ColumnWriter::ByteArrayColumnWriter(writer) => self.write_as(writer, string),
+            ColumnWriter::FixedLenByteArrayColumnWriter(writer) => self.write_as(writer, |end| string(end).into()),
+            ColumnWriter::Int96ColumnWriter(_) => unreachable!("no part is stored as INT96"),
+        }
+    }
+
+    fn write_as<T: DataType>(
+        &self,
+        writer: &mut ColumnWriterImpl<'_, T>,
+        mut convert: impl FnMut(i64) -> T::T,
+    ) -> Result<()> {
+        let (mut numbers, mut values) = (self.numbers.iter().copied(), Vec::with_capacity(BATCH));
+        self.levels.chunks(BATCH).try_for_each(|levels| {
+            values.clear();
+            values.extend(numbers.by_ref().take(levels.iter().map(|&level| level as usize).sum()).map(&mut convert));
+            writer.write_batch(&values, Some(levels), None).map(drop)
+        })
+    }
+}

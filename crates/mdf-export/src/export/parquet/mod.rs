@@ -1,0 +1,105 @@
+//! Parquet files. Each row group is encoded on a worker, and the file only joins them.
+
+mod buffer;
+mod schema;
+
+use super::feed::{Encoder, Rows};
+use buffer::Buffer;
+use bytes::Bytes;
+use mdf_db::Row;
+use parquet::basic::{Compression, Type as Physical};
+use parquet::column::writer::{ColumnCloseResult, get_column_writer};
+use parquet::errors::Result;
+use parquet::file::properties::{EnabledStatistics, WriterProperties};
+use parquet::file::writer::{SerializedFileWriter, SerializedPageWriter, TrackedWrite};
+use parquet::schema::types::{ColumnPath, SchemaDescriptor, Type};
+use schema::Part;
+use std::io::{self, Write};
+use std::sync::Arc;
+
+/// A row group ends once its values take about this much, if its pages have not ended it before.
+const GROUP_BYTES: usize = 24 << 20;
+/// Text with more distinct bytes than this in a row group is written plainly.
+const DICTIONARY_BYTES: usize = 64 << 10;
+
+struct Groups {
+    /// For each column of the file: its position in a row, and what it takes of the value.
+    parts: Vec<(usize, Part)>,
+    schema: SchemaDescriptor,
+    properties: Arc<WriterProperties>,
+}
+
+struct Chunk {
+    bytes: Bytes,
+    closed: ColumnCloseResult,
+    lost_values: u64,
+}
+
+impl Encoder for Groups {
+    const PAGES: usize = 512;
+    type Draft = (Vec<Buffer>, usize);
+    type Piece = Result<Vec<Chunk>>;
+
+    fn start(&self) -> Self::Draft {
+        (self.parts.iter().map(|&(_, part)| Buffer::new(part)).collect(), 0)
+    }
+
+    #[inline]
+    fn push(&self, (buffers, bytes): &mut Self::Draft, row: &Row) {
+        for (buffer, &(at, _)) in buffers.iter_mut().zip(&self.parts) {
+            *bytes += buffer.push(row.get(at));
+        }
+    }
+
+    fn is_full(draft: &Self::Draft) -> bool {
+        draft.1 >= GROUP_BYTES
+    }
+
+    fn finish(&self, (buffers, _): Self::Draft) -> Self::Piece {
+        let encode = |(number, buffer): (usize, Buffer)| {
+            let (mut sink, lost_values) = (TrackedWrite::new(Vec::new()), buffer.lost_values);
+            let mut writer = get_column_writer(
+                self.schema.column(number),
+                self.properties.clone(),
+                Box::new(SerializedPageWriter::new(&mut sink)),
+            );
+            buffer.write(&mut writer)?;
+            let closed = writer.close()?;
+            Ok(Chunk { bytes: sink.into_inner()?.into(), closed, lost_values })
+        };
+        buffers.into_iter().enumerate().map(encode).collect()
+    }
+}
+
+pub(super) fn write(rows: Rows<'_>, out: &mut (impl Write + Send)) -> io::Result<()> {
+    let (parts, columns): (Vec<_>, Vec<_>) = schema::columns(&rows.feed.columns).into_iter().unzip();
+    let mut properties = WriterProperties::builder()
+        .set_compression(Compression::SNAPPY)
+        .set_dictionary_enabled(false)
+        .set_dictionary_page_size_limit(DICTIONARY_BYTES)
+        .set_statistics_enabled(EnabledStatistics::Chunk)
+        .set_offset_index_disabled(true);
+    let mut fields = Vec::new();
+    for ((_, part), column) in parts.iter().zip(&columns) {
+        let path = ColumnPath::new(vec![column.name.clone()]);
+        // Comparing byte strings for a row group's least and greatest costs much, and seldom lets a reader skip it.
+        if matches!(part.physical(), Physical::BYTE_ARRAY | Physical::FIXED_LEN_BYTE_ARRAY) {
+            properties = properties.set_column_statistics_enabled(path.clone(), EnabledStatistics::None);
+        }
+        properties = properties.set_column_dictionary_enabled(path, *part == Part::Text);
+        fields.push(Arc::new(part.field(&column.name)?));
+    }
+    let root = Arc::new(Type::group_type_builder("schema").with_fields(fields).build()?);
+    let groups = Groups { parts, schema: SchemaDescriptor::new(root.clone()), properties: properties.build().into() };
+    let mut file = SerializedFileWriter::new(out, root, groups.properties.clone())?;
+    rows.output.columns = columns;
+    rows.pump(&groups, |chunks, output| {
+        let mut group = file.next_row_group()?;
+        for (chunk, column) in chunks?.into_iter().zip(&mut output.columns) {
+            column.lost_values += chunk.lost_values;
+            group.append_column(&chunk.bytes, chunk.closed)?;
+        }
+        Ok(group.close().map(drop)?)
+    })?;
+    Ok(file.close().map(drop)?)
+}

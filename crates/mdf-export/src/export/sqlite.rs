@@ -1,0 +1,148 @@
+//! One SQLite file. Numbers that SQLite cannot hold exactly, and dates, are stored as their text.
+
+use super::feed::{Encoder, Rows};
+use super::hashed::{Hashed, WrittenFile};
+use super::manifest::OutputColumn;
+use crate::{Destination, FileNames, OutputError, Staged, destination::writing};
+use mdf_db::{Row, SqlType, Value};
+use rusqlite::{Connection, OpenFlags, params_from_iter, types::Value as Cell};
+use std::io;
+use std::path::{Path, PathBuf};
+
+const PIECE_BYTES: usize = 4 << 20;
+
+pub(super) struct File {
+    connection: Connection,
+    staged: Staged,
+    path: PathBuf,
+    tables: FileNames,
+}
+
+/// SQLite ends a statement at a NUL, and keeps names that start with `sqlite_` for itself.
+fn usable(name: &str) -> String {
+    let is_reserved = name.get(..7).is_some_and(|start| start.eq_ignore_ascii_case("sqlite_"));
+    format!("{}{}", if is_reserved { "_" } else { "" }, name.replace('\0', "_"))
+}
+
+fn quoted(name: &str) -> String {
+    format!("\"{}\"", name.replace('"', "\"\""))
+}
+
+/// A declared type of NUMERIC affinity would round a decimal's text, so only these four are used.
+fn declared(ty: SqlType) -> &'static str {
+    use SqlType::*;
+    match ty {
+        Bit | TinyInt | SmallInt | Int | BigInt => "INTEGER",
+        Real | Float => "REAL",
+        Binary(_) | VarBinary(_) | Image | RowVersion | Variant | Json | Clr | Unknown(_) => "BLOB",
+        _ => "TEXT",
+    }
+}
+
+struct Cells;
+
+#[derive(Default)]
+struct Piece {
+    cells: Vec<Cell>,
+    /// The columns of the values that are not in the evidence.
+    missing: Vec<usize>,
+    bytes: usize,
+}
+
+impl Encoder for Cells {
+    const PAGES: usize = 32;
+    type Draft = Piece;
+    type Piece = Piece;
+
+    fn start(&self) -> Piece {
+        Piece::default()
+    }
+
+    fn push(&self, piece: &mut Piece, row: &Row) {
+        for (at, value) in row.values().enumerate() {
+            piece.missing.extend(matches!(value, Value::Missing).then_some(at));
+            let cell = match value {
+                Value::Null | Value::Missing => Cell::Null,
+                Value::Bit(bit) => Cell::Integer(bit.into()),
+                Value::Int(number) => Cell::Integer(number),
+                Value::Real(number) => Cell::Real(number.into()),
+                Value::Float(number) => Cell::Real(number),
+                Value::Binary(bytes) | Value::Undecoded(bytes) => Cell::Blob(bytes.into()),
+                Value::Text(text) => Cell::Text(text.into()),
+                other => Cell::Text(other.to_string()),
+            };
+            piece.bytes += size_of::<Cell>()
+                + match &cell {
+                    Cell::Text(text) => text.len(),
+                    Cell::Blob(bytes) => bytes.len(),
+                    _ => 0,
+                };
+            piece.cells.push(cell);
+        }
+    }
+
+    fn is_full(piece: &Piece) -> bool {
+        piece.bytes >= PIECE_BYTES
+    }
+
+    fn finish(&self, piece: Piece) -> Piece {
+        piece
+    }
+}
+
+impl File {
+    pub fn create(destination: &Destination, path: &Path) -> Result<Self, OutputError> {
+        let staged = destination.create(path)?;
+        let connection = Connection::open_with_flags(staged.temporary_path(), OpenFlags::SQLITE_OPEN_READ_WRITE)
+            .map_err(writing(path))?;
+        // The file has no name of its own until it is whole, so a journal would protect nothing.
+        connection
+            .execute_batch("PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; BEGIN")
+            .map_err(writing(path))?;
+        Ok(Self { connection, staged, path: path.into(), tables: FileNames::default() })
+    }
+
+    pub fn add_table(&mut self, rows: Rows<'_>) -> Result<(), OutputError> {
+        let is_recovered = rows.output.is_recovered;
+        let name = self.tables.distinct(&usable(&format!(
+            "{}{}",
+            rows.output.table,
+            if is_recovered { " (recovered)" } else { "" }
+        )));
+        let mut names = FileNames::default();
+        let columns: Vec<_> = rows
+            .feed
+            .columns
+            .iter()
+            .map(|column| OutputColumn::new(names.distinct(&usable(&column.name)), column, declared(column.ty)))
+            .collect();
+        let list: Vec<_> =
+            columns.iter().map(|column| format!("{} {}", quoted(&column.name), column.stored_as)).collect();
+        let create = format!("CREATE TABLE IF NOT EXISTS {} ({})", quoted(&name), list.join(", "));
+        let insert = format!("INSERT INTO {} VALUES ({})", quoted(&name), vec!["?"; list.len()].join(", "));
+        rows.output.columns = columns;
+        let create = |output: &mut super::Output| {
+            output.sqlite_table = Some(name.clone());
+            self.connection.execute(&create, ()).map(drop)
+        };
+        if !is_recovered {
+            create(rows.output).map_err(writing(&self.path))?;
+        }
+        let add = |piece: Piece, output: &mut super::Output| {
+            create(output)?;
+            piece.missing.iter().for_each(|&at| output.columns[at].lost_values += 1);
+            let mut insert = self.connection.prepare(&insert)?;
+            piece.cells.chunks(list.len()).try_for_each(|row| insert.execute(params_from_iter(row)).map(drop))
+        };
+        rows.pump(&Cells, |piece, output| add(piece, output).map_err(io::Error::other)).map_err(writing(&self.path))
+    }
+
+    pub fn finish(self) -> Result<WrittenFile, OutputError> {
+        self.connection.execute_batch("COMMIT").map_err(writing(&self.path))?;
+        self.connection.close().map_err(|failure| writing(&self.path)(failure.1))?;
+        let mut hashed = Hashed::new(io::sink());
+        self.staged.write(|file| io::copy(file, &mut hashed))?;
+        self.staged.commit()?;
+        Ok(hashed.finish(self.path.file_name().unwrap_or_default().to_string_lossy().into()))
+    }
+}

@@ -1,0 +1,91 @@
+"""Times each job in turn with md5sum on the same cached file, and prints median ratios as a Markdown table.
+
+Needs Linux and `cargo build --release --workspace`.
+"""
+
+import argparse
+import os
+import shutil
+import statistics
+import subprocess
+import time
+from pathlib import Path
+
+RELEASE = Path(__file__).resolve().parents[2] / "target/release"
+COMPRESSIONS = ["none", "row", "page"]
+POLL_SECONDS = 0.005
+# Each job's arguments, and its target ratio for an uncompressed and for a compressed table.
+JOBS: dict[str, tuple[str, float | None, float | None]] = {
+    "verify": ("verify {file}", 0.25, 0.25),
+    "carve": ("carve {file} --scan-only --out {out}", 0.5, 0.5),
+    "rows": ("rows {file} Bulk --format csv", 1.0, 2.5),
+    "recover": ("recover {file} --format jsonl", 1.0, 1.0),
+    "export": ("export {file} --format parquet --out {out}", 3.0, 3.0),
+    "tables": ("tables {file}", None, None),
+    "page": ("page {file} 1:5000", None, None),
+    "limit": ("rows {file} Bulk --limit 10", None, None),
+}
+
+
+def seconds(command: list[str]) -> float:
+    start = time.perf_counter()
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    return time.perf_counter() - start
+
+
+def peak_heap_mib(command: list[str]) -> float:
+    """The largest anonymous resident size seen. The mapped evidence is the kernel's cache, and does not count."""
+    peak = 0
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        while process.poll() is None:
+            status = Path(f"/proc/{process.pid}/status").read_text().splitlines()
+            peak = max([peak, *(int(line.split()[1]) for line in status if line.startswith("RssAnon:"))])
+            time.sleep(POLL_SECONDS)
+    return peak / 1024
+
+
+def forged(folder: Path, size: str, compression: str) -> Path:
+    path = folder / f"bulk-{size}-{compression}.mdf"
+    if not path.exists():
+        forge = [str(RELEASE / "mdf-forge"), "bulk", "--size", size, "--compression", compression]
+        subprocess.run([*forge, "--out", str(path)], check=True)
+        os.sync()
+    return path
+
+
+def measure(file: Path, compression: str, job: str, runs: int) -> str:
+    template, plain_target, compressed_target = JOBS[job]
+    target = plain_target if compression == "none" else compressed_target
+    out = file.parent / "benchmark-output"
+    command = [str(RELEASE / "mdfscope"), *(word.format(file=file, out=out) for word in template.split())]
+    heap = peak_heap_mib(command)
+    times, ratios = [], []
+    for _ in range(runs):
+        shutil.rmtree(out, ignore_errors=True)
+        times.append(seconds(command))
+        if target is not None:
+            ratios.append(times[-1] / seconds(["md5sum", str(file)]))
+    shutil.rmtree(out, ignore_errors=True)
+    ratio = f"{statistics.median(ratios):.2f} | {target} | {heap:.0f}" if ratios else " | | "
+    return f"| {job} | {compression} | {statistics.median(times):.3f} | {ratio} |"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="where the forged databases are kept")
+    parser.add_argument("--size", default="1GiB")
+    parser.add_argument("--runs", type=int, default=5)
+    parser.add_argument("--compressions", nargs="+", choices=COMPRESSIONS, default=COMPRESSIONS)
+    parser.add_argument("--jobs", nargs="+", choices=list(JOBS), default=list(JOBS))
+    arguments = parser.parse_args()
+    arguments.folder.mkdir(parents=True, exist_ok=True)
+    print("| Job | Compression | Seconds | Over md5sum | Target | Heap, MiB |\n|---|---|--:|--:|--:|--:|")
+    for compression in arguments.compressions:
+        file = forged(arguments.folder, arguments.size, compression)
+        seconds(["md5sum", str(file)])
+        for job in arguments.jobs:
+            print(measure(file, compression, job, arguments.runs), flush=True)
+
+
+if __name__ == "__main__":
+    main()

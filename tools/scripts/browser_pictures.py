@@ -1,0 +1,35 @@
+"""Takes the docs' pictures of the HTML views, from the samples. Needs a release build and Chromium."""
+
+import shutil
+import subprocess
+from pathlib import Path
+
+from playwright.sync_api import sync_playwright
+
+ROOT = Path(__file__).resolve().parents[2]
+BINARY = ROOT / "target/release/mdfscope"
+PICTURES = ROOT / "docs/pictures"
+OFFLINE = ["--disable-quic", "--no-first-run", "--disable-background-networking", "--disable-component-update"]
+
+
+def main() -> None:
+    command = [str(BINARY), "page", "samples/first-names.page", "--schema", "@samples/first-names.sql"]
+    html = subprocess.check_output([*command, "--format", "html"], cwd=ROOT, text=True)
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=OFFLINE)
+        page = browser.new_page(viewport={"width": 1300, "height": 620})
+        page.set_content(html)
+        page.locator(".field", has_text="symbol").filter(has_text="from the anchor +").first.click()
+        page.screenshot(path=PICTURES / "html-page.png")
+        with subprocess.Popen([BINARY, "serve", ROOT / "samples/shop.mdf"], stdout=subprocess.PIPE, text=True) as server:
+            try:
+                assert server.stdout
+                page = browser.new_page(viewport={"width": 1300, "height": 400})
+                page.goto(server.stdout.readline().strip())
+                page.screenshot(path=PICTURES / "map.png")
+            finally:
+                server.terminate()
+
+
+if __name__ == "__main__":
+    main()
