@@ -64,7 +64,7 @@ fn compressed_indexes_come_out_as_the_server_s() {
     for table in ["Customer", "Orders"].map(|name| database.table(name).unwrap()) {
         let index = table.indexes.iter().find(|index| index.compressions() == [Compression::Page]).unwrap();
         let layout = table.layout(index, &index.partitions[0]);
-        let (mut pages, mut real) = (Pages::new(&layout, Compression::Page), std::collections::BTreeSet::new());
+        let (mut pages, mut real) = (Pages::of_index(&layout, Compression::Page), std::collections::BTreeSet::new());
         database.scan_index(table, index).unwrap().for_each(|event| {
             let Event::Row(row, origin) = event else { panic!() };
             pages.push(row);
@@ -72,12 +72,12 @@ fn compressed_indexes_come_out_as_the_server_s() {
             Continue(())
         });
         pages.finish();
-        compare(&format!("{}, pages", index.name), pages.leaf_pages, real.len() as u64, 100.0);
+        compare(&format!("{}, pages", index.name), pages.leaf_pages, real.len() as u64, 1.0);
         compare(
             &format!("{}, bytes", index.name),
             pages.used_bytes,
             real.iter().map(|&id| used(&database.store().page(id).unwrap())).sum(),
-            100.0,
+            1.0,
         );
     }
 }
@@ -89,8 +89,11 @@ fn freed_pages_recompress_to_their_size() {
     let (definition, unit) = (mdf_record::ddl::parse(&script, None).unwrap(), UnitId::new(256, 189));
     let (layout, subject, mut rows) =
         (definition.layout(), Subject::of_unit(unit, &definition, false), Vec::<(_, Row)>::new());
+    let mut record_bytes = 0;
     _ = Recovery::new(&database, &subject).run(&mut |problem| panic!("{problem}"), &mut |found| {
-        rows.extend(found.remnant.slot.map(|_| (found.origin.page, found.row.clone())));
+        // The server emptied these pages before it freed them, so their size is that of the records left on them.
+        record_bytes += u64::from(found.remnant.own_end - found.remnant.offset) + 2;
+        rows.push((found.origin.page, found.row.clone()));
         Continue(())
     });
     let (mut each, mut together) = (Pages::new(&layout, Compression::Page), Pages::new(&layout, Compression::Page));
@@ -101,13 +104,15 @@ fn freed_pages_recompress_to_their_size() {
     together.finish();
     let real = database.store().stamped_pages(unit, PageType::DATA);
     assert_eq!(real.len(), 55);
+    let ci_size =
+        |id| database.store().page(id).unwrap().compression_info().unwrap().map_or(0, |ci| ci.range.len() as u64);
     compare(
         "freed pages, each recompressed alone, bytes",
         each.used_bytes,
-        real.iter().map(|id| used(&database.store().page(id).unwrap())).sum(),
-        100.0,
+        record_bytes + real.iter().map(ci_size).sum::<u64>(),
+        3.0,
     );
-    compare("freed pages, all rows repacked, pages", together.leaf_pages, real.len(), 100.0);
+    compare("freed pages, all rows repacked, pages", together.leaf_pages, real.len(), 3.0);
 }
 
 #[test]
@@ -140,19 +145,19 @@ fn the_columnstore_model_is_near_the_real_segments() {
             &format!("{}, bytes (runs {before}, then {after}; real {own_runs})", ours.name),
             ours.bytes.unwrap(),
             bytes,
-            100.0,
+            25.0,
         );
         real_bytes += bytes;
         if after < before * 9 / 10 || own_runs < before * 9 / 10 {
             (real_runs, runs) = (real_runs + own_runs, [runs[0] + before, runs[1] + after]);
         }
     }
-    compare("Customer, bytes", model.bytes, real_bytes, 100.0);
+    compare("Customer, bytes", model.bytes, real_bytes, 2.0);
     compare(
         &format!("Customer, runs in the columns that reordering helps ({} in key order)", runs[0]),
         runs[1],
         real_runs,
-        100.0,
+        20.0,
     );
 }
 

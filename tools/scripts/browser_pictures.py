@@ -21,7 +21,9 @@ def main() -> None:
         page.set_content(html)
         page.locator(".field", has_text="symbol").filter(has_text="from the anchor +").first.click()
         page.screenshot(path=PICTURES / "html-page.png")
-        with subprocess.Popen([BINARY, "serve", ROOT / "samples/shop.mdf"], stdout=subprocess.PIPE, text=True) as server:
+        with subprocess.Popen(
+            [BINARY, "serve", ROOT / "samples/shop.mdf"], stdout=subprocess.PIPE, text=True
+        ) as server:
             try:
                 assert server.stdout
                 page = browser.new_page(viewport={"width": 1300, "height": 400})

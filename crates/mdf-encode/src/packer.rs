@@ -4,7 +4,7 @@ use crate::page_compression::PageCompressor;
 use crate::{Draft, record};
 use mdf_db::Compression;
 use mdf_page::header::HAS_COMPRESSION_INFO;
-use mdf_page::record::MIN_RECORD_SIZE;
+use mdf_page::record::{MIN_RECORD_SIZE, compressed};
 use mdf_page::{HEADER_SIZE, PAGE_SIZE, Page, PageHeader};
 use mdf_record::Layout;
 
@@ -19,8 +19,10 @@ pub struct PackedPage {
     pub drafts: Vec<Draft>,
 }
 
+/// A compressed index record is never forwarded, and so is not padded to the size of a stub.
 fn cost(record: &[u8]) -> usize {
-    record.len().max(MIN_RECORD_SIZE) + SLOT_SIZE
+    let is_index = |&header: &u8| header & compressed::IS_COMPRESSED != 0 && compressed::kind_of(header).is_index();
+    SLOT_SIZE + if record.first().is_some_and(is_index) { record.len() } else { record.len().max(MIN_RECORD_SIZE) }
 }
 
 impl PackedPage {

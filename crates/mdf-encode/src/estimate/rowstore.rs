@@ -16,6 +16,7 @@ const END_OFFSET_SIZE: usize = 2;
 pub struct Pages<'l> {
     layout: &'l Layout,
     compression: Compression,
+    kind: RecordKind,
     packer: Packer<'l>,
     /// For each field, its position in a row.
     positions: Vec<Option<usize>>,
@@ -32,7 +33,22 @@ impl<'l> Pages<'l> {
         let mut positions = vec![None; layout.fields().len()];
         layout.output_indexes().iter().enumerate().for_each(|(position, &field)| positions[field] = Some(position));
         let (packer, sizes) = (Packer::new(layout, compression), vec![0; positions.len()]);
-        Self { layout, compression, packer, positions, sizes, leaf_pages: 0, used_bytes: 0, off_row_bytes: 0 }
+        Self {
+            layout,
+            compression,
+            kind: RecordKind::Primary,
+            packer,
+            positions,
+            sizes,
+            leaf_pages: 0,
+            used_bytes: 0,
+            off_row_bytes: 0,
+        }
+    }
+
+    /// The leaf pages of a nonclustered index.
+    pub fn of_index(layout: &'l Layout, compression: Compression) -> Self {
+        Self { kind: RecordKind::Index, ..Self::new(layout, compression) }
     }
 
     /// Ends the open page, as if it had filled.
@@ -98,7 +114,7 @@ impl Sizer for Pages<'_> {
             }
         }
         self.move_off_row(&mut cells);
-        let full = self.packer.push(Draft::new(cells, RecordKind::Primary));
+        let full = self.packer.push(Draft::new(cells, self.kind));
         self.count(full);
     }
 
