@@ -62,3 +62,12 @@ fn a_broken_segment_costs_only_its_column() {
     assert_eq!((&rows[1]["Id"], &rows[1]["Code"]["missing"]), (&10.into(), &true.into()));
     assert_eq!(lines(3, &["verify", &scratch.path("a.mdf")]).len(), 1);
 }
+
+#[test]
+fn search_and_report_name_a_row_by_its_tuple() {
+    let scratch = Scratch::new();
+    let path = warehouse(&scratch);
+    assert_eq!(lines(0, &["find", &path, "c99"])[0]["tuple"], "1/0/99");
+    run(&["report", &path, "--out", &scratch.path("case.html")]).expect(0, "wrote");
+    assert!(std::fs::read_to_string(scratch.path("case.html")).unwrap().contains("row 1/0/70"));
+}

@@ -80,7 +80,7 @@ def test_parquet_holds_every_value(source, tmp_path):
         path = tmp_path / output["path"]
         assert output["sha256"] == hashlib.sha256(path.read_bytes()).hexdigest()
         assert_same(pq.read_table(path).to_pylist(), printed(source, output), output)
-        assert duckdb.read_parquet(str(path)).count("*").fetchone() == (output["rows"],)
+        assert duckdb.read_parquet(str(path)).count("*").fetchall()[0] == (output["rows"],)
 
 
 @pytest.mark.parametrize("source", INPUTS[:2], ids=lambda path: path.name)
@@ -94,11 +94,23 @@ def test_sqlite_holds_every_value(source, tmp_path):
         assert_same(got, printed(source, output), output)
 
 
+def test_duckdb_reads_the_same_extreme_numbers(tmp_path):
+    (output,) = export(SHOP, tmp_path, "TypesRow", "--format", "parquet")["outputs"]
+    names = [column["name"] for column in output["columns"] if column["stored_as"] in ("integer", "decimal")]
+    path = tmp_path / output["path"]
+    got = duckdb.read_parquet(str(path)).project(", ".join(f'"{name}"' for name in names)).fetchall()
+    assert got == [tuple(row.values()) for row in pq.read_table(path, columns=names).to_pylist()]
+
+
 def test_the_first_and_last_year_survive_in_duckdb(tmp_path):
     (output,) = export(SHOP, tmp_path, "TypesRow", "--format", "parquet")["outputs"]
     name = next(column["name"] for column in output["columns"] if column["type"] == "datetime2(7)")
     table = duckdb.read_parquet(str(tmp_path / output["path"]))
-    assert table.aggregate(f'min(year("{name}")), max(year("{name}")), max("{name}_100ns")').fetchone() == (1, 9999, 9)
+    assert table.aggregate(f'min(year("{name}")), max(year("{name}")), max("{name}_100ns")').fetchall()[0] == (
+        1,
+        9999,
+        9,
+    )
 
 
 def test_shards_read_as_one_data_set(tmp_path):
@@ -109,8 +121,8 @@ def test_shards_read_as_one_data_set(tmp_path):
         mdfscope("export", bulk, "--out", tmp_path / "parts", "--format", "parquet", "--shard", f"{index}/3")
     whole = duckdb.read_parquet(str(tmp_path / "whole/dbo.Bulk.parquet"))
     parts = duckdb.read_parquet(str(tmp_path / "parts/dbo.Bulk/*.parquet"))
-    assert parts.count("*").fetchone() == whole.count("*").fetchone() == (lines("tables", bulk)[0]["rows"],)
-    assert whole.except_(parts).count("*").fetchone() == (0,)
+    assert parts.count("*").fetchall()[0] == whole.count("*").fetchall()[0] == (lines("tables", bulk)[0]["rows"],)
+    assert whole.except_(parts).count("*").fetchall()[0] == (0,)
 
 
 def test_large_values_go_to_files_unchanged(tmp_path):
@@ -126,4 +138,5 @@ def test_hostile_names_are_only_names(hostile, tmp_path):
     tables = sqlite3.connect(tmp_path / "all.sqlite").execute("select name from sqlite_master").fetchall()
     name = manifest["outputs"][0]["table"]
     assert "<img" in name
-    assert tables == [(name,), (f"{name} (recovered)",)]
+    assert tables == [(output["sqlite_table"],) for output in manifest["outputs"]]
+    assert {(name,), (f"{name} (recovered)",)} < set(tables)

@@ -23,6 +23,14 @@ def record(value):
     return f"Slot 0 Offset 0x60 Length {len(data)}\n" + "\n".join(dump)
 
 
+def survives(text):
+    """The package's encoder has a fault with supplementary windows, which its own decoder shows."""
+    try:
+        return text.encode("scsu").decode("scsu") == text
+    except UnicodeDecodeError:
+        return False
+
+
 def test_texts_in_many_scripts():
     rng = random.Random(1)
 
@@ -31,8 +39,8 @@ def test_texts_in_many_scripts():
         return "".join(chr(rng.randrange(*script)) for _ in range(rng.randint(1, 6)))
 
     texts = ["".join(word() for _ in range(8)) for _ in range(500)]
+    texts = [text for text in texts if survives(text)]
+    assert len(texts) > 400
     encoded = [text.encode("scsu") for text in texts]
-    # The encoder there has a fault with supplementary windows, so its decoder says what the bytes mean.
-    texts = [value.decode("scsu") for value in encoded]
     dump = "\n".join(record(value + b"\x10" * (1 - len(value) % 2)) for value in encoded)
     assert [row["t"] for row in lines("rows", "-", "--schema", "t nvarchar(99)", stdin=dump.encode())] == texts

@@ -1,15 +1,17 @@
 //! A table's or an index's live rows.
 
+mod origin;
 mod page_rows;
 mod plan;
 
+pub use origin::{Origin, Tuple};
 pub(crate) use page_rows::PageRows;
 
 use crate::columnstore::{GroupSource, LoadedGroup};
 use crate::leaves::{Leaves, Shape};
 use crate::lob::LobReader;
 use crate::{PageSet, Problem, ProblemKind, Store, Unit, parallel};
-use mdf_page::{Lsn, PageId};
+use mdf_page::PageId;
 use mdf_record::{Column, Fetched, Field, Layout, OffRow, Row};
 use std::ops::{ControlFlow, Range};
 use std::sync::Arc;
@@ -21,36 +23,6 @@ const SHARD_PAGES: u32 = 256;
 
 /// A page's worth of work, in values of a columnstore.
 const VALUES_PER_PAGE: usize = 1024;
-
-/// A row's place in a columnstore.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Tuple {
-    pub partition: i32,
-    pub row_group: i32,
-    pub row: u32,
-}
-
-impl std::fmt::Display for Tuple {
-    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(formatter, "{}/{}/{}", self.partition, self.row_group, self.row)
-    }
-}
-
-/// Where a row was read from.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Origin {
-    /// `None` in a dump that does not name its page.
-    pub page: Option<PageId>,
-    pub slot: Option<u16>,
-    pub offset: Option<u16>,
-    pub lsn: Option<Lsn>,
-    /// Set for a compressed row of a columnstore, which lies on no one page.
-    pub tuple: Option<Tuple>,
-    /// A page that the row was read from fails its checksum or is torn.
-    pub damaged: bool,
-}
 
 pub enum Event<'e> {
     Row(&'e Row, &'e Origin),

@@ -6,24 +6,6 @@ use mdf_page::{Body, CompressionInfo, Page, Record, RecordKind};
 use mdf_record::{Decoder, Field, Layout, OffRow, Row};
 use std::ops::ControlFlow;
 
-impl Origin {
-    /// What all rows of the page share.
-    pub fn of_page(page: &Page<'_>) -> Self {
-        let header = page.known_header();
-        Self { page: page.header().id.non_null(), lsn: header.map(|header| header.lsn), ..Self::default() }
-    }
-
-    pub fn damaged_if(self, damaged: bool) -> Self {
-        Self { damaged, ..self }
-    }
-
-    #[inline]
-    pub fn at(self, page: &Page<'_>, slot: Option<u16>, offset: usize) -> Self {
-        let is_known = page.fragment().is_none_or(|fragment| slot.is_some() || !fragment.offsets_are_assumed);
-        Self { slot, offset: is_known.then_some(offset as u16), ..self }
-    }
-}
-
 #[derive(Default)]
 pub(crate) struct PageRows {
     pub decoder: Decoder,

@@ -74,7 +74,7 @@ impl Chunks {
                 evidence.unusable("it is an encrypted backup, which only a server with its certificate can restore")
             );
         }
-        let chain = Chain { evidence, header_size: if version == 1 { 8 } else { 28 } };
+        let chain = Chain { evidence, header_size: if version <= 1 { 8 } else { 28 } };
         let (mut chunks, mut breaks, mut at, mut start) = (Vec::new(), Vec::new(), FIRST_CHUNK, 0);
         while at < evidence.size() {
             if let Some(size) = chain.file_mark(at) {
@@ -157,6 +157,8 @@ impl Chain<'_> {
         };
         let chunk = Chunk { start: 0, payload_at: at + self.header_size, payload_size, sectors, kind };
         let is_plausible = match kind {
+            // The seek index after a chain starts with a count, which could pass for this.
+            COMPRESSED | STORED if [low, high] == [0, 0] && chunk.size() < 1 << 16 => false,
             COMPRESSED => sectors > 0 && payload_size as usize > ZSTD_MAGIC.len(),
             STORED => sectors > 0 && payload_size as usize >= chunk.size(),
             _ => kind == PADDING,

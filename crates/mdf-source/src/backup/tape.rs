@@ -50,7 +50,7 @@ pub struct Tape {
 fn sound_header(bytes: &[u8], size: usize) -> Option<[u8; 4]> {
     let (header, id) = (bytes.get(..size)?, *bytes.first_chunk::<4>()?);
     let sum = || header.as_chunks::<2>().0.iter().fold(0, |sum, word| sum ^ u16::from_le_bytes(*word));
-    (id.iter().all(u8::is_ascii_uppercase) && sum() == 0).then_some(id)
+    (id.iter().all(|byte| byte.is_ascii_uppercase() || byte.is_ascii_digit()) && sum() == 0).then_some(id)
 }
 
 fn first_stream(block: &[u8]) -> Option<u64> {
@@ -58,7 +58,8 @@ fn first_stream(block: &[u8]) -> Option<u64> {
 }
 
 pub fn file_mark_size(bytes: &[u8]) -> Option<u64> {
-    (sound_header(bytes, BLOCK_HEADER_SIZE)? == *b"SFMB").then(|| first_stream(bytes))?
+    // A mark fills one block of the device, and the largest block size does not fit its field.
+    (sound_header(bytes, BLOCK_HEADER_SIZE)? == *b"SFMB").then(|| first_stream(bytes).unwrap_or(1 << 16))
 }
 
 /// Whether a block that only a backup has starts here.
@@ -94,10 +95,12 @@ impl Walk<'_> {
     /// Reads the block at `start` with its streams. Gives where the next starts, or where sense was lost.
     fn block(&mut self, start: u64) -> Result<u64, u64> {
         let block = self.medium.read(start, SECTOR_SIZE).map_err(|_| start)?;
+        if let Some(size) = file_mark_size(&block) {
+            return Ok(start + size);
+        }
         let kind = sound_header(&block, BLOCK_HEADER_SIZE).ok_or(start)?;
         let mut at = start + first_stream(&block).ok_or(start)?;
         match &kind {
-            b"SFMB" => return Ok(at),
             b"SSET" => {
                 let attributes = Reader::at(&block, SET_ATTRIBUTES).u32("attributes").unwrap_or(0);
                 let guid = Reader::at(&block, SET_GUID).array("set GUID").unwrap_or_default();

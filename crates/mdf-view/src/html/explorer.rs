@@ -85,7 +85,7 @@ fn place(origin: &Origin, is_linked: bool) -> Markup {
         .page
         .filter(|_| is_linked)
         .map(|page| page_url(page, origin.offset.map(|offset| format!("at-{offset}"))));
-    html! { td { a href=[target] { @if let Some(page) = origin.page { (page) " @ " (origin.offset.unwrap_or(0)) } } @if origin.damaged { " " span.badge { "damaged" } } } }
+    html! { td { a href=[target] { (origin.place()) } @if origin.damaged { " " span.badge { "damaged" } } } }
 }
 
 fn table_url(view: &str, table: &Table) -> String {

@@ -60,7 +60,10 @@ impl Writer<'_> {
             notable += usize::from(found.is_notable());
             doubtful += u64::from(!found.is_notable() && found.relation != Relation::Copy);
             if found.is_notable() && rows.len() < most {
-                let place = (found.origin.page.unwrap_or_default(), found.stale_copy);
+                let Some(place) = found.origin.page.map(|page| (page, found.stale_copy)) else {
+                    rows.push(tables::recovered_row(&found, None));
+                    return ControlFlow::Continue(());
+                };
                 if pages.last().is_none_or(|last| last.0 != place) {
                     self.viewers += 1;
                     pages.push((place, format!("v{}-", self.viewers), Vec::new()));

@@ -65,7 +65,7 @@ pub(super) const RECOVERED_HEADINGS: [&str; 4] = ["bytes", "relation", "state", 
 pub(super) fn recovered_row(found: &Recovered<'_>, target: Option<String>) -> Markup {
     let failures = found.remnant.failures;
     html! {
-        td { a href=[target] { (found.origin.page.unwrap_or_default()) " @ " (found.remnant.offset) @if found.stale_copy.is_some() { " (stale copy)" } } }
+        td { a href=[target] { (found.origin.place()) @if found.stale_copy.is_some() { " (stale copy)" } } }
         td { span.badge { (found.relation.name()) } }
         td { (found.remnant.state.name()) }
         td { (failures.confidence()) @if !failures.is_empty() { ": fails " (failures.names(true).join(", ")) } }

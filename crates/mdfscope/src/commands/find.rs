@@ -8,8 +8,8 @@ use mdf_view::words;
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 
-const FIELDS: [&str; 10] =
-    ["page", "offset", "slot", "stale_copy", "table", "index", "column", "status", "confidence", "value"];
+const FIELDS: [&str; 11] =
+    ["page", "offset", "slot", "stale_copy", "tuple", "table", "index", "column", "status", "confidence", "value"];
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -30,11 +30,12 @@ pub struct Args {
 }
 
 fn row(hit: &Hit) -> Row {
-    let page = hit.origin.page.map(|page| page.to_string());
+    let (page, tuple) = (hit.origin.page.map(|page| page.to_string()), hit.origin.tuple.map(|tuple| tuple.to_string()));
     let numbers = [hit.origin.offset.map(usize::from), hit.origin.slot.map(usize::from), hit.stale_copy]
         .map(|number| number.map_or(Value::Null, |number| Value::Int(number as i64)));
     let texts = [
         page.as_deref(),
+        tuple.as_deref(),
         hit.table.as_deref(),
         hit.index.as_deref(),
         hit.column.as_deref(),

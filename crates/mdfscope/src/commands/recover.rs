@@ -221,10 +221,10 @@ impl Printer<'_> {
 
     fn record(&mut self, subject: &Subject<'_>, json: &mut RecoveredJson<'_>, found: &Recovered<'_>) -> io::Result<()> {
         if found.row.faults().iter().any(|fault| !fault.unsupported) && found.remnant.failures.is_empty() {
-            let (page, offset) = (found.origin.page.unwrap_or_default(), found.remnant.offset);
+            let place = found.origin.place();
             for fault in found.row.faults() {
                 self.session.diagnostics.warn(format_args!(
-                    "page {page} offset {offset}: column {}: {}",
+                    "the record at {place}: column {}: {}",
                     subject.columns()[fault.column].name,
                     fault.reason
                 ));

@@ -1,6 +1,6 @@
 //! One column's values of one row group, before they are encoded.
 
-use super::schema::{FIXED_SIZE, Part};
+use super::schema::{Part, decimal_size};
 use bytes::Bytes;
 use mdf_db::Value;
 use mdf_record::calendar::{DAY_1970, TICKS_PER_DAY};
@@ -24,8 +24,14 @@ pub(super) struct Buffer {
 }
 
 impl Buffer {
-    pub fn new(part: Part) -> Self {
-        Self { part, levels: Vec::new(), numbers: Vec::new(), bytes: Vec::new(), lost_values: 0 }
+    pub fn new(part: Part, rows: usize) -> Self {
+        Self {
+            part,
+            levels: Vec::with_capacity(rows),
+            numbers: Vec::with_capacity(rows),
+            bytes: Vec::new(),
+            lost_values: 0,
+        }
     }
 
     #[inline(always)]
@@ -64,7 +70,14 @@ impl Buffer {
                 match precision {
                     ..=9 => i32::try_from(unscaled).ok()?.into(),
                     10..=18 => unscaled.try_into().ok()?,
-                    _ => self.end_of(&unscaled.to_be_bytes()),
+                    _ => {
+                        let spare = size_of::<i128>() - decimal_size(precision);
+                        let shifted =
+                            Some(unscaled << (8 * spare)).filter(|shifted| shifted >> (8 * spare) == unscaled)?;
+                        let end = self.end_of(&shifted.to_be_bytes()) as usize - spare;
+                        self.bytes.truncate(end);
+                        end as i64
+                    }
                 }
             }
             (Part::Date, Value::Date { days }) => day(days),
@@ -78,7 +91,7 @@ impl Buffer {
                 Value::Time { ticks, .. } | Value::DateTime { ticks, .. } | Value::DateTimeOffset { ticks, .. },
             ) => (ticks % TICKS_PER_MICROSECOND) as i64,
             (Part::OffsetMinutes, Value::DateTimeOffset { offset, .. }) => offset.into(),
-            (Part::Uuid, Value::Guid(stored)) => self.end_of(&Value::guid_display_order(stored)[..FIXED_SIZE]),
+            (Part::Uuid, Value::Guid(stored)) => self.end_of(&Value::guid_display_order(stored)),
             (Part::Binary, Value::Binary(bytes) | Value::Undecoded(bytes)) => self.end_of(bytes),
             (Part::Text, Value::Text(text)) => self.end_of(text.as_bytes()),
             (_, Value::Missing | Value::Undecoded(_)) => return None,

@@ -7,7 +7,7 @@ use super::feed::{Encoder, Rows};
 use buffer::Buffer;
 use bytes::Bytes;
 use mdf_db::Row;
-use parquet::basic::{Compression, Type as Physical};
+use parquet::basic::{Compression, Encoding, Type as Physical};
 use parquet::column::writer::{ColumnCloseResult, get_column_writer};
 use parquet::errors::Result;
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
@@ -19,6 +19,8 @@ use std::sync::Arc;
 
 /// A row group ends once its values take about this much, if its pages have not ended it before.
 const GROUP_BYTES: usize = 24 << 20;
+/// Room for this many values is made at once, since growing copies them.
+const RESERVED_VALUES: usize = 3 << 18;
 /// Text with more distinct bytes than this in a row group is written plainly.
 const DICTIONARY_BYTES: usize = 64 << 10;
 
@@ -41,7 +43,7 @@ impl Encoder for Groups {
     type Piece = Result<Vec<Chunk>>;
 
     fn start(&self) -> Self::Draft {
-        (self.parts.iter().map(|&(_, part)| Buffer::new(part)).collect(), 0)
+        (self.parts.iter().map(|&(_, part)| Buffer::new(part, RESERVED_VALUES / self.parts.len())).collect(), 0)
     }
 
     #[inline]
@@ -85,6 +87,14 @@ pub(super) fn write(rows: Rows<'_>, out: &mut (impl Write + Send)) -> io::Result
         // Comparing byte strings for a row group's least and greatest costs much, and seldom lets a reader skip it.
         if matches!(part.physical(), Physical::BYTE_ARRAY | Physical::FIXED_LEN_BYTE_ARRAY) {
             properties = properties.set_column_statistics_enabled(path.clone(), EnabledStatistics::None);
+        }
+        // Deltas pack whole numbers tighter and faster than Snappy does, and nothing packs a UUID.
+        let is_whole = matches!(part.physical(), Physical::INT32 | Physical::INT64);
+        if is_whole {
+            properties = properties.set_column_encoding(path.clone(), Encoding::DELTA_BINARY_PACKED);
+        }
+        if is_whole || *part == Part::Uuid {
+            properties = properties.set_column_compression(path.clone(), Compression::UNCOMPRESSED);
         }
         properties = properties.set_column_dictionary_enabled(path, *part == Part::Text);
         fields.push(Arc::new(part.field(&column.name)?));

@@ -7,7 +7,13 @@ use mdf_record::scalar::MONEY_SCALE;
 use parquet::basic::{LogicalType, Repetition, TimeUnit, Type as Physical};
 use parquet::schema::types::Type;
 
-pub(super) const FIXED_SIZE: usize = 16;
+/// The bytes of a signed number of this many digits: a digit takes under 3.33 bits.
+#[inline]
+pub(super) fn decimal_size(precision: u8) -> usize {
+    (usize::from(precision) * 333 / 100 + 2).div_ceil(8).min(size_of::<i128>())
+}
+
+const UUID_SIZE: i32 = 16;
 /// The finest scale that microseconds hold.
 const MICROSECOND_SCALE: u8 = 6;
 
@@ -74,10 +80,10 @@ impl Part {
         let field = Type::primitive_type_builder(name, self.physical())
             .with_repetition(Repetition::OPTIONAL)
             .with_logical_type(logical);
-        let field = if self.physical() == Physical::FIXED_LEN_BYTE_ARRAY {
-            field.with_length(FIXED_SIZE as i32)
-        } else {
-            field
+        let field = match self {
+            Self::Uuid => field.with_length(UUID_SIZE),
+            Self::Decimal { precision: precision @ 19.., .. } => field.with_length(decimal_size(precision) as i32),
+            _ => field,
         };
         match self {
             Self::Decimal { precision, scale } => {
