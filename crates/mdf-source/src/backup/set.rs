@@ -7,6 +7,8 @@ const RECORD_ID: &[u8] = b"SCIN";
 const RECORD_LENGTH: usize = 4;
 const FIRST_LSN: usize = 32;
 const LAST_LSN: usize = 42;
+const CHECKPOINT_LSN: usize = 52;
+const BASE_LSN: usize = 62;
 const STARTED: usize = 77;
 const KIND: usize = 87;
 const DATABASE_NAME: usize = 104;
@@ -67,7 +69,7 @@ impl BackupSet {
             let (length, at) = (reader.u16("length").ok()?, reader.u16("offset").ok()?);
             Some(utf16_lossy(Reader::at(record, at.into()).take(length.into(), "name").ok()?))
         };
-        let lsn = |offset| Reader::at(record, offset).lsn("LSN").ok().filter(|lsn| lsn.log_file != 0);
+
         self.kind = match record.get(KIND) {
             Some(b'D') => SetKind::Full,
             Some(b'F' | b'P') => SetKind::Partial,
@@ -76,19 +78,25 @@ impl BackupSet {
             _ => self.kind,
         };
         (self.database, self.server) = (name(DATABASE_NAME), name(SERVER_NAME));
-        (self.first_lsn, self.last_lsn) = (lsn(FIRST_LSN), lsn(LAST_LSN));
+        (self.first_lsn, self.last_lsn) = (lsn(record, FIRST_LSN), lsn(record, LAST_LSN));
         self.started = Reader::at(record, STARTED).array("date").ok().and_then(tape_date);
         self.record = record.to_vec();
     }
 
-    /// A differential's record names its base by GUID.
+    /// A differential names its base twice: by GUID, and by the LSN of its checkpoint.
     pub(super) fn is_based_on(&self, full: &Self) -> bool {
-        full.holds_whole_files() && full.guid != [0; 16] && self.record.windows(16).any(|guid| guid == full.guid)
+        let by_guid = full.guid != [0; 16] && self.record.windows(16).any(|guid| guid == full.guid);
+        let by_lsn = lsn(&self.record, BASE_LSN).is_some_and(|base| Some(base) == lsn(&full.record, CHECKPOINT_LSN));
+        full.holds_whole_files() && (by_guid || by_lsn && self.database == full.database)
     }
 
     pub(super) fn holds_whole_files(&self) -> bool {
         matches!(self.kind, SetKind::Full | SetKind::Partial)
     }
+}
+
+fn lsn(record: &[u8], offset: usize) -> Option<Lsn> {
+    Reader::at(record, offset).lsn("LSN").ok().filter(|lsn| lsn.log_file != 0)
 }
 
 /// Forty big-endian bits: 14 of year, 4 of month, 5 of day, 5 of hour, 6 of minute and 6 of second.
@@ -102,6 +110,22 @@ fn tape_date(bytes: [u8; 5]) -> Option<String> {
 
 #[cfg(test)]
 mod tests {
+    use super::{BASE_LSN, BackupSet, CHECKPOINT_LSN};
+
+    #[test]
+    fn a_base_is_known_by_its_checkpoint() {
+        let set = |offset: usize, log_file: u8, is_differential| {
+            let mut record = vec![0; 100];
+            record[offset] = log_file;
+            BackupSet { record, ..BackupSet::new([1; 16], is_differential) }
+        };
+        let differential = set(BASE_LSN, 24, true);
+        assert_eq!(
+            [24, 25, 0].map(|log_file| differential.is_based_on(&set(CHECKPOINT_LSN, log_file, false))),
+            [true, false, false]
+        );
+    }
+
     #[test]
     fn a_tape_date_is_unpacked() {
         assert_eq!(super::tape_date([0x1f, 0x33, 0x3f, 0x41, 0xde]).unwrap(), "1996-12-31T20:07:30");
