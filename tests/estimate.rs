@@ -119,8 +119,9 @@ fn freed_pages_recompress_to_their_size() {
 fn the_columnstore_model_is_near_the_real_segments() {
     let Some(database) = contoso() else { return };
     let table = database.table("Customer").unwrap();
-    let (index, partition) = (table.base().unwrap(), table.base().unwrap().main_partitions().next().unwrap());
-    let (group, fields) = (database.row_groups(partition).0.remove(0), table.segment_fields(index, partition));
+    let index = table.base().unwrap();
+    let (partition, mut groups) = database.row_groups(index).0.remove(0);
+    let (group, fields) = (groups.remove(0), table.segment_fields(index, partition));
     // The stored order is the server's answer, so the model starts from key order.
     let mut rows = Vec::new();
     database.scan(table).unwrap().for_each(|event| {

@@ -2,7 +2,7 @@
 
 use super::{MAX_GROUP_ROWS, Room, archive};
 use crate::catalog::{NamedRow, RowsetRole};
-use crate::{Database, Partition, Problem, ProblemKind, Store, Table, Value, lob::LobReader};
+use crate::{Database, Index, Partition, Problem, ProblemKind, Store, Table, Value, lob::LobReader};
 use std::collections::{BTreeMap, HashMap};
 
 const HAS_NULLS: i64 = 1;
@@ -171,23 +171,30 @@ impl Database {
         problems
     }
 
-    /// A columnstore partition's row groups with their segments, in order, and what was wrong with the catalog of them.
-    pub fn row_groups(&self, partition: &Partition) -> (Vec<RowGroup>, Vec<Problem>) {
-        let is_ours = |row: &NamedRow<'_>| row.int("hobt_id") as u64 == partition.id;
+    /// Each partition of a columnstore with its row groups and their segments, in order, and what was wrong with the
+    /// catalog of them.
+    pub fn row_groups<'i>(&self, index: &'i Index) -> (Vec<(&'i Partition, Vec<RowGroup>)>, Vec<Problem>) {
+        let listed = |partition: &'i Partition| {
+            let groups: BTreeMap<_, _> = partition.row_groups.iter().map(|group| (group.id, group.clone())).collect();
+            (partition.id, (partition, groups))
+        };
+        let mut partitions: HashMap<_, _> = index.main_partitions().map(listed).collect();
         let mut dictionaries = HashMap::new();
         let mut problems = self.read_system_table("syscsdictionaries", |row| {
-            dictionaries
-                .extend(is_ours(&row).then(|| ((row.id("column_id"), row.id("dictionary_id")), Blob::of(&row))));
-        });
-        let mut groups: BTreeMap<_, _> = partition.row_groups.iter().map(|group| (group.id, group.clone())).collect();
-        problems.extend(self.read_system_table("syscscolsegments", |row| {
-            if !is_ours(&row) {
-                return;
+            let rowset = row.int("hobt_id") as u64;
+            if partitions.contains_key(&rowset) {
+                dictionaries.insert((rowset, row.id("column_id"), row.id("dictionary_id")), Blob::of(&row));
             }
+        });
+        problems.extend(self.read_system_table("syscscolsegments", |row| {
+            let Some((partition, groups)) = partitions.get_mut(&(row.int("hobt_id") as u64)) else { return };
             let (id, column, rows) =
                 (row.id("segment_id"), row.id("column_id"), (row.int("row_count") as usize).min(MAX_GROUP_ROWS));
-            let dictionary =
-                |name| Some(row.id(name)).filter(|&id| id >= 0).map(|id| dictionaries.get(&(column, id)).cloned());
+            let dictionary = |name| {
+                Some(row.id(name))
+                    .filter(|&id| id >= 0)
+                    .map(|id| dictionaries.get(&(partition.id, column, id)).cloned())
+            };
             // SQL Server 2012 lists no row groups, only their segments.
             let state = if partition.row_groups.is_empty() { GroupState::Compressed } else { GroupState::Unknown };
             let implied =
@@ -204,13 +211,16 @@ impl Database {
                 dictionaries: ["primary_dictionary_id", "secondary_dictionary_id"].map(dictionary),
             });
         }));
-        let unknown = groups.values().filter(|group| group.state == GroupState::Unknown);
+        let in_order = index.main_partitions().filter_map(|partition| partitions.remove(&partition.id));
+        let all: Vec<(_, Vec<_>)> =
+            in_order.map(|(partition, groups)| (partition, groups.into_values().collect())).collect();
+        let unknown = all.iter().flat_map(|own| &own.1).filter(|group| group.state == GroupState::Unknown);
         problems.extend(unknown.map(|group| {
             Problem::new(
                 ProblemKind::Catalog,
                 format!("the state of row group {} is not known, so it is not read", group.id),
             )
         }));
-        (groups.into_values().collect(), problems)
+        (all, problems)
     }
 }

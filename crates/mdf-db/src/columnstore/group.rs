@@ -28,10 +28,9 @@ impl GroupSource {
         table: &Table,
         index: &Index,
         partition: &Partition,
+        groups: Vec<RowGroup>,
         problems: &mut Vec<Problem>,
     ) -> Self {
-        let (groups, lost) = database.row_groups(partition);
-        problems.extend(lost);
         let deletes = Deletes::read(database, table, index, partition, &groups, problems);
         let fields = table.segment_fields(index, partition);
         let locator =

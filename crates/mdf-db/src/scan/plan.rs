@@ -64,10 +64,10 @@ impl Database {
 
     /// The compressed row groups, and then the delta stores.
     fn scan_columnstore(&self, table: &Table, index: &Index, name: String) -> Result<Scan<'_>, Error> {
-        let mut problems = Vec::new();
-        let groups: Vec<_> = index
-            .main_partitions()
-            .map(|partition| GroupSource::new(self, table, index, partition, &mut problems))
+        let (partitions, mut problems) = self.row_groups(index);
+        let groups: Vec<_> = partitions
+            .into_iter()
+            .map(|(partition, groups)| GroupSource::new(self, table, index, partition, groups, &mut problems))
             .collect();
         let fields = groups.first().map_or(&[][..], |first| &first.fields);
         if fields.is_empty() || groups.iter().any(|source| source.fields.len() != fields.len()) {

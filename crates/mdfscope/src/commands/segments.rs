@@ -46,16 +46,14 @@ pub fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     let table = session.table(&database, args.table.as_deref())?;
     let index = table.indexes.iter().find(|index| index.kind.is_columnstore());
     let index = index.with_context(|| format!("{} has no columnstore index", table.full_name()))?;
-    let mut groups = Vec::new();
-    for partition in
-        index.main_partitions().filter(|partition| args.partition.is_none_or(|number| number == partition.number))
-    {
-        let (own, problems) = database.row_groups(partition);
-        session.diagnostics.problems(&problems);
-        groups.extend(
-            own.into_iter().filter(|group| args.group.is_none_or(|id| id == group.id)).map(|group| (partition, group)),
-        );
-    }
+    let (partitions, problems) = database.row_groups(index);
+    session.diagnostics.problems(&problems);
+    let groups: Vec<_> = partitions
+        .into_iter()
+        .filter(|(partition, _)| args.partition.is_none_or(|number| number == partition.number))
+        .flat_map(|(partition, own)| own.into_iter().map(move |group| (partition, group)))
+        .filter(|(_, group)| args.group.is_none_or(|id| id == group.id))
+        .collect();
     match &args.column {
         Some(name) => {
             let (partition, group) = groups
