@@ -147,11 +147,15 @@ fn off_row_values_are_followed_only_while_they_are_the_rows_own() {
     });
     let record = &lines(3, &["recover", &path, "Notes"])[0];
     assert!(record["row"].get("Body").is_none() && record["lost"]["Body"].as_str().unwrap().contains("overwritten"));
+    run(&["export", &path, "Notes", "--recovered", "--format", "parquet", "--out", &scratch.path("out")])
+        .expect(3, "column Body");
+    assert!(std::fs::read_to_string(scratch.path("out/manifest.json")).unwrap().contains(r#""complete": false"#));
 }
 
 #[test]
 fn dropped_tables_by_name_by_schema_and_by_inference() {
     assert_eq!(lines(0, &["recover", SHOP, "payroll"]).len(), 30);
+    run(&["recover", SHOP, "payroll", "--limit", "2"]).expect(0, "2 records recovered; the search stopped at --limit");
     let unit = lines(0, &["recover", SHOP, "--list"])[1]["unit"].as_str().unwrap().to_owned();
     let typed = lines(
         0,

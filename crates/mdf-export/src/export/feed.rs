@@ -3,8 +3,9 @@
 use super::lobs::{LobFiles, is_large};
 use super::{Options, manifest::Output};
 use crate::{provenance, recovered};
-use mdf_db::{Batch, Column, Database, Origin, Problem, Row, Scan, SqlType, Value};
+use mdf_db::{Batch, Column, Database, Origin, Problem, ProblemKind, Row, Scan, SqlType, Value};
 use mdf_forensics::recover::{Recovery, Relation, Subject};
+use std::cell::RefCell;
 use std::io;
 use std::ops::ControlFlow;
 
@@ -142,11 +143,18 @@ impl Rows<'_> {
             ),
             Source::Recovered(database, subject) => {
                 let (mut draft, mut rows, mut row, mut outcome) = (encoder.start(), 0, Row::default(), Ok(()));
-                _ = Recovery::new(database, subject).run(&mut |problem| report(&problem), &mut |found| {
-                    if !found.is_notable() {
+                if subject.is_inferred() {
+                    let message = format!("the column types of {} are inferred", output.table);
+                    report(&Problem::new(ProblemKind::Catalog, message));
+                }
+                let shared = RefCell::new(report);
+                let report = |problem: Problem| shared.borrow_mut()(&problem);
+                _ = Recovery::new(database, subject).run(&mut &report, &mut |found| {
+                    if !found.is_given_by_default(subject) {
                         *if found.relation == Relation::Copy { &mut output.copies } else { &mut output.doubtful } += 1;
                         return ControlFlow::Continue(());
                     }
+                    found.lost_values(subject).for_each(report);
                     row.clone_from(found.row);
                     recovered::push_facts(subject, &found, &mut row);
                     encoder.push(&mut draft, &row);

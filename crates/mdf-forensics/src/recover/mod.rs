@@ -24,7 +24,7 @@ pub use run::Recovery;
 pub use subject::Subject;
 pub use verdict::{Check, Failures, Relation, State};
 
-use mdf_db::{Origin, Row, UnitId};
+use mdf_db::{Origin, Problem, ProblemKind, Row, UnitId};
 use mdf_page::Page;
 use std::ops::ControlFlow;
 
@@ -46,6 +46,20 @@ impl Recovered<'_> {
     /// Whether it has high confidence and is no mere copy of a live row.
     pub fn is_notable(&self) -> bool {
         self.remnant.failures.is_empty() && self.relation != Relation::Copy
+    }
+
+    /// Whether it is given without being asked for. With inferred types every record has low confidence, so all are.
+    pub fn is_given_by_default(&self, subject: &Subject<'_>) -> bool {
+        self.is_notable() || subject.is_inferred()
+    }
+
+    /// The values that a record of high confidence lacks. One of low confidence already says that it is not whole.
+    pub fn lost_values(&self, subject: &Subject<'_>) -> impl Iterator<Item = Problem> {
+        let lost = self.row.faults().iter().filter(|fault| !fault.unsupported && self.remnant.failures.is_empty());
+        lost.map(|fault| {
+            let (place, column) = (self.origin.place(), &subject.columns()[fault.column].name);
+            Problem::new(ProblemKind::Value, format!("the record at {place}: column {column}: {}", fault.reason))
+        })
     }
 }
 

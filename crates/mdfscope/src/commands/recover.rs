@@ -164,8 +164,7 @@ impl Printer<'_> {
         let (mut json, mut outcome, limit) = (RecoveredJson::new(subject), Ok(()), self.args.limit.unwrap_or(u64::MAX));
         if self.printed < limit {
             _ = run(&mut |found| {
-                // With inferred types every record has low confidence, so nothing would be printed.
-                if self.args.all || found.is_notable() || subject.is_inferred() {
+                if self.args.all || found.is_given_by_default(subject) {
                     outcome = self.record(subject, &mut json, &found);
                 } else if found.relation == Relation::Copy {
                     self.copies += 1;
@@ -220,16 +219,7 @@ impl Printer<'_> {
     }
 
     fn record(&mut self, subject: &Subject<'_>, json: &mut RecoveredJson<'_>, found: &Recovered<'_>) -> io::Result<()> {
-        if found.row.faults().iter().any(|fault| !fault.unsupported) && found.remnant.failures.is_empty() {
-            let place = found.origin.place();
-            for fault in found.row.faults() {
-                self.session.diagnostics.warn(format_args!(
-                    "the record at {place}: column {}: {}",
-                    subject.columns()[fault.column].name,
-                    fault.reason
-                ));
-            }
-        }
+        found.lost_values(subject).for_each(|problem| self.session.diagnostics.problem(&problem));
         if self.format == Format::Jsonl {
             json.push_line(found, &mut self.bytes);
             if self.bytes.len() >= output::BUFFER_SIZE {
@@ -260,6 +250,7 @@ impl Printer<'_> {
         stdout().write_all(&self.bytes)?;
         self.table.map_or(Ok(()), |table| table.finish(self.session))?;
         let left_out = match self.copies + self.doubtful {
+            _ if self.args.limit == Some(self.printed) => "; the search stopped at --limit".into(),
             0 => String::new(),
             _ => format!(
                 "; --all adds {} of low confidence, and {} that copy live rows",
