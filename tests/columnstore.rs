@@ -71,3 +71,13 @@ fn search_and_report_name_a_row_by_its_tuple() {
     run(&["report", &path, "--out", &scratch.path("case.html")]).expect(0, "wrote");
     assert!(std::fs::read_to_string(scratch.path("case.html")).unwrap().contains("row 1/0/70"));
 }
+
+#[test]
+fn a_nonclustered_columnstore_gives_its_tables_rows_less_those_in_its_delete_buffer() {
+    let scratch = Scratch::new();
+    let path = scratch.file("sales.mdf", columnstore::nonclustered_database().unwrap());
+    let of_index = lines(0, &["rows", &path, "Sales", "--index", "Columns", "--columns", "Id,Amount"]);
+    assert_eq!((of_index.len(), &of_index[7]), (100, &serde_json::json!({"Id": 8, "Amount": 80})));
+    assert_eq!(of_index, lines(0, &["rows", &path, "Sales"]));
+    assert_eq!(lines(0, &["verify", &path]).len(), 0);
+}

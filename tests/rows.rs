@@ -131,3 +131,22 @@ fn output_cannot_be_appended_to_the_evidence() {
         std::process::Command::new(env!("CARGO_BIN_EXE_mdfscope")).arg(&path).stdout(evidence).output().unwrap();
     assert!(output.status.code() == Some(1) && std::fs::read(path).unwrap() == sample(SHOP));
 }
+
+#[test]
+fn a_column_set_gathers_the_sparse_columns_that_have_values() {
+    use mdf_db::{Compression, Row, Value};
+    use mdf_forge::{Fate, Forge, Protection, TableSpec};
+    let file = Forge::bytes("Test", Protection::Checksum, |forge| {
+        let mut spec = TableSpec::new("T", "Id int, Size int sparse, Hue varchar(9) sparse", Compression::None)?;
+        spec.column_set = Some("Traits");
+        let rows = [[Value::Int(1), Value::Int(7), Value::Text("a<b")], [Value::Int(2), Value::Null, Value::Null]];
+        forge.table(&spec, rows.map(|row| (Row::from_iter(row), Fate::Live)))
+    });
+    assert_eq!(
+        lines(0, &["rows", &Scratch::new().file("t.mdf", file.unwrap())]),
+        [
+            json!({"Id": 1, "Size": 7, "Hue": "a<b", "Traits": "<Size>7</Size><Hue>a&lt;b</Hue>"}),
+            json!({"Id": 2, "Size": null, "Hue": null, "Traits": null})
+        ]
+    );
+}

@@ -14,6 +14,7 @@ const USER_INDEX_PART: u16 = 256;
 const FIRST_USER_OBJECT: i32 = 245_575_913;
 const OBJECT_ID_STEP: i32 = 16_000_057;
 const DROPPED_COLUMN_IDS: i64 = 0x400_0000;
+const IS_COLUMN_SET: i64 = 0x200_0000;
 const DBO: i64 = 1;
 const SYS: i64 = 4;
 const CREATED: Value<'static> = Value::DateTime { days: DAY_1900 + CREATED_DAY, ticks: 0, scale: 3 };
@@ -104,6 +105,11 @@ impl Catalog {
             .push((self.specs[table].definition.columns.iter().map(value).collect(), self.fate));
     }
 
+    /// The object id of the user table that was added last.
+    pub fn last_table(&self) -> i32 {
+        FIRST_USER_OBJECT + self.objects * OBJECT_ID_STEP
+    }
+
     pub fn add_user_table(&mut self, spec: &TableSpec, partitions: &[Written]) -> Result<()> {
         self.objects += 1;
         self.fate = match spec.end {
@@ -111,7 +117,7 @@ impl Catalog {
             End::Dropped => Fate::Unslotted,
             End::Forgotten => return Ok(()),
         };
-        let id = FIRST_USER_OBJECT + self.objects * OBJECT_ID_STEP;
+        let id = self.last_table();
         self.describe(id, spec, "U");
         for (number, (compression, rows, units)) in (1..).zip(partitions) {
             let rowset = units[0].id.0 as i64 - (1 << 22);
@@ -157,6 +163,18 @@ impl Catalog {
             ];
             self.add("syscolpars", &numbers, &[("name", Value::Text(&column.name))]);
         }
+        if let Some(name) = spec.column_set {
+            let (number, xml) = (table.columns.len() as i64 + 1, SqlType::Xml.system_id().into());
+            let numbers = [
+                ("id", id),
+                ("colid", number),
+                ("xtype", xml),
+                ("utype", xml),
+                ("length", -1),
+                ("status", IS_COLUMN_SET),
+            ];
+            self.add("syscolpars", &numbers, &[("name", Value::Text(name))]);
+        }
         let (index, name) = (
             i64::from(!table.key.is_empty()),
             format!("{}_{}", if table.key_is_unique { "PK" } else { "IX" }, table.name),
@@ -184,25 +202,10 @@ impl Catalog {
         }
     }
 
-    /// A table whose clustered index is a columnstore.
-    pub fn describe_columnstore(&mut self, id: i32, rowset: i64, spec: &TableSpec) {
+    /// A table with neither a heap nor a B-tree.
+    pub fn describe_bare_table(&mut self, id: i32, spec: &TableSpec) {
         self.describe(id, spec, "U");
         self.rows.entry("sysidxstats").or_default().pop();
-        self.add(
-            "sysidxstats",
-            &[("id", id.into()), ("indid", 1), ("type", 5), ("status", 0x3)],
-            &[("name", Value::Text("CCI"))],
-        );
-        self.describe_rowset(rowset, spec, Compression::None);
-        let numbers = [
-            ("rowsetid", rowset),
-            ("ownertype", 1),
-            ("idmajor", id.into()),
-            ("idminor", 1),
-            ("numpart", 1),
-            ("cmprlevel", 3),
-        ];
-        self.add("sysrowsets", &numbers, &[]);
     }
 
     pub fn describe_rowset(&mut self, rowset: i64, spec: &TableSpec, compression: Compression) {

@@ -1,5 +1,5 @@
 //! A database with the columnstore forms that no file of the corpus has: every encoding, a secondary dictionary,
-//! archive compression, a delete bitmap and a tombstoned delta store.
+//! archive compression, a delete bitmap, a tombstoned delta store, and a nonclustered index with a delete buffer.
 
 use crate::lob::LobWriter;
 use crate::table::PartitionWriter;
@@ -8,8 +8,18 @@ use anyhow::Result;
 use mdf_db::{Compression, Row, Value};
 
 const COLUMNS: &str = "Id int, Size bigint, Serial bigint, Kind varchar(300), Code varchar(9), Note varchar(max)";
-const TABLE_ID: i64 = 1000;
+const TABLE_ID: i32 = 1000;
 const ROWSET: i64 = 1001;
+const NONCLUSTERED_ROWSET: i64 = 1002;
+// `sysrowsets.ownertype`.
+const SEGMENTS: i64 = 1;
+const DELETE_BITMAP: i64 = 2;
+const DELTA_STORE: i64 = 3;
+const DELETE_BUFFER: i64 = 4;
+// `syscsrowgroups.status`.
+const OPEN: i64 = 1;
+const COMPRESSED: i64 = 3;
+const TOMBSTONE: i64 = 4;
 /// Rows 0 to 99 are compressed, and these of them are deleted.
 pub const DELETED: [i64; 2] = [7, 70];
 /// The rows of the open delta store, and of the tombstoned one, which has one row that is nowhere else.
@@ -42,38 +52,111 @@ pub fn row(number: i64) -> Row {
 pub fn database() -> Result<Vec<u8>> {
     Forge::bytes("Warehouse", Protection::Checksum, |forge| {
         let spec = TableSpec::new("Facts", COLUMNS, Compression::None)?;
-        forge.catalog.describe_columnstore(TABLE_ID as i32, ROWSET, &spec);
+        let store = Columnstore { table: TABLE_ID.into(), index: 1, rowset: ROWSET };
+        forge.catalog.describe_bare_table(TABLE_ID, &spec);
+        forge.describe_columnstore(store, &spec);
         let bitmap = TableSpec::new("", "RowGroup int, Tuple int", Compression::Page)?;
-        forge.helper(&bitmap, 2, DELETED.map(|tuple| [0, tuple].into_iter().map(Value::Int).collect()))?;
-        let (open, tombstone) = (forge.helper(&spec, 3, DELTA.map(row))?, forge.helper(&spec, 3, TOMBSTONED.map(row))?);
-        for (id, (state, rows, delta)) in (0..).zip([(3, 100, 0), (1, 0, open), (4, 0, tombstone)]) {
-            let numbers =
-                [("hobt_id", ROWSET), ("segment_id", id), ("status", state), ("row_count", rows), ("ds_hobtid", delta)];
-            forge.catalog.add("syscsrowgroups", &numbers, &[]);
-        }
+        forge.helper(store, &bitmap, DELETE_BITMAP, DELETED.map(|tuple| integers([0, tuple])))?;
+        let open = forge.helper(store, &spec, DELTA_STORE, DELTA.map(row))?;
+        let tombstone = forge.helper(store, &spec, DELTA_STORE, TOMBSTONED.map(row))?;
+        forge.row_groups(store, &[(COMPRESSED, 100, 0), (OPEN, 0, open), (TOMBSTONE, 0, tombstone)]);
         forge.compressed_group()
     })
 }
 
+/// `Sales` has the same live ids as `Facts`, and an index `Columns` on `Amount`, which is ten times `Id`.
+pub fn nonclustered_database() -> Result<Vec<u8>> {
+    Forge::bytes("Sales", Protection::Checksum, |forge| {
+        let live = (0..100).filter(|id| !DELETED.contains(id)).chain(DELTA);
+        let table = TableSpec::new("Sales", "Id int primary key, Amount int", Compression::None)?;
+        forge.table(&table, live.map(|id| (integers([id, id * 10]), Fate::Live)))?;
+        let store = Columnstore { table: forge.catalog.last_table().into(), index: 2, rowset: NONCLUSTERED_ROWSET };
+        let spec = TableSpec::new("", "Amount int, Id int", Compression::None)?;
+        forge.describe_columnstore(store, &spec);
+        let amount =
+            [("idmajor", store.table), ("idminor", store.index), ("subid", 1), ("status", 0x12), ("intprop", 2)];
+        forge.catalog.add("sysiscols", &amount, &[]);
+        let buffer = TableSpec::new("", "Id int, Generation int", Compression::None)?;
+        forge.helper(store, &buffer, DELETE_BUFFER, DELETED.map(|id| integers([id, 1])))?;
+        let open = forge.helper(store, &spec, DELTA_STORE, DELTA.map(|id| integers([id * 10, id])))?;
+        forge.row_groups(store, &[(COMPRESSED, 100, 0), (OPEN, 0, open)]);
+        let mut lobs = LobWriter::new(forge.catalog.new_units()[1]);
+        for (column, factor) in [(1, 10), (2, 1)] {
+            let segment = segments::of_ids(&(0..100).map(|id| id * factor + 3).collect::<Vec<_>>(), false);
+            let pointer = lobs.text_pointer(&mut forge.file, &segment)?;
+            let numbers = [
+                ("hobt_id", store.rowset),
+                ("column_id", column),
+                ("on_disk_size", segment.len() as i64),
+                ("encoding_type", 1),
+                ("row_count", 100),
+                ("base_id", -3),
+                ("primary_dictionary_id", -1),
+                ("secondary_dictionary_id", -1),
+            ];
+            let others = [("data_ptr", Value::Binary(&pointer)), ("magnitude", Value::Float(1.0))];
+            forge.catalog.add("syscscolsegments", &numbers, &others);
+        }
+        forge.finish_blobs(lobs, store.rowset)
+    })
+}
+
+fn integers(numbers: [i64; 2]) -> Row {
+    numbers.into_iter().map(Value::Int).collect()
+}
+
+#[derive(Clone, Copy)]
+struct Columnstore {
+    table: i64,
+    index: i64,
+    rowset: i64,
+}
+
 impl Forge<'_> {
+    fn describe_columnstore(&mut self, store: Columnstore, spec: &TableSpec) {
+        let (kind, status, name) = if store.index == 1 { (5, 0x3, "CCI") } else { (6, 0x1, "Columns") };
+        let numbers = [("id", store.table), ("indid", store.index), ("type", kind), ("status", status)];
+        self.catalog.add("sysidxstats", &numbers, &[("name", Value::Text(name))]);
+        self.catalog.describe_rowset(store.rowset, spec, Compression::None);
+        self.list_rowset(store, SEGMENTS, 0, Compression::Columnstore);
+    }
+
+    fn list_rowset(&mut self, store: Columnstore, role: i64, rows: u64, compression: Compression) {
+        let numbers = [
+            ("rowsetid", store.rowset),
+            ("ownertype", role),
+            ("idmajor", store.table),
+            ("idminor", store.index),
+            ("numpart", 1),
+            ("rcrows", rows as i64),
+            ("cmprlevel", compression as i64),
+        ];
+        self.catalog.add("sysrowsets", &numbers, &[]);
+    }
+
+    /// Each group is a state, a count of compressed rows, and a delta store's rowset.
+    fn row_groups(&mut self, store: Columnstore, groups: &[(i64, i64, i64)]) {
+        for (id, &(state, rows, delta)) in (0..).zip(groups) {
+            let numbers = [
+                ("hobt_id", store.rowset),
+                ("segment_id", id),
+                ("status", state),
+                ("row_count", rows),
+                ("ds_hobtid", delta),
+            ];
+            self.catalog.add("syscsrowgroups", &numbers, &[]);
+        }
+    }
+
     /// Writes a B-tree that serves the columnstore, and gives its rowset.
-    fn helper(&mut self, spec: &TableSpec, role: i64, rows: [Row; 2]) -> Result<i64> {
+    fn helper(&mut self, store: Columnstore, spec: &TableSpec, role: i64, rows: [Row; 2]) -> Result<i64> {
         let (layout, units) = (spec.definition.layout(), self.catalog.new_units());
         let mut writer = PartitionWriter::new(spec, &layout, spec.partitions[0], units);
         rows.iter().try_for_each(|row| writer.push(&mut self.file, row, Fate::Live))?;
         let ((compression, count, [unit, ..]), rowset) = (writer.finish(&mut self.file)?, units[0].0 as i64 + 1);
         self.catalog.describe_rowset(rowset, spec, compression);
         self.catalog.describe_unit(&unit, 1, rowset);
-        let numbers = [
-            ("rowsetid", rowset),
-            ("ownertype", role),
-            ("idmajor", TABLE_ID),
-            ("idminor", 1),
-            ("numpart", 1),
-            ("rcrows", count as i64),
-            ("cmprlevel", compression as i64),
-        ];
-        self.catalog.add("sysrowsets", &numbers, &[]);
+        self.list_rowset(Columnstore { rowset, ..store }, role, count, compression);
         Ok(rowset)
     }
 
@@ -135,9 +218,13 @@ impl Forge<'_> {
                 .zip(&dictionaries)
                 .try_for_each(|(id, blob)| store("syscsdictionaries", blob, &[("dictionary_id", id)]))?;
         }
+        self.finish_blobs(lobs, ROWSET)
+    }
+
+    fn finish_blobs(&mut self, mut lobs: LobWriter, rowset: i64) -> Result<()> {
         lobs.flush(&mut self.file)?;
         self.file.write_iam_chain(&mut lobs.unit)?;
-        self.catalog.describe_unit(&lobs.unit, 2, ROWSET);
+        self.catalog.describe_unit(&lobs.unit, 2, rowset);
         Ok(())
     }
 }

@@ -48,6 +48,8 @@ pub struct TableSpec {
     pub dropped_columns: Vec<&'static str>,
     /// The value that a column has in rows too short to hold it.
     pub added_default: Option<(&'static str, Value<'static>)>,
+    /// The name of a last column that gathers the sparse ones.
+    pub column_set: Option<&'static str>,
 }
 
 impl TableSpec {
@@ -63,6 +65,7 @@ impl TableSpec {
             has_version_tags: false,
             dropped_columns: Vec::new(),
             added_default: None,
+            column_set: None,
         })
     }
 
