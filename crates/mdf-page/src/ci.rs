@@ -3,6 +3,8 @@
 use crate::{Body, CdCell, CdCode, FormatError, Reader, Record, Result, reader::u16_at};
 use std::ops::Range;
 
+const COPY_BLOCK: usize = 32;
+
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct CompressionInfo<'a> {
@@ -41,19 +43,21 @@ impl Rebuilt {
         }
     }
 
-    /// The value's bytes. `joined` is used only when they lie in two places.
-    #[inline]
+    /// The value's bytes. `joined` is used only when the column has an anchor.
+    #[inline(always)]
     pub fn bytes<'b>(&self, page: &'b [u8], joined: &'b mut Vec<u8>) -> &'b [u8] {
-        match &self.prefix {
-            Some(prefix) if self.suffix.is_empty() => &page[prefix.clone()],
-            Some(prefix) if !prefix.is_empty() => {
-                joined.clear();
-                joined.extend_from_slice(&page[prefix.clone()]);
-                joined.extend_from_slice(&page[self.suffix.clone()]);
-                joined
+        let Some(prefix) = &self.prefix else { return &page[self.suffix.clone()] };
+        // Lengths follow no pattern, so copying a whole block and cutting back is faster than branching on them.
+        let mut append = |at: usize, part: &Range<usize>| {
+            joined.truncate(at);
+            match page[part.start..].first_chunk::<COPY_BLOCK>().filter(|_| part.len() <= COPY_BLOCK) {
+                Some(block) => joined.extend_from_slice(block),
+                None => joined.extend_from_slice(&page[part.clone()]),
             }
-            _ => &page[self.suffix.clone()],
-        }
+        };
+        append(0, prefix);
+        append(prefix.len(), &self.suffix);
+        &joined[..prefix.len() + self.suffix.len()]
     }
 }
 

@@ -2,7 +2,7 @@
 
 use crate::calendar::{self, DAY_1753, DAY_1900, LAST_DAY, TICKS_PER_DAY, TICKS_PER_MILLISECOND, TICKS_PER_MINUTE};
 use crate::code_page::as_ascii;
-use crate::vardecimal::{self, POWERS_OF_TEN};
+use crate::vardecimal::{self, POWERS_OF_TEN, left_aligned};
 use crate::{CodePage, Collation, Row, SqlType, Value, hierarchy_id, scsu, spatial, types::time_size, vector, xml};
 use mdf_page::Reader;
 
@@ -214,11 +214,11 @@ pub fn open_variant(bytes: &[u8]) -> Option<(SqlType, Collation, &[u8])> {
 /// Big-endian, offset by half its range.
 #[inline(always)]
 pub fn compressed_integer(bytes: &[u8], max_size: usize) -> Result<i64> {
-    let Some((&first, rest)) = bytes.split_first() else { return Ok(0) };
-    if bytes.len() > max_size {
-        return Err(WRONG_SIZE);
+    match bytes.len() {
+        0 => Ok(0),
+        length if length > max_size.min(size_of::<i64>()) => Err(WRONG_SIZE),
+        length => Ok((left_aligned(bytes) as i64 ^ i64::MIN) >> (64 - 8 * length)),
     }
-    Ok(rest.iter().fold(i64::from((first ^ 0x80) as i8), |number, &byte| number << 8 | i64::from(byte)))
 }
 
 /// The `size` plain bytes of a value stored without its leading zeros.
