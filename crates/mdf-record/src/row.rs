@@ -63,12 +63,31 @@ impl Stored {
 }
 
 /// A row's values. Clearing it keeps its buffers.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Default)]
 pub struct Row {
     values: Vec<Stored>,
     text: String,
     bytes: Vec<u8>,
     faults: Vec<Fault>,
+}
+
+impl Clone for Row {
+    fn clone(&self) -> Self {
+        let mut row = Self::default();
+        row.clone_from(self);
+        row
+    }
+
+    /// Reuses the buffers, which a derived `clone_from` would not.
+    #[inline]
+    fn clone_from(&mut self, source: &Self) {
+        self.values.clone_from(&source.values);
+        self.text.clone_from(&source.text);
+        if !(self.bytes.is_empty() && source.bytes.is_empty() && self.faults.is_empty() && source.faults.is_empty()) {
+            self.bytes.clone_from(&source.bytes);
+            self.faults.clone_from(&source.faults);
+        }
+    }
 }
 
 impl Row {

@@ -2,7 +2,7 @@
 
 use super::schema::{Part, decimal_size};
 use bytes::Bytes;
-use mdf_db::Value;
+use mdf_db::{Row, Value};
 use mdf_record::calendar::{DAY_1970, TICKS_PER_DAY};
 use parquet::column::writer::ColumnWriter;
 use parquet::data_type::{ByteArray, DataType};
@@ -11,6 +11,8 @@ use parquet::{column::writer::ColumnWriterImpl, errors::Result};
 const TICKS_PER_MICROSECOND: u64 = 10;
 /// Values are handed to the writer this many at a time, so that their typed copies stay in cache.
 const BATCH: usize = 1024;
+/// The most rows that are appended at once.
+pub(super) const BLOCK_ROWS: usize = 128;
 
 pub(super) struct Buffer {
     part: Part,
@@ -40,24 +42,42 @@ impl Buffer {
         self.bytes.len() as i64
     }
 
-    /// Gives about how much memory the value took.
-    #[inline(always)]
-    pub fn push(&mut self, value: Value<'_>) -> usize {
-        let before = self.bytes.len();
-        let number = if matches!(value, Value::Null) { None } else { self.number(value) };
-        self.lost_values += u64::from(number.is_none() && !matches!(value, Value::Null));
-        self.levels.push(number.is_some().into());
-        if let Some(number) = number {
-            self.numbers.push(number);
+    /// Appends the value at one position of each row.
+    pub fn extend(&mut self, rows: &[Row], at: usize) {
+        // The arms are alike, but each compiles to a loop that knows its part.
+        match self.part {
+            part @ Part::Boolean => self.extend_as(part, rows, at),
+            part @ Part::Integer { .. } => self.extend_as(part, rows, at),
+            part @ Part::Decimal { .. } => self.extend_as(part, rows, at),
+            part @ Part::Timestamp { .. } => self.extend_as(part, rows, at),
+            part @ Part::SeventhDigit => self.extend_as(part, rows, at),
+            part @ Part::Uuid => self.extend_as(part, rows, at),
+            part @ Part::Text => self.extend_as(part, rows, at),
+            part => self.extend_as(part, rows, at),
         }
-        size_of::<i64>() + size_of::<i16>() + self.bytes.len() - before
     }
 
     #[inline(always)]
-    fn number(&mut self, value: Value<'_>) -> Option<i64> {
+    fn extend_as(&mut self, part: Part, rows: &[Row], at: usize) {
+        let (mut levels, mut numbers, mut count) = ([0; BLOCK_ROWS], [0; BLOCK_ROWS], 0);
+        for (row, level) in rows.iter().zip(&mut levels) {
+            match row.get(at) {
+                Value::Null => {}
+                value => match self.number(part, value) {
+                    Some(number) => (*level, numbers[count], count) = (1, number, count + 1),
+                    None => self.lost_values += 1,
+                },
+            }
+        }
+        self.levels.extend_from_slice(&levels[..rows.len()]);
+        self.numbers.extend_from_slice(&numbers[..count]);
+    }
+
+    #[inline(always)]
+    fn number(&mut self, part: Part, value: Value<'_>) -> Option<i64> {
         let day = |days: u32| i64::from(days) - i64::from(DAY_1970);
         let microseconds = |ticks: u64| (ticks / TICKS_PER_MICROSECOND) as i64;
-        Some(match (self.part, value) {
+        Some(match (part, value) {
             (Part::Boolean, Value::Bit(bit)) => bit.into(),
             // An older record of a narrowed column can hold what the type no longer does.
             (Part::Integer { bits, is_signed }, Value::Int(number)) => {
@@ -121,10 +141,12 @@ impl Buffer {
         writer: &mut ColumnWriterImpl<'_, T>,
         mut convert: impl FnMut(i64) -> T::T,
     ) -> Result<()> {
-        let (mut numbers, mut values) = (self.numbers.iter().copied(), Vec::with_capacity(BATCH));
+        let (mut numbers, mut values) = (&self.numbers[..], Vec::with_capacity(BATCH));
         self.levels.chunks(BATCH).try_for_each(|levels| {
             values.clear();
-            values.extend(numbers.by_ref().take(levels.iter().map(|&level| level as usize).sum()).map(&mut convert));
+            let own;
+            (own, numbers) = numbers.split_at(levels.iter().sum::<i16>() as usize);
+            values.extend(own.iter().copied().map(&mut convert));
             writer.write_batch(&values, Some(levels), None).map(drop)
         })
     }

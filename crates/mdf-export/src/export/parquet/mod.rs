@@ -4,7 +4,7 @@ mod buffer;
 mod schema;
 
 use super::feed::{Encoder, Rows};
-use buffer::Buffer;
+use buffer::{BLOCK_ROWS, Buffer};
 use bytes::Bytes;
 use mdf_db::Row;
 use parquet::basic::{Compression, Encoding, Type as Physical};
@@ -21,6 +21,8 @@ use std::sync::Arc;
 const GROUP_BYTES: usize = 24 << 20;
 /// Room for this many values is made at once, since growing copies them.
 const RESERVED_VALUES: usize = 3 << 18;
+/// What a buffer takes for each value, beside the bytes of a string.
+const VALUE_BYTES: usize = size_of::<i64>() + size_of::<i16>();
 /// Text with more distinct bytes than this in a row group is written plainly.
 const DICTIONARY_BYTES: usize = 64 << 10;
 
@@ -37,27 +39,49 @@ struct Chunk {
     lost_values: u64,
 }
 
+struct Draft {
+    buffers: Vec<Buffer>,
+    /// Rows wait here, to be taken apart a column at a time: the processor cannot predict a new type for each value.
+    block: Vec<Row>,
+    waiting: usize,
+    bytes: usize,
+}
+
+impl Groups {
+    fn take_block(&self, draft: &mut Draft) {
+        let rows = &draft.block[..std::mem::take(&mut draft.waiting)];
+        draft.buffers.iter_mut().zip(&self.parts).for_each(|(buffer, &(at, _))| buffer.extend(rows, at));
+    }
+}
+
 impl Encoder for Groups {
     const PAGES: usize = 512;
-    type Draft = (Vec<Buffer>, usize);
+    type Draft = Draft;
     type Piece = Result<Vec<Chunk>>;
 
     fn start(&self) -> Self::Draft {
-        (self.parts.iter().map(|&(_, part)| Buffer::new(part, RESERVED_VALUES / self.parts.len())).collect(), 0)
+        let buffers =
+            self.parts.iter().map(|&(_, part)| Buffer::new(part, RESERVED_VALUES / self.parts.len())).collect();
+        Draft { buffers, block: vec![Row::default(); BLOCK_ROWS], waiting: 0, bytes: 0 }
     }
 
     #[inline]
-    fn push(&self, (buffers, bytes): &mut Self::Draft, row: &Row) {
-        for (buffer, &(at, _)) in buffers.iter_mut().zip(&self.parts) {
-            *bytes += buffer.push(row.get(at));
+    fn push(&self, draft: &mut Draft, row: &Row) {
+        draft.block[draft.waiting].clone_from(row);
+        draft.waiting += 1;
+        draft.bytes += self.parts.len() * VALUE_BYTES + row.heap_size();
+        if draft.waiting == BLOCK_ROWS {
+            self.take_block(draft);
         }
     }
 
     fn is_full(draft: &Self::Draft) -> bool {
-        draft.1 >= GROUP_BYTES
+        draft.bytes >= GROUP_BYTES
     }
 
-    fn finish(&self, (buffers, _): Self::Draft) -> Self::Piece {
+    fn finish(&self, mut draft: Draft) -> Self::Piece {
+        self.take_block(&mut draft);
+        drop(draft.block);
         let encode = |(number, buffer): (usize, Buffer)| {
             let (mut sink, lost_values) = (TrackedWrite::new(Vec::new()), buffer.lost_values);
             let mut writer = get_column_writer(
@@ -69,7 +93,7 @@ impl Encoder for Groups {
             let closed = writer.close()?;
             Ok(Chunk { bytes: sink.into_inner()?.into(), closed, lost_values })
         };
-        buffers.into_iter().enumerate().map(encode).collect()
+        draft.buffers.into_iter().enumerate().map(encode).collect()
     }
 }
 
