@@ -14,6 +14,7 @@ from pathlib import Path
 RELEASE = Path(__file__).resolve().parents[2] / "target/release"
 COMPRESSIONS = ["none", "row", "page"]
 POLL_SECONDS = 0.005
+STEAL_FIELD = 8
 # Each job's arguments, and its target ratio for an uncompressed and for a compressed table.
 JOBS: dict[str, tuple[str, float | None, float | None]] = {
     "verify": ("verify {file}", 0.25, 0.25),
@@ -31,6 +32,11 @@ def seconds(command: list[str]) -> float:
     start = time.perf_counter()
     subprocess.run(command, check=True, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     return time.perf_counter() - start
+
+
+def stolen_seconds() -> float:
+    """The processor time that a virtual machine's host has withheld since boot. Much of it makes a figure worthless."""
+    return int(Path("/proc/stat").read_text().split()[STEAL_FIELD]) / os.sysconf("SC_CLK_TCK")
 
 
 def peak_heap_mib(command: list[str]) -> float:
@@ -59,7 +65,7 @@ def measure(file: Path, compression: str, job: str, runs: int) -> str:
     out = file.parent / "benchmark-output"
     command = [str(RELEASE / "mdfscope"), *(word.format(file=file, out=out) for word in template.split())]
     heap = peak_heap_mib(command)
-    times, ratios = [], []
+    times, ratios, stolen_before = [], [], stolen_seconds()
     for _ in range(runs):
         shutil.rmtree(out, ignore_errors=True)
         times.append(seconds(command))
@@ -67,7 +73,8 @@ def measure(file: Path, compression: str, job: str, runs: int) -> str:
             ratios.append(times[-1] / seconds(["md5sum", str(file)]))
     shutil.rmtree(out, ignore_errors=True)
     ratio = f"{statistics.median(ratios):.2f} | {target} | {heap:.0f}" if ratios else " | | "
-    return f"| {job} | {compression} | {statistics.median(times):.3f} | {ratio} |"
+    stolen = (stolen_seconds() - stolen_before) / runs
+    return f"| {job} | {compression} | {statistics.median(times):.3f} | {ratio} | {stolen:.2f} |"
 
 
 def main() -> None:
@@ -79,7 +86,8 @@ def main() -> None:
     parser.add_argument("--jobs", nargs="+", choices=list(JOBS), default=list(JOBS))
     arguments = parser.parse_args()
     arguments.folder.mkdir(parents=True, exist_ok=True)
-    print("| Job | Compression | Seconds | Over md5sum | Target | Heap, MiB |\n|---|---|--:|--:|--:|--:|")
+    print("| Job | Compression | Seconds | Over md5sum | Target | Heap, MiB | Stolen, s |")
+    print("|---|---|--:|--:|--:|--:|--:|")
     for compression in arguments.compressions:
         file = forged(arguments.folder, arguments.size, compression)
         seconds(["md5sum", str(file)])
