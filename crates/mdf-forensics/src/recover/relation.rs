@@ -40,6 +40,35 @@ fn append(value: Value<'_>, buffer: &mut Vec<u8>) {
     buffer.extend_from_slice(&length.to_le_bytes());
 }
 
+/// Key digests, behind a bit for each that rules most others out. Integer keys are their own digests and come in
+/// order, so they read the bits in order too, where each lookup in the set would miss the processor's cache.
+struct KeySet {
+    keys: HashSet<u128>,
+    bits: Vec<u64>,
+}
+
+impl KeySet {
+    fn new(keys: HashSet<u128>) -> Self {
+        let mut bits = vec![0; keys.len().next_power_of_two()];
+        for &key in &keys {
+            let (word, bit) = Self::place(key, &bits);
+            bits[word] |= bit;
+        }
+        Self { keys, bits }
+    }
+
+    #[inline]
+    fn place(key: u128, bits: &[u64]) -> (usize, u64) {
+        ((key / 64) as usize & (bits.len() - 1), 1 << (key % 64))
+    }
+
+    #[inline]
+    fn contains(&self, key: u128) -> bool {
+        let (word, bit) = Self::place(key, &self.bits);
+        self.bits[word] & bit != 0 && self.keys.contains(&key)
+    }
+}
+
 fn leave_off_row(_: &LobReader<'_>, _: &Field, _: &[u8], _: &mut Vec<u8>) -> Result<Fetched, String> {
     Ok(Fetched::Skipped)
 }
@@ -147,10 +176,10 @@ impl Comparison {
     ) -> Vec<Relation> {
         let mut relations = vec![Relation::Unknown; prints.len()];
         let (Some(keys), Some(rows)) = (scan(), scan()) else { return relations };
-        let wanted: HashSet<u128> = prints.iter().filter_map(|print| print.key).collect();
+        let wanted = KeySet::new(prints.iter().filter_map(|print| print.key).collect());
         let (mut pages, mut has_match, mut is_whole) = (PageSet::default(), false, true);
         let page_of_match = |row: &Row, origin: &Origin, buffer: &mut Vec<u8>| {
-            wanted.contains(&self.key_digest(row.values(), buffer)?).then_some(origin.page)
+            wanted.contains(self.key_digest(row.values(), buffer)?).then_some(origin.page)
         };
         pick_rows(
             &keys.select(&self.key).handling_off_row(&leave_off_row),
@@ -193,5 +222,18 @@ impl Comparison {
             numbers.iter().for_each(|&number| relations[number] = relations[numbers[0]]);
         }
         relations
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_key_set_has_exactly_its_keys() {
+        let keys = [0, 63, 64, 700, u128::MAX];
+        let set = KeySet::new(keys.into_iter().collect());
+        assert_eq!((0..5000).chain([u128::MAX]).filter(|&key| set.contains(key)).collect::<Vec<_>>(), keys);
+        assert!(!KeySet::new(HashSet::default()).contains(0));
     }
 }
