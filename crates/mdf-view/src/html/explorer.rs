@@ -190,7 +190,7 @@ impl<'d> Explorer<'d> {
                 return Ok(("Recovered rows: pick a table".into(), content));
             }
         };
-        let shows_all = query.text("all") == Some("1") || subject.is_inferred();
+        let shows_all = query.text("all") == Some("1");
         let (mut window, mut problems) = (Window::new(query)?, Vec::new());
         _ = Recovery::new(self.database, &subject).run(&mut |problem| problems.push(problem), &mut |found| {
             let target = || {
@@ -200,7 +200,7 @@ impl<'d> Explorer<'d> {
                     .filter(|_| found.stale_copy.is_none())
                     .map(|page| page_url(page, Some(format!("at-{}", found.remnant.offset))))
             };
-            if shows_all || found.is_notable() {
+            if shows_all || found.is_given_by_default(&subject) {
                 window.offer(|| tables::recovered_row(&found, target()))
             } else {
                 ControlFlow::Continue(())
