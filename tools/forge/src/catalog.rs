@@ -15,6 +15,8 @@ const FIRST_USER_OBJECT: i32 = 245_575_913;
 const OBJECT_ID_STEP: i32 = 16_000_057;
 const DROPPED_COLUMN_IDS: i64 = 0x400_0000;
 const IS_COLUMN_SET: i64 = 0x200_0000;
+/// The `sysrowsets.ownertype` of a partition proper.
+pub(crate) const HOLDS_ROWS: i64 = 1;
 const DBO: i64 = 1;
 const SYS: i64 = 4;
 const CREATED: Value<'static> = Value::DateTime { days: DAY_1900 + CREATED_DAY, ticks: 0, scale: 3 };
@@ -55,6 +57,21 @@ fn stored_place(field: &Field, compression: Compression) -> [i64; 3] {
         _ => (0, 0),
     };
     [offset & 0xffff, field.null_bit.map_or(0, |bit| bit as i64 + 1), bit]
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Rowset {
+    pub id: i64,
+    pub table: i64,
+    pub index: i64,
+    pub partition: i64,
+}
+
+impl Rowset {
+    /// A partition of a table's heap or clustered index.
+    fn of_base(id: i64, table: i32, spec: &TableSpec, partition: i64) -> Self {
+        Self { id, table: table.into(), index: (spec.key_length() > 0).into(), partition }
+    }
 }
 
 pub(crate) struct Catalog {
@@ -122,7 +139,7 @@ impl Catalog {
         for (number, (compression, rows, units)) in (1..).zip(partitions) {
             let rowset = units[0].id.0 as i64 - (1 << 22);
             self.describe_rowset(rowset, spec, *compression);
-            self.count_rowset(rowset, id, spec, number, *compression, *rows);
+            self.list_rowset(Rowset::of_base(rowset, id, spec, number), HOLDS_ROWS, *rows, *compression);
             (1..)
                 .zip(units)
                 .filter(|(kind, unit)| *kind == 1 || unit.pages > 0)
@@ -252,21 +269,13 @@ impl Catalog {
         }
     }
 
-    fn count_rowset(
-        &mut self,
-        rowset: i64,
-        id: i32,
-        spec: &TableSpec,
-        number: i64,
-        compression: Compression,
-        rows: u64,
-    ) {
+    pub fn list_rowset(&mut self, rowset: Rowset, role: i64, rows: u64, compression: Compression) {
         let numbers = [
-            ("rowsetid", rowset),
-            ("ownertype", 1),
-            ("idmajor", id.into()),
-            ("idminor", (spec.key_length() > 0).into()),
-            ("numpart", number),
+            ("rowsetid", rowset.id),
+            ("ownertype", role),
+            ("idmajor", rowset.table),
+            ("idminor", rowset.index),
+            ("numpart", rowset.partition),
             ("rcrows", rows as i64),
             ("cmprlevel", compression as i64),
         ];
@@ -335,7 +344,8 @@ impl Catalog {
         let count = |name| live(name) + if matches!(name, "sysrowsets" | "sysallocunits") { tables.len() } else { 0 };
         let counts: Vec<_> = tables.iter().map(|table| count(table.1)).collect();
         for (&(id, name, ..), rows) in tables.iter().zip(counts) {
-            self.count_rowset(unit_of(id).0 as i64, id, &self.specs[name].clone(), 1, Compression::None, rows as u64);
+            let rowset = Rowset::of_base(unit_of(id).0 as i64, id, &self.specs[name], 1);
+            self.list_rowset(rowset, HOLDS_ROWS, rows as u64, Compression::None);
         }
         let [.., (own_id, own_name, ..)] = BASE_TABLES;
         for &(id, name, ..) in tables.iter().filter(|table| table.0 != own_id) {

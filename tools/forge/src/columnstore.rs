@@ -1,6 +1,7 @@
 //! A database with the columnstore forms that no file of the corpus has: every encoding, a secondary dictionary,
 //! archive compression, a delete bitmap, a tombstoned delta store, and a nonclustered index with a delete buffer.
 
+use crate::catalog::{HOLDS_ROWS, Rowset};
 use crate::lob::LobWriter;
 use crate::table::PartitionWriter;
 use crate::{Fate, Forge, Protection, TableSpec, segments};
@@ -12,7 +13,6 @@ const TABLE_ID: i32 = 1000;
 const ROWSET: i64 = 1001;
 const NONCLUSTERED_ROWSET: i64 = 1002;
 // `sysrowsets.ownertype`.
-const SEGMENTS: i64 = 1;
 const DELETE_BITMAP: i64 = 2;
 const DELTA_STORE: i64 = 3;
 const DELETE_BUFFER: i64 = 4;
@@ -52,7 +52,7 @@ pub fn row(number: i64) -> Row {
 pub fn database() -> Result<Vec<u8>> {
     Forge::bytes("Warehouse", Protection::Checksum, |forge| {
         let spec = TableSpec::new("Facts", COLUMNS, Compression::None)?;
-        let store = Columnstore { table: TABLE_ID.into(), index: 1, rowset: ROWSET };
+        let store = Rowset { id: ROWSET, table: TABLE_ID.into(), index: 1, partition: 1 };
         forge.catalog.describe_bare_table(TABLE_ID, &spec);
         forge.describe_columnstore(store, &spec);
         let bitmap = TableSpec::new("", "RowGroup int, Tuple int", Compression::Page)?;
@@ -70,7 +70,8 @@ pub fn nonclustered_database() -> Result<Vec<u8>> {
         let live = (0..100).filter(|id| !DELETED.contains(id)).chain(DELTA);
         let table = TableSpec::new("Sales", "Id int primary key, Amount int", Compression::None)?;
         forge.table(&table, live.map(|id| (integers([id, id * 10]), Fate::Live)))?;
-        let store = Columnstore { table: forge.catalog.last_table().into(), index: 2, rowset: NONCLUSTERED_ROWSET };
+        let store =
+            Rowset { id: NONCLUSTERED_ROWSET, table: forge.catalog.last_table().into(), index: 2, partition: 1 };
         let spec = TableSpec::new("", "Amount int, Id int", Compression::None)?;
         forge.describe_columnstore(store, &spec);
         let amount =
@@ -85,7 +86,7 @@ pub fn nonclustered_database() -> Result<Vec<u8>> {
             let segment = segments::of_ids(&(0..100).map(|id| id * factor + 3).collect::<Vec<_>>(), false);
             let pointer = lobs.text_pointer(&mut forge.file, &segment)?;
             let numbers = [
-                ("hobt_id", store.rowset),
+                ("hobt_id", store.id),
                 ("column_id", column),
                 ("on_disk_size", segment.len() as i64),
                 ("encoding_type", 1),
@@ -97,7 +98,7 @@ pub fn nonclustered_database() -> Result<Vec<u8>> {
             let others = [("data_ptr", Value::Binary(&pointer)), ("magnitude", Value::Float(1.0))];
             forge.catalog.add("syscscolsegments", &numbers, &others);
         }
-        forge.finish_blobs(lobs, store.rowset)
+        forge.finish_blobs(lobs, store.id)
     })
 }
 
@@ -105,40 +106,20 @@ fn integers(numbers: [i64; 2]) -> Row {
     numbers.into_iter().map(Value::Int).collect()
 }
 
-#[derive(Clone, Copy)]
-struct Columnstore {
-    table: i64,
-    index: i64,
-    rowset: i64,
-}
-
 impl Forge<'_> {
-    fn describe_columnstore(&mut self, store: Columnstore, spec: &TableSpec) {
+    fn describe_columnstore(&mut self, store: Rowset, spec: &TableSpec) {
         let (kind, status, name) = if store.index == 1 { (5, 0x3, "CCI") } else { (6, 0x1, "Columns") };
         let numbers = [("id", store.table), ("indid", store.index), ("type", kind), ("status", status)];
         self.catalog.add("sysidxstats", &numbers, &[("name", Value::Text(name))]);
-        self.catalog.describe_rowset(store.rowset, spec, Compression::None);
-        self.list_rowset(store, SEGMENTS, 0, Compression::Columnstore);
-    }
-
-    fn list_rowset(&mut self, store: Columnstore, role: i64, rows: u64, compression: Compression) {
-        let numbers = [
-            ("rowsetid", store.rowset),
-            ("ownertype", role),
-            ("idmajor", store.table),
-            ("idminor", store.index),
-            ("numpart", 1),
-            ("rcrows", rows as i64),
-            ("cmprlevel", compression as i64),
-        ];
-        self.catalog.add("sysrowsets", &numbers, &[]);
+        self.catalog.describe_rowset(store.id, spec, Compression::None);
+        self.catalog.list_rowset(store, HOLDS_ROWS, 0, Compression::Columnstore);
     }
 
     /// Each group is a state, a count of compressed rows, and a delta store's rowset.
-    fn row_groups(&mut self, store: Columnstore, groups: &[(i64, i64, i64)]) {
+    fn row_groups(&mut self, store: Rowset, groups: &[(i64, i64, i64)]) {
         for (id, &(state, rows, delta)) in (0..).zip(groups) {
             let numbers = [
-                ("hobt_id", store.rowset),
+                ("hobt_id", store.id),
                 ("segment_id", id),
                 ("status", state),
                 ("row_count", rows),
@@ -149,14 +130,14 @@ impl Forge<'_> {
     }
 
     /// Writes a B-tree that serves the columnstore, and gives its rowset.
-    fn helper(&mut self, store: Columnstore, spec: &TableSpec, role: i64, rows: [Row; 2]) -> Result<i64> {
+    fn helper(&mut self, store: Rowset, spec: &TableSpec, role: i64, rows: [Row; 2]) -> Result<i64> {
         let (layout, units) = (spec.definition.layout(), self.catalog.new_units());
         let mut writer = PartitionWriter::new(spec, &layout, spec.partitions[0], units);
         rows.iter().try_for_each(|row| writer.push(&mut self.file, row, Fate::Live))?;
         let ((compression, count, [unit, ..]), rowset) = (writer.finish(&mut self.file)?, units[0].0 as i64 + 1);
         self.catalog.describe_rowset(rowset, spec, compression);
         self.catalog.describe_unit(&unit, 1, rowset);
-        self.list_rowset(Columnstore { rowset, ..store }, role, count, compression);
+        self.catalog.list_rowset(Rowset { id: rowset, ..store }, role, count, compression);
         Ok(rowset)
     }
 
