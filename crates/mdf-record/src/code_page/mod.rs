@@ -1,3 +1,7 @@
+//! Bytes of a code page to text, and back.
+
+mod windows;
+
 use encoding_rs::Encoding;
 use oem_cp::code_table::{DECODING_TABLE_CP437, DECODING_TABLE_CP850};
 
@@ -64,8 +68,8 @@ impl CodePage {
             );
         } else {
             let encoding = self.encoding().ok_or("the collation has no known code page")?;
-            let text = encoding.decode_without_bom_handling_and_without_replacement(bytes);
-            out.push_str(&text.ok_or("the bytes are not valid in the collation's code page")?);
+            windows::decode(self.0, encoding, bytes, out)
+                .ok_or("the bytes are not valid in the collation's code page")?;
         }
         Ok(())
     }
@@ -79,7 +83,10 @@ impl CodePage {
             let high = |wanted| table.iter().position(|&c| c == wanted).map(|index| index as u8 + 0x80);
             return text.chars().map(|c| if c.is_ascii() { Some(c as u8) } else { high(c) }).collect();
         }
-        let (bytes, _, lossy) = self.encoding()?.encode(text);
-        (!lossy).then(|| bytes.into_owned())
+        let (encoding, mut bytes) = (self.encoding()?, Vec::new());
+        for character in text.chars() {
+            bytes.extend(windows::encode(self.0, encoding, character)?);
+        }
+        Some(bytes)
     }
 }
