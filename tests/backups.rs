@@ -59,8 +59,8 @@ fn a_differential_is_laid_over_its_own_base_only() {
     let scratch = Scratch::new();
     let full = scratch.file("full.bak", one_file(&[Set::full(1, &shop())]));
     let other = scratch.file("other.bak", one_file(&[Set::full(2, &shop())]));
-    let differential =
-        scratch.file("diff.bak", one_file(&[Set { kind: b'I', id: 3, base: 1, data: changed_extent() }]));
+    let differential = scratch
+        .file("diff.bak", one_file(&[Set { kind: b'I', id: 3, base: 1, data: changed_extent(), ..Set::default() }]));
     let before = customers(0, &[SHOP]).len();
     // The catalog still counts the row, hence the status.
     assert_eq!(customers(3, &[&differential, "--with", &full]).len(), before - 1);
@@ -72,7 +72,7 @@ fn a_differential_is_laid_over_its_own_base_only() {
 #[test]
 fn a_superseded_copy_is_evidence() {
     let scratch = Scratch::new();
-    let path = scratch.file("a.bak", one_file(&[Set::full(1, &[shop(), changed_extent()].concat())]));
+    let path = scratch.file("a.bak", one_file(&[Set { second_pass: changed_extent(), ..Set::full(1, &shop()) }]));
     let found = lines(3, &["recover", &path, "Customers", "--all"]);
     assert!(found.iter().any(|line| line["stale_copy"] == 0 && line["relation"] != "copy"), "{found:?}");
 }

@@ -36,13 +36,6 @@ fn a_log_file() {
 }
 
 #[test]
-fn a_version_before_2005() {
-    let scratch = Scratch::new();
-    let path = scratch.damaged(|file| edit_page(file, 9, |page| page[100..102].copy_from_slice(&539u16.to_le_bytes())));
-    run(&["tables", &path]).expect(1, "SQL Server 2000");
-}
-
-#[test]
 fn an_encrypted_database() {
     let scratch = Scratch::new();
     let path = scratch.damaged(|file| {
@@ -56,6 +49,7 @@ fn an_encrypted_database() {
 #[test]
 fn a_secondary_file_is_missed_found_beside_the_primary_or_given() {
     let scratch = Scratch::new();
+    let far = Scratch::new();
     let (mut primary, mut secondary) = (sample(SHOP), sample(SHOP));
     // The catalog's one file entry becomes that of file 3, still named Shop.mdf.
     let entry = &lines(0, &["rows", SHOP, "sysprufiles", "--provenance"])[0];
@@ -63,7 +57,7 @@ fn a_secondary_file_is_missed_found_beside_the_primary_or_given() {
         page[entry["_offset"].as_u64().unwrap() as usize + 8] = 3
     });
     (0..secondary.len() / PAGE).for_each(|number| edit_page(&mut secondary, number, |page| page[36] = 3));
-    let (primary, elsewhere) = (scratch.file("primary.mdf", primary), scratch.file("other.ndf", &secondary));
+    let (primary, elsewhere) = (scratch.file("primary.mdf", primary), far.file("other.ndf", &secondary));
     assert!(run(&["tables", &primary]).expect(3, "data file 3 (Shop, Shop.mdf) is missing").out.contains("Orders"));
     run(&["tables", &elsewhere]).expect(1, "secondary data file 3");
     run(&["tables", &primary, "--with", &elsewhere]).expect(0, "");

@@ -75,7 +75,7 @@ fn search_and_report_name_a_row_by_its_tuple() {
 #[test]
 fn a_nonclustered_columnstore_gives_its_tables_rows_less_those_in_its_delete_buffer() {
     let scratch = Scratch::new();
-    let path = scratch.file("sales.mdf", columnstore::nonclustered_database().unwrap());
+    let path = scratch.file("sales.mdf", columnstore::nonclustered_database(1).unwrap());
     let of_index = lines(0, &["rows", &path, "Sales", "--index", "Columns", "--columns", "Id,Amount"]);
     assert_eq!((of_index.len(), &of_index[7]), (100, &serde_json::json!({"Id": 8, "Amount": 80})));
     assert_eq!(of_index, lines(0, &["rows", &path, "Sales"]));

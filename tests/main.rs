@@ -2,13 +2,16 @@
 
 mod backups;
 mod bad_input;
+mod catalog;
 mod columnstore;
 mod corpus;
 mod damage;
 mod dumps;
 mod estimate;
 mod export;
+mod honesty;
 mod page;
+mod pasted;
 mod pictures;
 mod recover;
 mod rows;

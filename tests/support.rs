@@ -96,6 +96,22 @@ pub fn page_of(table: &str, row: usize) -> usize {
     lines(0, &["rows", SHOP, table, "--provenance"])[row]["_page"].as_str().unwrap()[2..].parse().unwrap()
 }
 
+/// A forged database.
+pub fn forged(fill: impl FnOnce(&mut mdf_forge::Forge<'_>) -> anyhow::Result<()>) -> Vec<u8> {
+    mdf_forge::Forge::bytes("Test", mdf_forge::Protection::Checksum, fill).unwrap()
+}
+
+/// Adds an uncompressed table of live rows.
+pub fn add_table(forge: &mut mdf_forge::Forge<'_>, name: &str, columns: &str, rows: &[&[mdf_db::Value<'_>]]) {
+    let spec = mdf_forge::TableSpec::new(name, columns, mdf_db::Compression::None).unwrap();
+    forge.table(&spec, rows.iter().map(|row| (row.iter().copied().collect(), mdf_forge::Fate::Live))).unwrap();
+}
+
+/// The number of the first data page of a user's table.
+pub fn first_data_page(file: &[u8]) -> usize {
+    file.chunks(PAGE).position(|page| page[1] == 1 && page[7] == 1).unwrap()
+}
+
 pub fn hostile_database() -> Vec<u8> {
     mdf_forge::hostile::database().unwrap()
 }

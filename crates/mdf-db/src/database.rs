@@ -1,25 +1,13 @@
-use crate::catalog::{self, BaseRows, NamedRow};
+//! A database: its pages, and its catalog as far as that can be read.
 
-use crate::*;
-use mdf_page::allocation::{self, PFS_INTERVAL};
-use mdf_page::boot::{BOOT_PAGE, Boot, FIRST_SUPPORTED_VERSION};
-use mdf_page::file_header::FileHeader;
-use mdf_page::{HEADER_SIZE, PageType};
-
+use crate::catalog::{self, BaseRows, NamedRow, UnreadableColumn};
+use crate::{CatalogFile, Error, Index, Partition, Problem, ProblemKind, Store, Table, TableKind, UnitId, names};
+use mdf_page::boot::{BOOT_PAGE, Boot, FIRST_READABLE_VERSION};
+use mdf_page::{HEADER_SIZE, PageId, PageType, allocation};
 use mdf_source::{Input, Options, PageSource};
-use std::{ops::ControlFlow, path::Path};
+use std::path::Path;
 
-/// A file as the catalog lists it.
-#[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct CatalogFile {
-    pub id: u16,
-    pub logical_name: String,
-    /// Where it lay on the server.
-    pub path: String,
-    pub is_log: bool,
-}
-
+/// The pages of one database, with its catalog.
 pub struct Database {
     store: Store,
     boot: Option<Boot>,
@@ -44,82 +32,79 @@ impl Database {
     pub fn from_source(source: Box<dyn PageSource>) -> Self {
         let mut database = Self::load(source);
         loop {
-            let (missing, source) = (database.missing_files(), &mut database.store.source);
-            if missing.iter().filter(|file| source.adopt(file.id, &file.path)).count() == 0 {
+            let (wanted, source) = (database.wanted_files(), &mut database.store.source);
+            if wanted.iter().filter(|(id, path)| source.adopt(*id, path)).count() == 0 {
                 break;
             }
             database = Self::load(database.store.source);
         }
-        let mut problems: Vec<_> = database
-            .store
-            .source()
-            .warnings()
-            .iter()
-            .map(|warning| Problem::new(ProblemKind::Input, warning))
-            .collect();
-        for file in database.missing_files() {
-            let message =
-                format!("data file {} ({}, {}) is missing; give it with --with", file.id, file.logical_name, file.path);
-            problems.push(Problem::new(ProblemKind::Input, message));
+        let catalog_problems = std::mem::take(&mut database.problems);
+        database.problems = database.file_problems();
+        database.problems.extend(database.unexplained(catalog_problems));
+        if database.problems.is_empty() {
+            database.problems = database.rows.loose_ends(&database.tables);
         }
-        problems
-            .extend(database.store.source().files().iter().filter_map(|file| database.truncation(file.id, file.pages)));
-        database.problems.splice(..0, problems);
         database
     }
 
     fn load(source: Box<dyn PageSource>) -> Self {
-        let store = Store::new(source);
+        let mut store = Store::new(source);
         let boot = store
             .sound_page(BOOT_PAGE, PageType::BOOT)
             .and_then(|page| Boot::parse(&page).map_err(|error| Problem::of_record(BOOT_PAGE, Some(0), error)));
+        store.signs.checkpoint =
+            boot.as_ref().ok().filter(|_| store.source.backup().is_none()).map(|boot| boot.checkpoint);
         let (rows, tables, files, problems) = Default::default();
         let mut database = Self { store, boot: boot.clone().ok(), rows, tables, files, problems };
         if database.obstacle().is_some() {
             return database;
         }
-        (database.rows, database.problems) =
-            catalog::load(&database.store, boot.as_ref().map_or(PageId::NULL, |boot| boot.first_allocation_units));
+        (database.rows, database.problems) = catalog::load(&database.store, database.boot.as_ref());
         if let Err(problem) = boot {
-            let message =
-                format!("the boot page is lost ({}), so the catalog was found by its page headers", problem.message);
-            database.problems.insert(0, Problem { message, ..problem });
+            let reword =
+                |cause: &str| format!("the boot page is lost ({cause}), so the catalog was found by its page headers");
+            database.problems.insert(0, problem.saying(reword));
         }
+        let dialect = database.rows.generation.dialect();
         database.tables = database.rows.tables();
-        database.files = database.read_file_list();
-        if database.tables.iter().flat_map(|table| &table.indexes).any(|index| index.kind.is_columnstore()) {
-            let mut tables = database.tables.clone();
-            let problems = database.attach_row_groups(&mut tables);
-            database.problems.extend(problems);
-            database.tables = tables;
-        }
+        let (mut tables, (files, file_problems)) = (database.tables.clone(), dialect.files(&database));
+        let table_problems = dialect.complete(&database, &mut tables);
+        database.problems.extend(file_problems.into_iter().chain(table_problems));
+        (database.tables, database.files) = (tables, files);
         database
+    }
+
+    /// Less the problems that only repeat that a stripe or a full backup is missing.
+    pub(crate) fn unexplained(&self, mut problems: Vec<Problem>) -> Vec<Problem> {
+        let is_damage = |kind| matches!(kind, ProblemKind::Checksum | ProblemKind::Torn);
+        problems.retain(|problem| self.store.source().absences().is_empty() || is_damage(problem.kind));
+        problems
     }
 
     /// What rules out reading any catalog from these files.
     fn obstacle(&self) -> Option<Error> {
-        // TDE leaves the boot page and all page headers readable. The GAM and SGAM are never otherwise random.
-        let is_cipher_text = |page| {
-            self.store
-                .page(PageId::new(1, page))
-                .is_ok_and(|page| mdf_source::looks_encrypted(&page.bytes()[HEADER_SIZE..]))
-        };
-        match (&self.boot, self.store.source().files().first()) {
-            (_, Some(file)) if file.id != 1 && self.store.source().warnings().is_empty() => {
-                Some(Error::NoPrimaryFile(file.id))
-            }
-            (Some(boot), _) if boot.version < FIRST_SUPPORTED_VERSION => Some(Error::TooOld(boot.version)),
-            (Some(boot), _)
-                if [1, 2, 3, boot.first_allocation_units.page]
-                    .into_iter()
-                    .filter(|&page| is_cipher_text(page))
-                    .count()
-                    > 1 =>
-            {
-                Some(Error::Encrypted)
-            }
-            _ => None,
+        let source = self.store.source();
+        let first_file = source.files().first()?.id;
+        // A damaged or partial backup has its own reason for lacking the primary file.
+        if first_file != BOOT_PAGE.file && (source.backup().is_none() || source.warnings().is_empty()) {
+            return Some(Error::NoPrimaryFile(first_file));
         }
+        let boot = self.boot.as_ref()?;
+        if boot.version < FIRST_READABLE_VERSION {
+            return Some(Error::TooOld(boot.version));
+        }
+        self.is_encrypted(boot).then_some(Error::Encrypted)
+    }
+
+    /// TDE leaves the boot page and all page headers readable. These pages' bodies are never otherwise random.
+    fn is_encrypted(&self, boot: &Boot) -> bool {
+        let start = PageId::new(BOOT_PAGE.file, 0);
+        let [gam, sgam] = [PageType::GAM, PageType::SGAM].map(|map| allocation::map_page_of(start, map));
+        let is_cipher_text = |id: &PageId| {
+            self.store.page(*id).is_ok_and(|page| mdf_source::looks_encrypted(&page.bytes()[HEADER_SIZE..]))
+        };
+        let telling = [allocation::pfs_page_of(start), gam, sgam, boot.first_allocation_units];
+        telling.into_iter().filter(is_cipher_text).count() > 1
     }
 
     /// Fails, with the cause, if no table could be read from the catalog.
@@ -133,64 +118,7 @@ impl Database {
         }
     }
 
-    fn read_file_list(&self) -> Vec<CatalogFile> {
-        const DATA: i64 = 0;
-        const LOG: i64 = 1;
-        /// States of a file that was removed from the database.
-        const GONE: [i64; 2] = [1, 2];
-        let mut files = Vec::new();
-        for name in ["sysprufiles", "sysdbfiles"] {
-            if files.is_empty() {
-                self.read_system_table(name, |row| {
-                    if matches!(row.int("filetype"), DATA | LOG) && !GONE.contains(&row.int("filestate")) {
-                        let (id, is_log) = (row.int("fileid") as u16, row.int("filetype") == LOG);
-                        files.push(CatalogFile {
-                            id,
-                            logical_name: row.text("lname"),
-                            path: row.text("pname"),
-                            is_log,
-                        });
-                    }
-                });
-            }
-        }
-        files
-    }
-
-    fn missing_files(&self) -> Vec<CatalogFile> {
-        let at_hand = self.store.source().files();
-        self.files
-            .iter()
-            .filter(|file| !file.is_log && at_hand.iter().all(|known| known.id != file.id))
-            .cloned()
-            .collect()
-    }
-
-    /// A file may end before its header says, as long as no page in use lies past the end.
-    fn truncation(&self, file: u16, pages: u32) -> Option<Problem> {
-        let interval_end = (pages - pages % PFS_INTERVAL).saturating_add(PFS_INTERVAL);
-        let in_use = |&page: &u32| {
-            let id = PageId::new(file, page);
-            allocation::fixed_page_type(id).is_none() && self.store.is_allocated(id) == Some(true)
-        };
-        let stated = self.file_header(file).map_or(u32::MAX, |header| header.pages);
-        let beyond_this_pfs = || {
-            let gam = self
-                .store
-                .sound_page(allocation::map_page_of(PageId::new(file, pages), PageType::GAM), PageType::GAM)
-                .ok()?;
-            let free = allocation::ExtentBitmap::parse(&gam).ok()?;
-            let end = (pages - pages % allocation::GAM_INTERVAL).saturating_add(allocation::GAM_INTERVAL).min(stated);
-            (pages.next_multiple_of(8)..end).step_by(8).find(|&page| page % PFS_INTERVAL != 0 && !free.get(page))
-        };
-        let first = (pages..interval_end.min(stated))
-            .find(in_use)
-            .or_else(|| (pages < stated && stated != u32::MAX).then(beyond_this_pfs)?)?;
-        let message =
-            format!("data file {file} is truncated: it ends after {pages} pages, but page {file}:{first} is in use");
-        Some(Problem::new(ProblemKind::Input, message))
-    }
-
+    /// The checked pages.
     pub fn store(&self) -> &Store {
         &self.store
     }
@@ -199,10 +127,7 @@ impl Database {
         self.boot.as_ref()
     }
 
-    pub fn file_header(&self, file: u16) -> Option<FileHeader> {
-        FileHeader::parse(&self.store.sound_page(PageId::new(file, 0), PageType::FILE_HEADER).ok()?).ok()
-    }
-
+    /// The data files and logs that the catalog lists, at hand or not.
     pub fn files(&self) -> &[CatalogFile] {
         &self.files
     }
@@ -243,17 +168,31 @@ impl Database {
 
     /// Visits the rows of a base table, if this version has it, and returns the problems met.
     pub fn read_system_table(&self, name: &str, mut visit: impl FnMut(NamedRow<'_>)) -> Vec<Problem> {
+        self.read_base_table(name, |row| {
+            visit(row);
+            Ok(())
+        })
+    }
+
+    /// Like [`Self::read_system_table`]. A row that `visit` cannot use becomes a problem too.
+    pub fn read_base_table(
+        &self,
+        name: &str,
+        visit: impl FnMut(NamedRow<'_>) -> Result<(), UnreadableColumn>,
+    ) -> Vec<Problem> {
         let table = self.tables.iter().find(|table| table.kind == TableKind::System && table.name == name);
-        let Some(Ok(scan)) = table.map(|table| self.scan(table)) else { return Vec::new() };
-        let mut problems = Vec::new();
-        scan.for_each(|event| {
-            match event {
-                Event::Row(row, _) => visit(NamedRow { columns: scan.columns(), row }),
-                Event::Problem(problem) => problems.push(problem),
+        self.unexplained(match table.map(|table| self.scan(table)) {
+            None => Vec::new(),
+            Some(Ok(scan)) => catalog::read_rows(&scan, name, visit),
+            Some(Err(error)) => {
+                vec![Problem::new(ProblemKind::Catalog, format!("catalog table {name} cannot be read: {error}"))]
             }
-            ControlFlow::Continue(())
-        });
-        problems
+        })
+    }
+
+    /// Whether the catalog's row counts can be relied on. SQL Server 2000 did not keep them exact.
+    pub fn counts_are_exact(&self) -> bool {
+        self.rows.generation.dialect().counts_are_exact()
     }
 }
 

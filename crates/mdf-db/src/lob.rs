@@ -2,7 +2,7 @@
 
 use crate::{Problem, ProblemKind, Store};
 use mdf_page::lob::{Content, Link, Node, Pointer};
-use mdf_page::{PAGE_SIZE, Page, Rid};
+use mdf_page::{PAGE_SIZE, Page, Rid, UnitId};
 use mdf_record::{Fetched, Field, OffRow};
 use std::cell::RefCell;
 use std::collections::HashSet;
@@ -21,6 +21,7 @@ pub type Pieces<'p> = &'p mut dyn FnMut(&[u8]) -> Result<(), String>;
 pub struct LobReader<'d> {
     store: &'d Store,
     find: FindNode<'d>,
+    units: &'d [UnitId],
     /// Damage that did not stop a value from being read.
     doubts: RefCell<Vec<Problem>>,
 }
@@ -28,6 +29,15 @@ pub struct LobReader<'d> {
 /// The node in the slot that a link names.
 pub fn node_in_slot(page: &Page<'_>, rid: Rid) -> Result<Node, String> {
     page.record_in_slot(rid.slot).and_then(|record| Node::parse(&record)).map_err(|error| error.to_string())
+}
+
+/// That node, if it is part of the value. A row's pointer to a root inside the row has only 32 bits of the blob's id.
+fn node_of_blob(page: &Page<'_>, rid: Rid, blob_id: u64, _: Option<u64>) -> Result<Node, String> {
+    let node = node_in_slot(page, rid)?;
+    match node.blob_id {
+        own if own as u32 == blob_id as u32 => Ok(node),
+        other => Err(format!("it is part of another value (blob {other}, not {blob_id})")),
+    }
 }
 
 struct Walk<'w> {
@@ -40,11 +50,16 @@ struct Walk<'w> {
 
 impl<'d> LobReader<'d> {
     pub fn new(store: &'d Store) -> Self {
-        Self::finding_by(store, &|page, rid, _, _| node_in_slot(page, rid))
+        Self::finding_by(store, &node_of_blob)
     }
 
     pub fn finding_by(store: &'d Store, find: FindNode<'d>) -> Self {
-        Self { store, find, doubts: RefCell::default() }
+        Self { store, find, units: &[], doubts: RefCell::default() }
+    }
+
+    /// Refuses records on the pages of any other allocation unit. With no units, all are taken.
+    pub fn within(self, units: &'d [UnitId]) -> Self {
+        Self { units, ..self }
     }
 
     /// Streams the value. `Ok(false)` is NULL, which only the root of a text, ntext or image value can tell.
@@ -85,6 +100,12 @@ impl<'d> LobReader<'d> {
         let page = self.store.page(rid.page).map_err(|problem| lost(&problem.message))?;
         if !page.header().page_type.is_lob() {
             return Err(lost(&format!("it is on a {} page", page.header().page_type)));
+        }
+        if !self.units.is_empty() && !self.units.iter().any(|unit| unit.accepts(page.header().unit())) {
+            return Err(lost(&format!(
+                "its page belongs to allocation unit {}, which is not this table's",
+                page.header().unit()
+            )));
         }
         self.doubts.borrow_mut().extend(Problem::of_integrity(&page));
         match (self.find)(&page, rid, walk.blob_id, promised).map_err(|cause| lost(&cause))?.content {

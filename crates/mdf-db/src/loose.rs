@@ -1,37 +1,23 @@
 //! The rows of a page dump, where no catalog says what the records hold.
 
 use crate::scan::PageRows;
+use crate::unsettled::PERSISTENT_VERSIONS;
 use crate::{Event, Problem, ProblemKind};
-use mdf_page::{Body, Page, Record};
-use mdf_record::{Cell, Column, Layout, Unreachable, ddl::Definition, untyped};
+use mdf_page::{CompressionInfo, Page, Record};
+use mdf_record::ddl::{Definition, Fit};
+use mdf_record::{Cell, Cells, Column, Field, Layout, Unreachable, Value, untyped};
 use mdf_source::Dump;
 use std::ops::ControlFlow;
 
-/// Says how a record differs from what a layout makes.
-pub fn misfit(layout: &Layout, record: &Record<'_>) -> String {
-    let columns = layout.column_count();
-    let found = match &record.body {
-        Body::Plain(body) => {
-            let count = body.column_count.map_or("an unstated number of".into(), |count| count.to_string());
-            let made = layout.fixed_end(columns).unwrap_or(0) - mdf_page::record::plain::DATA_HEADER_SIZE;
-            format!(
-                " with {made} fixed bytes; the record has {count} with {} fixed bytes and {} variable values",
-                body.fixed.len(),
-                body.variable_count
-            )
-        }
-        Body::Compressed(body) => format!("; the record has {}", body.column_count),
-        Body::Bare => "; the record has none".into(),
-    };
-    format!(
-        "the record does not fit the schema, which has {columns} columns{found}. Check their order, and declare any clustered key"
-    )
-}
+pub use crate::scan::misfit;
+
+/// Why a value is missing whose bytes a dump has left out.
+pub const NOT_IN_DUMP: &str = "the dump leaves out some of its bytes";
 
 /// Finds the layout of each record, remembering the last since a page's records are nearly always alike.
 struct Fitter<'s> {
     schema: &'s Definition,
-    last: Option<(bool, Layout)>,
+    last: Option<(bool, Fit)>,
 }
 
 impl<'s> Fitter<'s> {
@@ -39,15 +25,45 @@ impl<'s> Fitter<'s> {
         Self { schema, last: None }
     }
 
-    fn layout(&mut self, page: &Page<'_>, record: &Record<'_>) -> Result<&Layout, String> {
+    fn fit(&mut self, page: &Page<'_>, record: &Record<'_>) -> Result<&Fit, String> {
         let is_index = record.kind.is_index();
-        let kept = self
-            .last
-            .take()
-            .filter(|(was_index, layout)| *was_index == is_index && layout.fits(record) && page.fragment().is_none());
-        let layout = kept.map(|kept| kept.1).or_else(|| self.schema.layout_on(page, record));
-        Ok(&self.last.insert((is_index, layout.ok_or_else(|| misfit(&self.schema.layout(), record))?)).1)
+        let still_fits = |(was_index, fit): &(bool, Fit)| {
+            *was_index == is_index && fit.layout.fits(record) && page.fragment().is_none()
+        };
+        let kept = self.last.take().filter(still_fits).map(|kept| kept.1);
+        let fit =
+            kept.or_else(|| self.schema.fit(page, record)).ok_or_else(|| misfit(&self.schema.layout(), record))?;
+        if fit.is_upper {
+            return Err(
+                "the record lies above an index's leaves, so it is a key with a child page and not a row".into()
+            );
+        }
+        Ok(&self.last.insert((is_index, fit)).1)
     }
+}
+
+/// Fills the row from these cells of a record, some of which the dump may lack.
+fn decode_cells(
+    rows: &mut PageRows,
+    page: &Page<'_>,
+    record: &Record<'_>,
+    ci: Option<&CompressionInfo<'_>>,
+    cells: &[(Field, Cell)],
+) {
+    rows.row.clear();
+    for (field, cell) in cells {
+        match cell.range() {
+            Some(range) if page.lacks(&range) => rows.row.push_faulty(Value::Missing, NOT_IN_DUMP),
+            _ => rows.decoder.push(field, cell.clone(), record, ci, &Unreachable, &mut rows.row),
+        }
+    }
+    rows.note_faults(cells.iter().map(|cell| &cell.0));
+}
+
+fn typed_cells(layout: &Layout, record: &Record<'_>) -> mdf_page::Result<Vec<(Field, Cell)>> {
+    let mut buffer = Vec::new();
+    let cells = Cells::new(record, layout, &mut buffer)?;
+    layout.output().map(|field| Ok((field.clone(), cells.locate(field)?))).collect()
 }
 
 /// Visits each page of a dump, or the reason why it is none.
@@ -69,18 +85,27 @@ pub fn rows(dump: &Dump, schema: Option<&Definition>, mut visit: impl FnMut(&[Co
         }
         Ok(page) => rows.read(&page, &mut 0, &mut visit, |rows, record, ci, _| {
             if let Some(fitter) = &mut fitter {
-                return rows.decode(fitter.layout(&page, record)?, record, ci, &Unreachable);
+                let Fit { layout, assumption, .. } = fitter.fit(&page, record)?;
+                rows.problems.extend(assumption.map(|assumption| Problem::new(ProblemKind::Unsupported, assumption)));
+                if !page.lacks(&record.range()) {
+                    return rows.decode(layout, record, ci, &Unreachable);
+                }
+                decode_cells(rows, &page, record, ci, &typed_cells(layout, record).map_err(|error| error.to_string())?);
+                return Ok(());
             }
-            let cells = untyped::cells(&page, record);
-            rows.row.clear();
-            for (field, cell) in &cells {
+            let mut cells = untyped::cells(&page, record);
+            for (_, cell) in &mut cells {
                 // A pointer is shown as the cell's bytes, like any other.
-                let cell = if let Cell::OffRow(range) = cell { Cell::Plain(range.clone()) } else { cell.clone() };
-                rows.decoder.push(field, cell, record, ci, &Unreachable, &mut rows.row);
+                if let Cell::OffRow(range) = cell {
+                    *cell = Cell::Plain(range.clone());
+                }
             }
-            rows.note_faults(cells.iter().map(|cell| &cell.0));
+            decode_cells(rows, &page, record, ci, &cells);
             columns.replace(cells.into_iter().map(|cell| cell.0.column).collect());
             Ok(())
         }),
     });
+    if rows.met_persistent_version {
+        _ = visit(Event::Problem(Problem::new(ProblemKind::Unsettled, PERSISTENT_VERSIONS)));
+    }
 }

@@ -20,6 +20,16 @@ pub enum ProblemKind {
     RowCount,
     Catalog,
     Unsupported,
+    /// The pages are sound, but may not show what was committed.
+    Unsettled,
+}
+
+/// What the user can do about a problem.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Remedy {
+    /// Give a further file of the same database or backup.
+    AnotherFile,
 }
 
 impl ProblemKind {
@@ -38,6 +48,7 @@ impl ProblemKind {
             Self::RowCount => "row-count",
             Self::Catalog => "catalog",
             Self::Unsupported => "unsupported",
+            Self::Unsettled => "unsettled",
         }
     }
 }
@@ -50,12 +61,23 @@ pub struct Problem {
     pub page: Option<PageId>,
     pub slot: Option<u16>,
     pub message: String,
+    /// The way out, where there is one.
+    pub remedy: Option<Remedy>,
 }
 
 impl Problem {
     #[cold]
     pub fn new(kind: ProblemKind, message: impl fmt::Display) -> Self {
-        Self { kind, page: None, slot: None, message: message.to_string() }
+        Self { kind, page: None, slot: None, message: message.to_string(), remedy: None }
+    }
+
+    /// The same problem, with its message put in a wider one.
+    pub fn saying(self, reword: impl FnOnce(&str) -> String) -> Self {
+        Self { message: reword(&self.message), ..self }
+    }
+
+    pub(crate) fn cured_by(self, remedy: Option<Remedy>) -> Self {
+        Self { remedy, ..self }
     }
 
     /// A dump's page may have no address; that is the null one.

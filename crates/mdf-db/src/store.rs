@@ -1,6 +1,6 @@
 //! Checked pages, and what the PFS and the page headers say about all of them.
 
-use crate::{PageSet, Problem, ProblemKind, parallel};
+use crate::{PageSet, Problem, ProblemKind, parallel, unsettled::Signs};
 use mdf_page::allocation::{self, PFS_INTERVAL, PfsByte};
 use mdf_page::{Page, PageHeader, PageId, PageType, UnitId};
 use mdf_source::PageSource;
@@ -25,6 +25,7 @@ type AllocatedBits = Option<Box<[u8]>>;
 
 pub struct Store {
     pub(crate) source: Box<dyn PageSource>,
+    pub(crate) signs: Signs,
     page_count: u64,
     allocated: RwLock<HashMap<PageId, AllocatedBits>>,
     census: OnceLock<BTreeMap<UnitId, UnitPages>>,
@@ -37,6 +38,7 @@ impl Store {
         let page_count = source.runs().iter().map(|run| u64::from(run.1)).sum();
         Self {
             source,
+            signs: Signs::default(),
             page_count,
             allocated: RwLock::default(),
             census: OnceLock::new(),
@@ -59,7 +61,10 @@ impl Store {
         }
         let page = Page::from_disk(bytes).map_err(|error| unreadable(&format!("it is not a page ({error})")))?;
         match page.header().id {
-            own if own == id => Ok(page),
+            own if own == id => {
+                self.note_age(&page);
+                Ok(page)
+            }
             other => Err(Problem::at(id, ProblemKind::PageId, format!("its header says that it is page {other}"))),
         }
     }

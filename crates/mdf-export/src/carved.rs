@@ -6,9 +6,10 @@ use mdf_db::{Column, SqlType, Value};
 use mdf_forensics::carve::{Basis, Condition, FoundPage, Sorting};
 use mdf_page::PAGE_SIZE;
 use mdf_source::Evidence;
-use std::collections::BTreeMap;
-use std::io::{Seek, SeekFrom, Write};
-use std::path::Path;
+use std::collections::{BTreeMap, HashSet};
+use std::fs::File;
+use std::io::{BufRead, BufReader, Seek, SeekFrom, Write};
+use std::path::{Path, PathBuf};
 
 pub const LOG_NAME: &str = "pages.csv";
 const UNASSIGNED: &str = "unassigned.pages";
@@ -32,6 +33,18 @@ pub struct CarvedFile {
     pub unsure_pages: u64,
     /// Each page's place in the scan, and its offset in this file.
     contents: Vec<(u32, u64)>,
+}
+
+/// The files that the log in `folder` names as an earlier run's output.
+pub fn earlier_output(folder: &Path) -> HashSet<PathBuf> {
+    let path = folder.join(LOG_NAME);
+    let Some(Ok(log)) = path.is_file().then(|| File::open(path)) else { return HashSet::new() };
+    let mut lines = BufReader::new(log).lines().map_while(Result::ok);
+    if lines.next() != Some(LOG_COLUMNS.join(",")) {
+        return HashSet::new();
+    }
+    // The output is the last cell but one, and its name has no comma or quote.
+    lines.filter_map(|line| Some(folder.join(line.rsplit(',').nth(1)?))).collect()
 }
 
 /// Decides where each page goes.

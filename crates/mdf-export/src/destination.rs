@@ -1,6 +1,6 @@
 //! Output files that never replace the evidence, and never look complete before they are.
 
-use mdf_source::Evidence;
+use mdf_source::{Access, Evidence, FileKind};
 use std::collections::HashSet;
 use std::fs::{self, File};
 use std::io;
@@ -12,12 +12,20 @@ const MAX_STEM_BYTES: usize = 120;
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum OutputError {
-    #[error("{0} exists; choose another place, or pass --force to replace it")]
+    #[error("{0} exists")]
     Exists(PathBuf),
     #[error("{0} is the evidence, which is never written to")]
     IsEvidence(PathBuf),
     #[error("cannot write {path}: {cause}")]
     Write { path: PathBuf, cause: Box<dyn std::error::Error + Send + Sync> },
+    /// The file in the way is one that SQL Server writes.
+    #[error("{path} is a SQL Server {kind}, which could be evidence and is never replaced")]
+    MayBeEvidence {
+        /// Where it lies.
+        path: PathBuf,
+        /// What it is.
+        kind: FileKind,
+    },
 }
 
 /// Turns an error from writing into one that names the file.
@@ -30,23 +38,47 @@ pub(crate) fn writing<E: Into<Box<dyn std::error::Error + Send + Sync>>>(path: &
 pub struct Destination {
     evidence: Vec<PathBuf>,
     force: bool,
+    /// Data files that an earlier run wrote, and that this one may replace.
+    own: HashSet<PathBuf>,
+}
+
+/// What the file at `path` is, if SQL Server could have written it.
+pub fn kind_of_file(path: &Path) -> Option<FileKind> {
+    // Opening a named pipe would wait for a writer.
+    FileKind::of(&path.is_file().then(|| Evidence::open(path, Access::Positioned))?.ok()?)
 }
 
 impl Destination {
     pub fn new(evidence: &[&Evidence], force: bool) -> Self {
-        Self { evidence: evidence.iter().map(|file| file.path().into()).collect(), force }
+        Self { evidence: evidence.iter().map(|file| file.path().into()).collect(), force, own: HashSet::new() }
+    }
+
+    /// Lets these data files be replaced like any other output.
+    pub fn owning(self, paths: impl IntoIterator<Item = PathBuf>) -> Self {
+        Self { own: paths.into_iter().collect(), ..self }
+    }
+
+    fn is_evidence(&self, path: &Path) -> bool {
+        use same_file::Handle;
+        // Evidence that came by standard input has no path.
+        let is_standard_input = || {
+            path.is_file() && Handle::from_path(path).is_ok_and(|own| Handle::stdin().is_ok_and(|input| own == input))
+        };
+        self.evidence.iter().any(|evidence| same_file::is_same_file(evidence, path).unwrap_or(false))
+            || is_standard_input()
     }
 
     /// Fails if a file may not be put at `path`.
     pub fn check(&self, path: &Path) -> Result<(), OutputError> {
-        match path.symlink_metadata() {
-            Err(_) => Ok(()),
-            Ok(_) if self.evidence.iter().any(|evidence| same_file::is_same_file(evidence, path).unwrap_or(false)) => {
-                Err(OutputError::IsEvidence(path.into()))
-            }
-            Ok(found) if self.force && (found.is_file() || found.is_symlink()) => Ok(()),
-            Ok(_) if self.force => Err(writing(path)("it is not a regular file")),
-            Ok(_) => Err(OutputError::Exists(path.into())),
+        let Ok(found) = path.symlink_metadata() else { return Ok(()) };
+        if self.is_evidence(path) {
+            return Err(OutputError::IsEvidence(path.into()));
+        }
+        match kind_of_file(path).filter(|_| !self.own.contains(path)) {
+            Some(kind) => Err(OutputError::MayBeEvidence { path: path.into(), kind }),
+            None if !self.force => Err(OutputError::Exists(path.into())),
+            None if found.is_file() || found.is_symlink() => Ok(()),
+            None => Err(writing(path)("it is not a regular file")),
         }
     }
 

@@ -8,5 +8,5 @@ pub mod provenance;
 pub mod recovered;
 pub mod run_record;
 
-pub use destination::{Destination, FileNames, OutputError, Staged};
+pub use destination::{Destination, FileNames, OutputError, Staged, kind_of_file};
 pub use lines::{LineBatch, LineFormat, LineOptions, LineWriter, Lines, json_string, json_text};

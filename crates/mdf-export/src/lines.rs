@@ -2,7 +2,7 @@
 //! writers cannot, and because this is the inner loop of `rows`.
 
 use crate::provenance::Appender;
-use mdf_db::{Batch, Column, Origin, Row, Value};
+use mdf_db::{Batch, Column, Origin, Row, SqlType, Value};
 use mdf_record::escape;
 use std::io::Write;
 
@@ -105,7 +105,10 @@ impl LineWriter {
             options,
             names: columns.iter().map(|column| column.name.clone()).collect(),
             keys: columns.iter().map(key).collect(),
-            is_vector: columns.iter().map(|column| matches!(column.ty, mdf_db::SqlType::Vector(_))).collect(),
+            is_vector: columns
+                .iter()
+                .map(|column| matches!(column.ty, SqlType::Vector(_) | SqlType::HalfVector(_)))
+                .collect(),
         }
     }
 
@@ -225,7 +228,6 @@ impl Batch for LineBatch<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use mdf_db::SqlType;
 
     fn line(format: LineFormat, options: LineOptions, values: &[Value<'_>]) -> (String, u64) {
         let columns: Vec<_> = (0..values.len()).map(|number| Column::new(format!("c{number}"), SqlType::Int)).collect();

@@ -3,8 +3,10 @@
 use crate::{HEADER_SIZE, Lsn, Page, PageId, Reader, Result};
 
 pub const BOOT_PAGE: PageId = PageId::new(1, 9);
-/// The first version whose catalog this reader knows: SQL Server 2005.
+/// SQL Server 2005: the first version with allocation units, and with the catalog that all later ones have.
 pub const FIRST_SUPPORTED_VERSION: u16 = 611;
+/// SQL Server 2000: the first version that can be read, by its older catalog.
+pub const FIRST_READABLE_VERSION: u16 = 539;
 
 // Offsets in the boot record.
 pub const VERSION_AT: usize = 4;

@@ -25,7 +25,9 @@ pub use ids::{Lsn, PageId, Rid, UnitId};
 pub use page::{Fragment, Page, PrintedColumn, Slot};
 pub use protection::Integrity;
 pub use reader::{Reader, utf16_lossy};
-pub use record::{Body, CdCell, CdCode, Compressed, Plain, Record, RecordKind, SparseVector, VariableCell};
+pub use record::{
+    Body, CdCell, CdCode, Compressed, Plain, Record, RecordKind, SparseVector, VariableCell, VersionPointer,
+};
 
 pub const PAGE_SIZE: usize = 8192;
 pub const HEADER_SIZE: usize = 96;

@@ -27,6 +27,8 @@ pub struct PrintedColumn {
 pub struct Fragment {
     /// The bytes that are real, in order; all others are placeholders.
     pub known: Vec<Range<usize>>,
+    /// The stretches that were printed as one, with any lines left out of them. A record may span what was left out.
+    pub blocks: Vec<Range<usize>>,
     pub slots: Vec<Slot>,
     pub columns: Vec<PrintedColumn>,
     /// The dump printed the header's fields.
@@ -95,6 +97,13 @@ impl<'a> Page<'a> {
         self.fragment().iter().flat_map(|fragment| &fragment.columns).filter(|column| column.record == offset).collect()
     }
 
+    /// Whether this is a dump that did not show some of these bytes.
+    #[inline]
+    pub fn lacks(&self, range: &Range<usize>) -> bool {
+        let covers = |known: &Range<usize>| known.start <= range.start && range.end <= known.end;
+        self.fragment().is_some_and(|fragment| !range.is_empty() && !fragment.known.iter().any(covers))
+    }
+
     /// The header, unless this is a dump that did not show it.
     pub fn known_header(&self) -> Option<&PageHeader> {
         self.fragment().is_none_or(|fragment| fragment.has_header).then_some(&self.header)
@@ -149,7 +158,10 @@ impl<'a> Page<'a> {
     #[inline]
     fn room_at(&self, offset: usize) -> Result<&[u8]> {
         let end = match self.fragment() {
-            Some(fragment) => fragment.known.iter().find(|range| range.contains(&offset)).map_or(0, |range| range.end),
+            Some(fragment) => {
+                let around = fragment.blocks.iter().chain(&fragment.known).find(|range| range.contains(&offset));
+                around.map_or(0, |range| range.end)
+            }
             None => self.slot_array_start()?,
         };
         match self.bytes.get(..end) {
@@ -160,7 +172,11 @@ impl<'a> Page<'a> {
 
     #[inline(always)]
     pub fn record_at(&self, offset: usize) -> Result<Record<'_>> {
-        Record::parse(self.room_at(offset)?, offset, self.header.fixed_length.into())
+        let record = Record::parse(self.room_at(offset)?, offset, self.header.fixed_length.into())?;
+        if self.fragment.is_some() && record.framing().iter().any(|part| self.lacks(part)) {
+            return Err(FormatError::new(offset, "record framing", "its bytes to be in the dump", 0));
+        }
+        Ok(record)
     }
 
     /// The CI record, if the page has one.
@@ -171,7 +187,7 @@ impl<'a> Page<'a> {
         let absent = |_| FormatError::new(HEADER_SIZE, "CI record", "its bytes to be present", 0);
         let room = self.room_at(HEADER_SIZE).map_err(absent)?.len();
         let ci = CompressionInfo::parse(&self.bytes, HEADER_SIZE)?;
-        if ci.range.end > room {
+        if ci.range.end > room || self.lacks(&ci.range) {
             return Err(FormatError::new(HEADER_SIZE, "CI size", "a length within the bytes at hand", ci.range.len()));
         }
         Ok(Some(ci))

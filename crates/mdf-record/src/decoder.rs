@@ -114,7 +114,7 @@ fn push_cell(
         Cell::OffRow(range) => return push_off_row(field, &page[range], record, off_row, buffer, row),
         Cell::Absent => return push_added(field, row),
     };
-    scalar::decode(ty, field.code_page, Form::Compressed, packed, row);
+    scalar::decode(field.column.stored_type(), field.code_page, Form::Compressed, packed, row);
 }
 
 #[cold]
@@ -145,7 +145,7 @@ fn push_off_row(
     buffer.clear();
     let form = if matches!(record.body, Body::Compressed(_)) { Form::Compressed } else { Form::Plain };
     match off_row.fetch(field, pointer, buffer) {
-        Ok(Fetched::Bytes) => scalar::decode(field.column.ty, field.code_page, form, buffer, row),
+        Ok(Fetched::Bytes) => scalar::decode(field.column.stored_type(), field.code_page, form, buffer, row),
         Ok(Fetched::Null) => row.push(Value::Null),
         Ok(Fetched::Elsewhere(reference)) => row.push_reference(&reference),
         Ok(Fetched::Skipped) => row.push(Value::Undecoded(pointer)),

@@ -2,7 +2,8 @@
 
 use crate::{CodePage, Collation, SqlType};
 use mdf_page::record::plain::{DATA_HEADER_SIZE, INDEX_HEADER_SIZE};
-use mdf_page::{Body, Record};
+use mdf_page::record::{MIN_RECORD_SIZE, VERSION_TAG_SIZE};
+use mdf_page::{Body, Plain, Record};
 
 /// A column as it is declared.
 #[derive(Debug, Clone, PartialEq)]
@@ -13,12 +14,20 @@ pub struct Column {
     pub nullable: bool,
     pub sparse: bool,
     pub collation: Collation,
+    /// It is nullable and was made with `ANSI_PADDING OFF`, so a `char` or `binary` value has no padding.
+    pub is_trimmed: bool,
 }
 
 impl Column {
     pub fn new(name: impl Into<String>, ty: SqlType) -> Self {
         let collation = if ty.is_text() { Collation::DEFAULT } else { Collation(0) };
-        Self { name: name.into(), ty, nullable: true, sparse: false, collation }
+        Self { name: name.into(), ty, nullable: true, sparse: false, collation, is_trimmed: false }
+    }
+
+    /// The type whose form its values have.
+    #[inline]
+    pub(crate) fn stored_type(&self) -> SqlType {
+        if self.is_trimmed { self.ty.unpadded() } else { self.ty }
     }
 
     pub fn not_null(self) -> Self {
@@ -84,6 +93,9 @@ pub struct Field {
     pub cd_index: usize,
     pub added_value: AddedValue,
     pub code_page: CodePage,
+    /// For a column that was dropped by retyping it: the null bit of the column that took over. A record too short for
+    /// that one was written before the drop.
+    pub successor_bit: Option<usize>,
 }
 
 impl Field {
@@ -91,7 +103,16 @@ impl Field {
     pub fn new(column: Column, role: Role) -> Self {
         let added_value = if column.nullable { AddedValue::Null } else { AddedValue::Unknown };
         let code_page = column.collation.code_page();
-        Self { column, role, place: Place::Unknown, null_bit: None, cd_index: usize::MAX, added_value, code_page }
+        Self {
+            column,
+            role,
+            place: Place::Unknown,
+            null_bit: None,
+            cd_index: usize::MAX,
+            added_value,
+            code_page,
+            successor_bit: None,
+        }
     }
 
     pub fn uniquifier() -> Self {
@@ -112,6 +133,7 @@ pub struct Layout {
     /// For a record of n columns: where its fixed part ends, and how many variable columns it can have.
     shapes: Vec<(usize, usize)>,
     has_sparse: bool,
+    has_dropped: bool,
     cells_needed: usize,
 }
 
@@ -123,17 +145,27 @@ impl Layout {
         counted.sort_by_key(|field| field.null_bit);
         let mut shapes = vec![(0, 0)];
         for field in counted {
-            let (fixed_end, variables) = shapes[shapes.len() - 1];
-            shapes.push(match field.place {
-                Place::Fixed { offset, length } => (fixed_end.max(offset + length), variables),
-                Place::Bit { offset, .. } => (fixed_end.max(offset + 1), variables),
-                Place::Variable(index) => (fixed_end, variables.max(index + 1)),
-                _ => (fixed_end, variables),
-            });
+            let last = shapes.len() - 1;
+            let count = match field.null_bit {
+                // Two fields share a bit after ALTER COLUMN in place, and a catalog from SQL Server 2000 skips bits.
+                Some(bit) => bit + 1,
+                // That release gave a uniquifier no bit.
+                None if field.role == Role::Uniquifier => last,
+                None => last + 1,
+            };
+            shapes.resize(count.max(last) + 1, shapes[last]);
+            let (fixed_end, variables) = &mut shapes[count.max(last)];
+            match field.place {
+                Place::Fixed { offset, length } => *fixed_end = (offset + length).max(*fixed_end),
+                Place::Bit { offset, .. } => *fixed_end = (offset + 1).max(*fixed_end),
+                Place::Variable(index) => *variables = (index + 1).max(*variables),
+                _ => {}
+            }
         }
         let has_sparse = fields.iter().any(|field| matches!(field.place, Place::Sparse(_)));
         let cells_needed = output.iter().map(|&index| fields[index].cd_index.saturating_add(1)).max().unwrap_or(0);
-        Self { fields, output, shapes, has_sparse, cells_needed }
+        let has_dropped = fields.iter().any(|field| field.role == Role::Dropped);
+        Self { fields, output, shapes, has_sparse, has_dropped, cells_needed }
     }
 
     /// Gives fields, taken in physical order, the places that a freshly built table or index would.
@@ -141,7 +173,7 @@ impl Layout {
         let mut offset = if is_index { INDEX_HEADER_SIZE } else { DATA_HEADER_SIZE };
         let (mut counted, mut variables, mut bits, mut bit_offset) = (0, 0, 0, 0);
         for (position, field) in fields.iter_mut().enumerate() {
-            let ty = field.column.ty;
+            let ty = field.column.stored_type();
             if field.column.sparse {
                 field.place = Place::Sparse(position as u16 + 1);
                 continue;
@@ -222,6 +254,12 @@ impl Layout {
         self.has_sparse
     }
 
+    /// Whether records can hold a column that was dropped or retyped.
+    #[inline]
+    pub fn has_dropped(&self) -> bool {
+        self.has_dropped
+    }
+
     /// The column count of a newly written record.
     #[inline]
     pub fn column_count(&self) -> usize {
@@ -240,13 +278,30 @@ impl Layout {
         match &record.body {
             Body::Compressed(body) => (1..=self.column_count()).contains(&body.column_count),
             Body::Plain(body) => {
-                let shape = self.shapes.get(body.column_count.unwrap_or(self.column_count()));
-                shape.is_some_and(|&(fixed_end, variables)| {
-                    body.fixed.end == (record.start + fixed_end).max(body.fixed.start)
+                // A row of sparse columns alone has no null bitmap, and keeps that form when columns are added.
+                let is_sparse_only = self.has_sparse && body.fixed.is_empty() && !record.kind.is_index();
+                let count = body.column_count.unwrap_or(if is_sparse_only { 0 } else { self.column_count() });
+                self.shapes.get(count).is_some_and(|&(fixed_end, variables)| {
+                    let wanted = (record.start + fixed_end).max(body.fixed.start);
+                    (body.fixed.end == wanted || body.fixed.end > wanted && is_padded_to_minimum(record, body))
                         && body.variable_count <= variables + usize::from(self.has_sparse)
                 })
             }
             Body::Bare => false,
         }
     }
+
+    /// Whether an uncompressed record has room for each of its columns here, whatever else it holds. SQL Server 2000
+    /// kept no trace of a dropped column, though records went on holding it.
+    pub fn lies_within(&self, record: &Record<'_>) -> bool {
+        let Body::Plain(body @ Plain { column_count: Some(count), .. }) = &record.body else { return false };
+        let fixed_end = self.fixed_end(self.column_count().min(*count)).unwrap_or(usize::MAX);
+        body.fixed.end - record.start >= fixed_end && body.variable_count <= count + 1
+    }
+}
+
+/// The server lengthens the fixed part of a row that would be too short for a forwarding stub to replace it.
+fn is_padded_to_minimum(record: &Record<'_>, body: &Plain<'_>) -> bool {
+    let size = record.range().len() - if record.has_version_tag { VERSION_TAG_SIZE } else { 0 };
+    size == MIN_RECORD_SIZE && body.variable_count == 0 && !record.kind.is_index()
 }

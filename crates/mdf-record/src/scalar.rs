@@ -10,6 +10,7 @@ type Result<T> = std::result::Result<T, &'static str>;
 
 const WRONG_SIZE: &str = "the wrong number of bytes for the type";
 const OUT_OF_RANGE: &str = "outside the type's range";
+const TOO_LONG: &str = "the value is longer than its column allows: it is encrypted, or the column's type is wrong";
 pub const MONEY_SCALE: u8 = 4;
 /// `datetime` counts time in 300ths of a second.
 pub const DATETIME_UNITS_PER_DAY: u32 = 300 * 86_400;
@@ -151,6 +152,8 @@ fn plain(ty: SqlType, code_page: CodePage, bytes: &[u8], row: &mut Row) -> Resul
             row.push(Value::DateTime { days: date(rest)?, ticks, scale });
         }
         UniqueIdentifier => row.push(Value::Guid(exactly(bytes)?)),
+        Char(most) | VarChar(Some(most)) if bytes.len() > most.into() => return Err(TOO_LONG),
+        NChar(most) | NVarChar(Some(most)) if bytes.len() > 2 * usize::from(most) => return Err(TOO_LONG),
         Char(_) | VarChar(_) | Text => row.push_text(|out| code_page.decode(bytes, out))?,
         NChar(_) | NVarChar(_) | NText => row.push_text(|out| utf16(bytes, out))?,
         _ => return uncommon(ty, bytes, row),
@@ -176,7 +179,9 @@ fn uncommon(ty: SqlType, bytes: &[u8], row: &mut Row) -> Result<()> {
             }
             row.push(Value::DateTimeOffset { days, ticks, scale, offset });
         }
+        Binary(most) | VarBinary(Some(most)) if bytes.len() > most.into() => return Err(TOO_LONG),
         Binary(_) | VarBinary(_) | Image | RowVersion => row.push(Value::Binary(bytes)),
+        Encrypted => row.push_unsupported(bytes, "it is under Always Encrypted, so its cipher text is given".into()),
         Variant => {
             let (base, collation, value) = open_variant(bytes).ok_or("not a sql_variant envelope")?;
             return plain(base, collation.code_page(), value, row);
@@ -184,7 +189,7 @@ fn uncommon(ty: SqlType, bytes: &[u8], row: &mut Row) -> Result<()> {
         Xml => row.push_text(|out| xml::decode(bytes, out))?,
         HierarchyId => row.push_text(|out| hierarchy_id::decode(bytes, out))?,
         Geometry | Geography => row.push_text(|out| spatial::decode(bytes, ty == Geography, out))?,
-        Vector(_) => row.push_text(|out| vector::decode(bytes, out))?,
+        Vector(_) | HalfVector(_) => row.push_text(|out| vector::decode(bytes, out))?,
         _ => row.push_unsupported(bytes, format!("{ty} values are given as their stored bytes")),
     }
     Ok(())
@@ -230,7 +235,7 @@ fn with_leading_zeros<'a>(bytes: &[u8], size: usize, buffer: &'a mut [u8; 16]) -
 }
 
 fn pad(out: &mut String, length: u16, used: usize) -> Result<()> {
-    out.extend(std::iter::repeat_n(' ', usize::from(length).checked_sub(used).ok_or(WRONG_SIZE)?));
+    out.extend(std::iter::repeat_n(' ', usize::from(length).checked_sub(used).ok_or(TOO_LONG)?));
     Ok(())
 }
 
@@ -248,7 +253,15 @@ fn compressed(ty: SqlType, code_page: CodePage, bytes: &[u8], row: &mut Row) -> 
         Decimal { precision, scale, .. } => {
             return decimal(vardecimal::decode(bytes, scale)?, precision, scale).map(|value| row.push(value));
         }
-        NVarChar(Some(_)) => return row.push_text(|out| compressed_unicode(bytes, out)),
+        NVarChar(Some(most)) => {
+            return row.push_text(|out| {
+                let start = out.len();
+                compressed_unicode(bytes, out)?;
+                // No character takes less than a byte, so only a long value needs counting.
+                let is_too_long = bytes.len() > most.into() && out[start..].encode_utf16().count() > most.into();
+                if is_too_long { Err(TOO_LONG) } else { Ok(()) }
+            });
+        }
         Char(length) => {
             return row.push_text(|out| code_page.decode(bytes, out).and_then(|()| pad(out, length, bytes.len())));
         }
@@ -259,7 +272,7 @@ fn compressed(ty: SqlType, code_page: CodePage, bytes: &[u8], row: &mut Row) -> 
                 pad(out, length, out[start..].encode_utf16().count())
             });
         }
-        Binary(length) if bytes.len() > length.into() => return Err(WRONG_SIZE),
+        Binary(length) if bytes.len() > length.into() => return Err(TOO_LONG),
         Binary(length) => {
             row.push_padded_binary(bytes, length.into());
             return Ok(());

@@ -48,6 +48,10 @@ pub enum SqlType {
     Clr,
     /// A system type id that this reader does not know, or one with impossible parameters.
     Unknown(u8),
+    /// A `vector` of half-precision numbers, with its stored size in bytes.
+    HalfVector(u16),
+    /// The cipher text that a column under Always Encrypted holds in place of its declared type.
+    Encrypted,
 }
 
 use SqlType::*;
@@ -131,7 +135,8 @@ impl SqlType {
 
     /// `varbinary(max)` in place of a structured type.
     pub fn opaque(self) -> Self {
-        if matches!(self, Xml | HierarchyId | Geometry | Geography | Vector(_) | Json | Clr) {
+        if matches!(self, Xml | HierarchyId | Geometry | Geography | Vector(_) | HalfVector(_) | Json | Clr | Encrypted)
+        {
             VarBinary(None)
         } else {
             self
@@ -147,7 +152,7 @@ impl SqlType {
     fn system_entry(self) -> Option<&'static (u8, &'static str, SqlType)> {
         let stored_as = match self {
             HierarchyId | Geometry | Geography => Clr,
-            Vector(_) => VarBinary(None),
+            Vector(_) | HalfVector(_) | Encrypted => VarBinary(None),
             other => other,
         };
         SYSTEM_TYPES.iter().find(|entry| match (entry.2, stored_as) {
@@ -165,7 +170,7 @@ impl SqlType {
 
     pub fn user_type_id(self) -> u32 {
         match self {
-            Vector(_) => VECTOR_USER_TYPE,
+            Vector(_) | HalfVector(_) => VECTOR_USER_TYPE,
             _ => USER_TYPES.iter().find(|entry| entry.2 == self).map_or(self.system_id().into(), |entry| entry.0),
         }
     }
@@ -198,10 +203,20 @@ impl SqlType {
         match self {
             VarChar(length) | VarBinary(length) => length.map(usize::from),
             NVarChar(length) => length.map(|length| 2 * usize::from(length)),
-            Vector(bytes) => Some(bytes.into()),
+            Vector(bytes) | HalfVector(bytes) => Some(bytes.into()),
             Variant => Some(8016),
             HierarchyId => Some(892),
             other => other.fixed_size(),
+        }
+    }
+
+    /// What `char` and `binary` are stored as where their padding is trimmed.
+    #[inline]
+    pub(crate) fn unpadded(self) -> Self {
+        match self {
+            Char(length) => VarChar(Some(length)),
+            Binary(length) => VarBinary(Some(length)),
+            other => other,
         }
     }
 
@@ -248,6 +263,8 @@ impl fmt::Display for SqlType {
             }
             VarChar(None) | NVarChar(None) | VarBinary(None) => write!(f, "{name}(max)"),
             Vector(bytes) => write!(f, "vector({})", bytes.saturating_sub(Self::VECTOR_HEADER_SIZE) / 4),
+            HalfVector(bytes) => write!(f, "vector({}, float16)", bytes.saturating_sub(Self::VECTOR_HEADER_SIZE) / 2),
+            Encrypted => f.write_str("varbinary(max)"),
             Unknown(id) => write!(f, "type_{id}"),
             _ => f.write_str(name),
         }

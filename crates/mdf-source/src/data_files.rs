@@ -1,9 +1,9 @@
 //! An .mdf and its .ndf files.
 
-use crate::recognise::{Kind, recognise};
+use crate::recognise::{Kind, file_header, recognise};
 use crate::{Access, DataFile, Evidence, OpenError, PageSource, ReadError};
 use mdf_page::{PAGE_SIZE, PageId, file_header::FileHeader};
-use std::{borrow::Cow, fs, path::Path};
+use std::{borrow::Cow, path::PathBuf};
 
 struct Member {
     file: DataFile,
@@ -18,8 +18,8 @@ pub struct DataFiles {
 }
 
 impl DataFiles {
-    pub(crate) fn new(access: Access) -> Self {
-        Self { members: Vec::new(), access, warnings: Vec::new() }
+    pub(crate) fn new(access: Access, warnings: Vec<String>) -> Self {
+        Self { members: Vec::new(), access, warnings }
     }
 
     pub(crate) fn add(&mut self, evidence: Evidence) -> Result<(), OpenError> {
@@ -42,6 +42,25 @@ impl DataFiles {
     fn is_related(&self, header: Option<&FileHeader>) -> bool {
         let known = self.members.iter().find_map(|member| member.binding);
         known.zip(header).is_none_or(|(known, header)| known == header.binding)
+    }
+
+    /// The files beside the first that say that they are data file `wanted` of this database. Where a header is lost,
+    /// the file must have the catalog's name for it.
+    fn candidates(&self, wanted: u16, name: &str) -> Vec<(Evidence, Option<FileHeader>)> {
+        let Some(first) = self.members.first().filter(|first| first.evidence.path().is_file()) else {
+            return Vec::new();
+        };
+        let candidate = |path: PathBuf| {
+            let evidence = Evidence::open(&path, self.access).ok()?;
+            let header = file_header(&evidence);
+            let is_related = match header.as_ref().zip(first.binding) {
+                Some((header, binding)) => header.binding == binding,
+                None => has_name(&evidence, name),
+            };
+            let is_it = is_related && matches!(recognise(&evidence), Ok(Kind::DataFile { id, .. }) if id == wanted);
+            is_it.then_some((evidence, header))
+        };
+        first.evidence.neighbours().into_iter().filter_map(candidate).collect()
     }
 
     fn insert(&mut self, id: u16, header: Option<FileHeader>, evidence: Evidence) {
@@ -81,21 +100,20 @@ impl PageSource for DataFiles {
     fn adopt(&mut self, wanted: u16, catalog_path: &str) -> bool {
         // The path is evidence too: only its last part is used, and only to pick among files that are there.
         let name = catalog_path.rsplit(['\\', '/']).next().unwrap_or_default().to_lowercase();
-        let beside = self.members.first().and_then(|primary| primary.evidence.path().parent());
-        let folder = beside.filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-        let entries = fs::read_dir(folder).into_iter().flatten().flatten();
-        for entry in
-            entries.filter(|entry| entry.file_name().to_string_lossy().to_lowercase() == name && entry.path().is_file())
-        {
-            if let Ok(evidence) = Evidence::open(&entry.path(), self.access)
-                && let Ok(Kind::DataFile { id, header }) = recognise(&evidence)
-                && id == wanted
-                && self.is_related(header.as_ref())
-            {
-                self.insert(id, header, evidence);
-                return true;
-            }
+        let mut candidates = self.candidates(wanted, &name);
+        if candidates.iter().any(|(evidence, _)| has_name(evidence, &name)) {
+            candidates.retain(|(evidence, _)| has_name(evidence, &name));
         }
-        false
+        if let [(first, _), (second, _), ..] = &candidates[..] {
+            let (first, second) = (first.path().display(), second.path().display());
+            let warning = format!("both {first} and {second} say that they are data file {wanted}, so neither is read");
+            self.warnings.extend((!self.warnings.contains(&warning)).then_some(warning));
+            return false;
+        }
+        candidates.pop().map(|(evidence, header)| self.insert(wanted, header, evidence)).is_some()
     }
+}
+
+fn has_name(evidence: &Evidence, lower_case: &str) -> bool {
+    evidence.path().file_name().is_some_and(|name| name.to_string_lossy().to_lowercase() == lower_case)
 }

@@ -95,6 +95,16 @@ impl Evidence {
         })
     }
 
+    /// The other regular files in its folder, in order of name.
+    pub(crate) fn neighbours(&self) -> Vec<PathBuf> {
+        let folder = self.path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let entries = std::fs::read_dir(folder).into_iter().flatten().flatten();
+        let mut paths: Vec<_> = entries.map(|entry| entry.path()).filter(|path| path.is_file()).collect();
+        paths.retain(|path| path.file_name() != self.path.file_name());
+        paths.sort();
+        paths
+    }
+
     pub(crate) fn unusable(&self, reason: impl Into<String>) -> OpenError {
         OpenError::Unusable { path: self.path.clone(), reason: reason.into() }
     }

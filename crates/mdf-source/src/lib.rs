@@ -15,9 +15,9 @@ pub use data_files::DataFiles;
 pub use dump::Dump;
 pub use error::{OpenError, ReadError};
 pub use evidence::{Access, Evidence};
-pub use recognise::{Input, Options, looks_encrypted, open, open_evidence};
+pub use recognise::{FileKind, Input, Options, looks_encrypted, open, open_evidence};
 
-use mdf_page::PageId;
+use mdf_page::{Lsn, PageId};
 use std::borrow::Cow;
 
 /// One data file of a database.
@@ -27,6 +27,18 @@ pub struct DataFile {
     pub id: u16,
     /// One more than the last page number at hand.
     pub pages: u32,
+}
+
+/// Two copies of a page whose order in a backup does not settle which is the database's.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Conflict {
+    /// The address that both claim.
+    pub page: PageId,
+    /// The LSN of the copy that is read, if it is a page at all.
+    pub read: Option<Lsn>,
+    /// The LSN of the other.
+    pub passed_over: Lsn,
 }
 
 /// The pages of one database, by address.
@@ -63,7 +75,18 @@ pub trait PageSource: Send + Sync {
         Err(ReadError::PastEnd(0))
     }
 
-    /// Looks beside the primary file for data file `id` under the name that the catalog has for it.
+    /// The pages of which the input holds rival copies. Finding them reads every page that it holds twice.
+    fn conflicts(&self) -> Vec<Conflict> {
+        Vec::new()
+    }
+
+    /// Those of the warnings that another file would cure: a missing stripe, or a differential's full backup.
+    fn absences(&self) -> &[String] {
+        &[]
+    }
+
+    /// Looks beside the primary file for data file `id`, by the files' headers. The name that the catalog has for it,
+    /// which may be empty, decides between several.
     fn adopt(&mut self, _id: u16, _catalog_path: &str) -> bool {
         false
     }

@@ -29,6 +29,40 @@ pub enum Input {
     Dump(Dump),
 }
 
+/// A kind of file that SQL Server writes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum FileKind {
+    /// An .mdf or .ndf.
+    Data,
+    /// An .ldf.
+    Log,
+    /// A backup of any type.
+    Backup,
+}
+
+impl FileKind {
+    /// What the file is by its content, even with its start destroyed.
+    pub fn of(evidence: &Evidence) -> Option<Self> {
+        match recognise(evidence) {
+            Ok(Kind::DataFile { .. }) => Some(Self::Data),
+            Ok(Kind::Backup) => Some(Self::Backup),
+            Err(OpenError::LogFile { .. }) => Some(Self::Log),
+            _ => None,
+        }
+    }
+}
+
+impl std::fmt::Display for FileKind {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.write_str(match self {
+            Self::Data => "data file",
+            Self::Log => "transaction log",
+            Self::Backup => "backup",
+        })
+    }
+}
+
 pub(crate) enum Kind {
     DataFile { id: u16, header: Option<FileHeader> },
     Backup,
@@ -43,6 +77,8 @@ pub fn open(path: &Path, options: &Options) -> Result<Input, OpenError> {
 
 /// Like [`open`], for files that are already open. `options.with` is not consulted.
 pub fn open_evidence(first: Evidence, more: Vec<Evidence>, options: &Options) -> Result<Input, OpenError> {
+    let (empty, more): (Vec<_>, Vec<_>) = more.into_iter().partition(|other| other.size() == 0);
+    let warnings = empty.iter().map(|file| format!("{} is empty, and adds nothing", file.path().display())).collect();
     match recognise(&first)? {
         Kind::Backup => {
             for other in &more {
@@ -50,19 +86,39 @@ pub fn open_evidence(first: Evidence, more: Vec<Evidence>, options: &Options) ->
                     return Err(other.unusable("it is not a backup, so it cannot be read together with one"));
                 }
             }
-            Ok(Input::Database(Box::new(Backup::open(std::iter::once(first).chain(more).collect(), options.set)?)))
+            Ok(Input::Database(Box::new(Backup::open(
+                std::iter::once(first).chain(more).collect(),
+                options.set,
+                warnings,
+            )?)))
         }
         _ if options.set.is_some() => Err(first.unusable("it is not a backup, so it has no sets to pick from")),
         Kind::DataFile { .. } => {
-            let mut files = DataFiles::new(options.access);
+            let mut files = DataFiles::new(options.access, warnings);
             std::iter::once(first).chain(more).try_for_each(|evidence| files.add(evidence))?;
             Ok(Input::Database(Box::new(files)))
         }
-        _ if !more.is_empty() => Err(first.unusable("it is a page dump, and --with goes with data files and backups")),
+        _ if !more.is_empty() => {
+            Err(first.unusable("it is a page dump, which cannot be read together with other files"))
+        }
         Kind::LoosePages => Ok(Input::Dump(Dump::of_raw_pages(first))),
         Kind::Text if first.size() > MAX_BUFFERED => Err(first.unusable("a text dump may have at most 256 MiB")),
         Kind::Text => Dump::of_text(first).map(Input::Dump),
     }
+}
+
+/// The header on the file's first page, if that is sound.
+pub(crate) fn file_header(evidence: &Evidence) -> Option<FileHeader> {
+    let page = Page::from_disk(evidence.read(0, PAGE_SIZE).ok()?).ok()?;
+    let is_sound = page.header().page_type == PageType::FILE_HEADER && !page.integrity().is_damaged();
+    FileHeader::parse(&page).ok().filter(|_| is_sound)
+}
+
+/// Whether a log's first virtual log file follows the first page: its header starts with 0xAB and names its own offset.
+fn has_first_log_section(head: &[u8]) -> bool {
+    const OWN_OFFSET_AT: usize = 24;
+    let own_offset = mdf_page::Reader::at(head, PAGE_SIZE + OWN_OFFSET_AT).u64("offset");
+    head.get(PAGE_SIZE) == Some(&0xab) && own_offset == Ok(PAGE_SIZE as u64)
 }
 
 pub(crate) fn recognise(evidence: &Evidence) -> Result<Kind, OpenError> {
@@ -75,11 +131,8 @@ pub(crate) fn recognise(evidence: &Evidence) -> Result<Kind, OpenError> {
     if backup::is_backup(&head) {
         return Ok(Kind::Backup);
     }
-    let first_page = head.get(..PAGE_SIZE).and_then(|bytes| Page::from_disk(bytes).ok());
-    let header =
-        first_page.filter(|page| page.header().page_type == PageType::FILE_HEADER && !page.integrity().is_damaged());
-    let header = header.and_then(|page| FileHeader::parse(&page).ok());
-    if header.as_ref().is_some_and(FileHeader::is_log) {
+    let header = file_header(evidence);
+    if header.as_ref().map_or_else(|| has_first_log_section(&head), FileHeader::is_log) {
         return Err(OpenError::LogFile { path: path() });
     }
 

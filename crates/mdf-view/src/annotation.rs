@@ -144,6 +144,8 @@ pub struct Annotated {
     pub sections: Vec<Section>,
     pub problems: Vec<Problem>,
     claimed: Vec<bool>,
+    /// What a dump has left out of the records that it shows.
+    lacking: Vec<Range<usize>>,
 }
 
 impl Annotated {
@@ -180,6 +182,16 @@ impl Annotated {
 
     pub(crate) fn begin(&mut self, title: impl Into<String>, range: Range<usize>) -> &mut Section {
         self.sections.push_mut(Section { title: title.into(), range, ..Section::default() })
+    }
+
+    /// Keeps any span from claiming these bytes, which are only placeholders.
+    pub(crate) fn mark_lacking(&mut self, range: Range<usize>) {
+        self.claimed[range.clone()].fill(true);
+        self.lacking.push(range);
+    }
+
+    pub(crate) fn has(&self, range: &Range<usize>) -> bool {
+        self.lacking.iter().all(|gap| gap.end <= range.start || range.end <= gap.start)
     }
 
     pub(crate) fn is_unclaimed(&self, range: Range<usize>) -> bool {

@@ -44,11 +44,19 @@ pub fn name(database: &Database) -> String {
     database.boot().map_or_else(file, |boot| boot.name.clone())
 }
 
+/// The rows of all the user's tables.
+pub(crate) fn live_rows(database: &Database) -> u64 {
+    database.user_tables().map(|table| database.count_rows(table)).fold(0, u64::saturating_add)
+}
+
+/// What the database is, from its files, boot page and catalog.
 pub fn of_database(database: &Database) -> Vec<Fact> {
     let store = database.store();
     let data_file = || vec![fact("Kind", "SQL Server data file", json!({"kind": "data file"}))];
     let mut facts = store.source().backup().map_or_else(data_file, of_backup);
     if let Some(boot) = database.boot() {
+        // SQL Server 7.0 has no collation ids.
+        let has_collation = boot.version >= mdf_page::boot::FIRST_READABLE_VERSION;
         let (release, collation) = (release_name(boot.version), Collation(boot.collation));
         let mut created = Row::default();
         scalar::decode(SqlType::DateTime, collation.code_page(), Form::Plain, &boot.created, &mut created);
@@ -61,10 +69,11 @@ pub fn of_database(database: &Database) -> Vec<Fact> {
             fact("Collation", format!("{collation} (code page {code_page})"), json!({"collation": collation.to_string(), "code_page": code_page})),
             fact("Checkpoint", format!("LSN {}", boot.checkpoint), json!({"checkpoint_lsn": boot.checkpoint.to_string(), "family_guid": Value::Guid(boot.family).to_string()})),
         ]);
+        facts.retain(|fact| has_collation || fact.label != "Collation");
     }
     facts.push(files(database));
     let (pages, tables) = (store.page_count(), database.user_tables().count());
-    let rows = database.user_tables().map(Table::row_count).fold(0, u64::saturating_add);
+    let rows = live_rows(database);
     facts.push(fact(
         "Size",
         format!("{}, {}", words::size(pages * PAGE_SIZE as u64), words::count(pages, "page")),
@@ -187,6 +196,15 @@ pub const TABLE_FIELDS: [&str; 9] =
 
 /// A table's line in a list, with the values of [`TABLE_FIELDS`].
 pub fn of_table(table: &Table) -> Row {
+    table_line(table, table.row_count())
+}
+
+/// [`of_table`], with the rows counted where the catalog's count is not exact.
+pub fn of_table_in(database: &Database, table: &Table) -> Row {
+    table_line(table, database.count_rows(table))
+}
+
+fn table_line(table: &Table, rows: u64) -> Row {
     let base = table.base();
     let storage = base.map_or("unknown".into(), |index| index.kind.to_string());
     let compression = base
@@ -199,7 +217,7 @@ pub fn of_table(table: &Table) -> Row {
         base.into_iter().flat_map(|index| index.units()).fold(0, |sum: u64, unit| sum.saturating_add(unit.used_pages));
     let number = |number: u64| Value::Int(number.try_into().unwrap_or(i64::MAX));
     let partitions = base.map_or(0, |index| index.main_partitions().count()) as u64;
-    let rows = if partitions == 0 { Value::Null } else { number(table.row_count()) };
+    let rows = if partitions == 0 { Value::Null } else { number(rows) };
     let (schema, name) = (Value::Text(&table.schema), Value::Text(&table.name));
     let columns = number(table.stored_columns().count() as u64);
     [

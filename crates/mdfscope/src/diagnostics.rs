@@ -12,8 +12,8 @@ pub struct Diagnostics {
     most: u64,
     problems: Cell<u64>,
     is_incomplete: Cell<bool>,
-    /// An unsupported column is named once, not for each row.
-    unsupported: RefCell<HashSet<String>>,
+    /// What holds for many rows is said once.
+    said_once: RefCell<HashSet<String>>,
     pub progress: indicatif::ProgressBar,
 }
 
@@ -23,7 +23,7 @@ impl Diagnostics {
             most,
             problems: Cell::new(0),
             is_incomplete: Cell::new(false),
-            unsupported: RefCell::default(),
+            said_once: RefCell::default(),
             progress: indicatif::ProgressBar::hidden(),
         }
     }
@@ -52,13 +52,20 @@ impl Diagnostics {
     }
 
     pub fn problem(&self, problem: &Problem) {
-        match problem.kind {
-            ProblemKind::Unsupported if self.unsupported.borrow_mut().insert(problem.message.clone()) => {
-                self.warn(&problem.message)
+        match (problem.kind, problem.remedy) {
+            (ProblemKind::Unsupported | ProblemKind::Unsettled, _) => {
+                if self.is_news(problem) {
+                    self.warn(&problem.message);
+                }
             }
-            ProblemKind::Unsupported => {}
-            _ => self.warn(problem),
+            (_, Some(remedy)) => self.warn(format_args!("{problem}; {}", crate::way_out::of_remedy(remedy))),
+            (_, None) => self.warn(problem),
         }
+    }
+
+    /// Whether the problem has yet to be said. From now on it counts as said.
+    pub fn is_news(&self, problem: &Problem) -> bool {
+        self.said_once.borrow_mut().insert(problem.message.clone())
     }
 
     pub fn problems(&self, problems: &[Problem]) {

@@ -6,6 +6,7 @@ mod diagnostics;
 mod output;
 mod progress;
 mod session;
+mod way_out;
 
 use clap::Parser;
 use diagnostics::Diagnostics;
@@ -33,7 +34,8 @@ fn main() -> ExitCode {
     };
     match outcome {
         Err(error) if !is_closed_pipe(&error) => {
-            diagnostics.say("error", format_args!("{error:#}"));
+            let way_out = way_out::of_error(&error).map_or(String::new(), |advice| format!("; {advice}"));
+            diagnostics.say("error", format_args!("{error:#}{way_out}"));
             ExitCode::from(if error.is::<Usage>() { WRONG_USAGE } else { FAILED })
         }
         _ if is_incomplete => ExitCode::from(INCOMPLETE),

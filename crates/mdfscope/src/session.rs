@@ -10,12 +10,13 @@ use mdf_record::{Collation, ddl, ddl::Definition};
 use mdf_source::{Access, Dump, Evidence, Input, Options};
 use std::io::{IsTerminal, stdout};
 use std::path::Path;
+use std::{cell::RefCell, sync::Arc};
 
 /// A longer `--schema` file is surely not a script.
 const MAX_SCHEMA_SIZE: u64 = 16 << 20;
 
 pub enum Opened {
-    Database(Box<Database>),
+    Database(Arc<Database>),
     Dump(Dump),
 }
 
@@ -31,9 +32,23 @@ impl Opened {
 pub struct Session<'s> {
     pub common: &'s Common,
     pub diagnostics: &'s Diagnostics,
+    databases: RefCell<Vec<Arc<Database>>>,
 }
 
-impl Session<'_> {
+impl<'s> Session<'s> {
+    pub fn new(common: &'s Common, diagnostics: &'s Diagnostics) -> Self {
+        Self { common, diagnostics, databases: RefCell::default() }
+    }
+
+    /// Says what the pages that the command has read show of the state that the server left them in.
+    pub fn finish(self) {
+        for database in self.databases.take() {
+            self.diagnostics.problems(database.persistent_versions().as_slice());
+            if let Some(problem) = database.running_server().filter(|problem| self.diagnostics.is_news(problem)) {
+                self.diagnostics.note(problem);
+            }
+        }
+    }
     /// The format asked for, which must be one of `allowed`; the first is the default.
     pub fn format(&self, allowed: &[Format]) -> Result<Format> {
         let format = self.common.format.unwrap_or(allowed[0]);
@@ -62,6 +77,9 @@ impl Session<'_> {
             Input::Dump(dump) => Opened::Dump(dump),
         };
         opened.evidence().into_iter().try_for_each(refuse_as_output)?;
+        if let Opened::Database(database) = &opened {
+            self.databases.borrow_mut().push(database.clone());
+        }
         if let Opened::Database(database) = &opened
             && let Some(backup) = database.store().source().backup()
             && self.common.set.is_none()
@@ -84,17 +102,17 @@ impl Session<'_> {
     }
 
     /// Opens a database whose catalog can be read.
-    pub fn database(&self, path: &Path) -> Result<Database> {
+    pub fn database(&self, path: &Path) -> Result<Arc<Database>> {
         let Opened::Database(database) = self.open(path)? else { bail!(Error::NotADatabase) };
         database.require_catalog()?;
-        Ok(*database)
+        Ok(database)
     }
 
     /// Opens a database for a job that needs only its pages.
-    pub fn pages(&self, path: &Path) -> Result<Database> {
+    pub fn pages(&self, path: &Path) -> Result<Arc<Database>> {
         let Opened::Database(database) = self.open(path)? else { bail!(Error::NotADatabase) };
         self.tolerate_lost_catalog(&database)?;
-        Ok(*database)
+        Ok(database)
     }
 
     /// Warns if there is no catalog, and fails if the pages themselves cannot be understood.
@@ -168,5 +186,8 @@ pub fn refuse_as_output(evidence: &Evidence) -> Result<()> {
         "standard output is redirected to the evidence, {}",
         evidence.path().display()
     );
-    Ok(())
+    match mdf_export::kind_of_file(Path::new("/dev/stdout")) {
+        Some(kind) => bail!("standard output is redirected to a SQL Server {kind}, which could be evidence"),
+        None => Ok(()),
+    }
 }

@@ -15,11 +15,13 @@ pub struct Set {
     pub base: u8,
     /// Whole extents.
     pub data: Vec<u8>,
+    /// The extents that changed while the backup ran.
+    pub second_pass: Vec<u8>,
 }
 
 impl Set {
     pub fn full(id: u8, data: &[u8]) -> Self {
-        Self { kind: b'D', id, base: 0, data: data.into() }
+        Self { kind: b'D', id, data: data.into(), ..Self::default() }
     }
 }
 
@@ -51,6 +53,12 @@ fn block(out: &mut Vec<u8>, kind: &[u8; 4], set_id: u8, streams: impl FnOnce(&mu
     padding(out, b"SPAD", 0);
 }
 
+fn file_mark(out: &mut Vec<u8>) {
+    let mut mark = [&b"SFMB"[..], &[0; 4], &(BLOCK_SIZE as u16).to_le_bytes(), &[0; BLOCK_SIZE - 10]].concat();
+    seal(&mut mark[..52]);
+    out.extend(mark);
+}
+
 /// A plain backup file. `media` tells media sets apart, and `stripe` is its number and their count.
 pub fn plain(media: u8, stripe: (u8, u8), sets: &[Set]) -> Vec<u8> {
     let mut out = Vec::new();
@@ -62,11 +70,14 @@ pub fn plain(media: u8, stripe: (u8, u8), sets: &[Set]) -> Vec<u8> {
         record[200..216].fill(set.base);
         block(&mut out, b"SSET", set.id, |_| {});
         block(&mut out, b"MSCI", 0, |out| stream(out, b"MQCI", &record));
-        block(&mut out, b"MSDA", 0, |out| {
-            padding(out, b"APAD", 24);
-            stream(out, b"MQDA", &[&[0, 0], &set.data[..]].concat());
-        });
+        for pass in [&set.data, &set.second_pass].into_iter().filter(|pass| !pass.is_empty()) {
+            block(&mut out, b"MSDA", 0, |out| {
+                padding(out, b"APAD", 24);
+                stream(out, b"MQDA", &[&[0, 0], &pass[..]].concat());
+            });
+        }
         block(&mut out, b"ESET", 0, |_| {});
+        file_mark(&mut out);
     }
     out
 }
@@ -90,15 +101,17 @@ pub enum Codec {
 
 /// A plain backup in the compressed container of this version.
 pub fn compressed(plain: &[u8], version: u8, codec: Codec) -> std::io::Result<Vec<u8>> {
-    let mut out = [&b"MSSQLBAK"[..], &[version], &[0; 471]].concat();
+    let (first_chunk, header_size, mark) = if version == 1 { (16, 8, 0x80) } else { (480, 28, 0x20) };
+    let mut out = [&b"MSSQLBAK"[..], &[version]].concat();
+    out.resize(first_chunk, 0);
     for chunk in plain.chunks(CHUNK_SIZE) {
         let (kind, payload) = match codec {
-            Codec::Xpress => (0x21, xpress(chunk)),
-            Codec::Zstd => (0x21, zstd::bulk::compress(chunk, 1)?),
-            Codec::Stored => (0x23, chunk.into()),
+            Codec::Xpress => (mark | 1, xpress(chunk)),
+            Codec::Zstd => (mark | 1, zstd::bulk::compress(chunk, 1)?),
+            Codec::Stored => (mark | 3, chunk.into()),
         };
         out.extend([kind, (chunk.len() / SECTOR_SIZE) as u8].into_iter().chain((payload.len() as u16).to_le_bytes()));
-        out.extend(vec![0; if version == 1 { 4 } else { 24 }].into_iter().chain(payload));
+        out.extend(vec![0; header_size - 4].into_iter().chain(payload));
     }
     Ok(out)
 }

@@ -77,15 +77,29 @@ pub(crate) const BASE_TABLES: [(i32, &str, usize, &str); 10] = [
     ),
 ];
 
-/// Written only into a database that has a columnstore.
-pub(crate) const COLUMNSTORE_TABLES: [(i32, &str, usize, &str); 3] = [
-    (35, "syscsrowgroups", 2, "hobt_id bigint, segment_id int, ds_hobtid bigint, row_count int, status int"),
+/// Written only into a database that has rows for them.
+pub(crate) const OPTIONAL_TABLES: [(i32, &str, usize, &str); 6] = [
+    (27, "sysowners", 1, "id int, name sysname, type char(1), sid varbinary(85)"),
+    (
+        60,
+        "sysobjvalues",
+        4,
+        "valclass tinyint, objid int, subobjid int, valnum int, value sql_variant, imageval varbinary(max)",
+    ),
+    (74, "syssingleobjrefs", 3, "class tinyint, depid int, depsubid int, indepid int, indepsubid int, status int"),
+    (
+        35,
+        "syscsrowgroups",
+        2,
+        "hobt_id bigint, segment_id int, ds_hobtid bigint, row_count int, status int, generation bigint",
+    ),
     (
         62,
         "syscscolsegments",
         3,
         "hobt_id bigint, column_id int, segment_id int, version int, encoding_type int, row_count int, status int, \
-        base_id bigint, magnitude float, primary_dictionary_id int, secondary_dictionary_id int, null_value bigint, \
+        base_id bigint, magnitude float, primary_dictionary_id int, secondary_dictionary_id int, min_data_id bigint, \
+         max_data_id bigint, null_value bigint, \
         on_disk_size bigint, data_ptr binary(16)",
     ),
     (

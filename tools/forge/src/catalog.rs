@@ -1,6 +1,6 @@
 //! The catalog rows that describe tables, and the base tables that hold them.
 
-use crate::base_tables::{BASE_TABLES, COLUMNSTORE_TABLES};
+use crate::base_tables::{BASE_TABLES, OPTIONAL_TABLES};
 use crate::file::{File, Unit};
 use crate::system_pages::CREATED_DAY;
 use crate::table::{End, Fate, PartitionWriter, TableSpec, Written};
@@ -94,7 +94,7 @@ impl Default for Catalog {
             (name, spec)
         };
         Self {
-            specs: BASE_TABLES.into_iter().chain(COLUMNSTORE_TABLES).map(spec).collect(),
+            specs: BASE_TABLES.into_iter().chain(OPTIONAL_TABLES).map(spec).collect(),
             rows: BTreeMap::new(),
             units: 100,
             objects: 0,
@@ -120,6 +120,23 @@ impl Catalog {
             .entry(table)
             .or_default()
             .push((self.specs[table].definition.columns.iter().map(value).collect(), self.fate));
+    }
+
+    /// Changes some numbers in the rows that have `wanted` in column `by`, or with no changes removes those rows.
+    pub fn amend(&mut self, table: &str, (by, wanted): (&str, Value<'_>), changes: &[(&str, i64)]) {
+        let (definition, Some(rows)) = (&self.specs[table].definition, self.rows.get_mut(table)) else { return };
+        let is_meant = |row: &Row| definition.position(by).is_some_and(|at| row.get(at) == wanted);
+        rows.retain(|(row, _)| !(changes.is_empty() && is_meant(row)));
+        for (row, _) in rows.iter_mut().filter(|(row, _)| is_meant(row)) {
+            let changed =
+                |name: &str| changes.iter().find(|change| change.0 == name).map(|change| Value::Int(change.1));
+            *row = definition
+                .columns
+                .iter()
+                .zip(row.values())
+                .map(|(column, old)| changed(&column.name).unwrap_or(old))
+                .collect();
+        }
     }
 
     /// The object id of the user table that was added last.
@@ -176,7 +193,7 @@ impl Catalog {
                 ("prec", precision.into()),
                 ("scale", scale.into()),
                 ("collationid", column.collation.0.into()),
-                ("status", flag(is_required, 0x1) | flag(column.sparse, 0x100_0000)),
+                ("status", flag(is_required, 0x1) | flag(!column.is_trimmed, 0x2) | flag(column.sparse, 0x100_0000)),
             ];
             self.add("syscolpars", &numbers, &[("name", Value::Text(&column.name))]);
         }
@@ -332,7 +349,7 @@ impl Catalog {
             &[("class", 50), ("id", DBO)],
             &[("name", Value::Text("dbo")), ("type", Value::Text("")), ("created", CREATED), ("modified", CREATED)],
         );
-        let optional = COLUMNSTORE_TABLES.into_iter().filter(|table| self.rows.contains_key(table.1));
+        let optional = OPTIONAL_TABLES.into_iter().filter(|table| self.rows.contains_key(table.1));
         let tables: Vec<_> = optional.chain(BASE_TABLES).collect();
         for &(id, name, ..) in &tables {
             let spec = self.specs[name].clone();

@@ -65,7 +65,8 @@ pub fn database() -> Result<Vec<u8>> {
 }
 
 /// `Sales` has the same live ids as `Facts`, and an index `Columns` on `Amount`, which is ten times `Id`.
-pub fn nonclustered_database() -> Result<Vec<u8>> {
+/// Its row group is of generation 1, and its delete buffer's entries of `generation`.
+pub fn nonclustered_database(generation: i64) -> Result<Vec<u8>> {
     Forge::bytes("Sales", Protection::Checksum, |forge| {
         let live = (0..100).filter(|id| !DELETED.contains(id)).chain(DELTA);
         let table = TableSpec::new("Sales", "Id int primary key, Amount int", Compression::None)?;
@@ -78,7 +79,7 @@ pub fn nonclustered_database() -> Result<Vec<u8>> {
             [("idmajor", store.table), ("idminor", store.index), ("subid", 1), ("status", 0x12), ("intprop", 2)];
         forge.catalog.add("sysiscols", &amount, &[]);
         let buffer = TableSpec::new("", "Id int, Generation int", Compression::None)?;
-        forge.helper(store, &buffer, DELETE_BUFFER, DELETED.map(|id| integers([id, 1])))?;
+        forge.helper(store, &buffer, DELETE_BUFFER, DELETED.map(|id| integers([id, generation])))?;
         let open = forge.helper(store, &spec, DELTA_STORE, DELTA.map(|id| integers([id * 10, id])))?;
         forge.row_groups(store, &[(COMPRESSED, 100, 0), (OPEN, 0, open)]);
         let mut lobs = LobWriter::new(forge.catalog.new_units()[1]);
@@ -124,6 +125,7 @@ impl Forge<'_> {
                 ("status", state),
                 ("row_count", rows),
                 ("ds_hobtid", delta),
+                ("generation", 1),
             ];
             self.catalog.add("syscsrowgroups", &numbers, &[]);
         }

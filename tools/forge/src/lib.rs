@@ -14,6 +14,7 @@ mod lob;
 pub mod random;
 pub mod samples;
 pub mod segments;
+pub mod sql2000;
 mod system_pages;
 mod table;
 mod tree;

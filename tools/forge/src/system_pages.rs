@@ -9,7 +9,7 @@ use mdf_record::{Collation, Column, Layout, SqlType};
 use std::io::{self, SeekFrom};
 
 /// SQL Server 2016.
-const VERSION: u16 = 852;
+pub(crate) const VERSION: u16 = 852;
 const COMPATIBILITY_LEVEL: u8 = 130;
 const BOOT_RECORD_SIZE: usize = 1644;
 /// The unit that system pages name in their headers.
@@ -68,7 +68,7 @@ impl File<'_> {
         Ok(())
     }
 
-    pub fn write_system_pages(&mut self, name: &str, first_allocation_units: PageId) -> io::Result<()> {
+    pub fn write_system_pages(&mut self, name: &str, version: u16, first_allocation_units: PageId) -> io::Result<()> {
         let space = self.space.clone();
         let pages = space.pfs.len() as u32;
         // The last extent may end in pages that were never written.
@@ -111,7 +111,7 @@ impl File<'_> {
                 }
                 PageType::BOOT => self.write_records(
                     header,
-                    vec![boot_record(name, first_allocation_units, self.space.clone().next_lsn())],
+                    vec![boot_record(name, version, first_allocation_units, self.space.clone().next_lsn())],
                 )?,
                 _ => self.write_records(header, vec![file_header_record(name, pages)])?,
             }
@@ -120,7 +120,7 @@ impl File<'_> {
     }
 }
 
-fn boot_record(name: &str, first_allocation_units: PageId, checkpoint: Lsn) -> Vec<u8> {
+fn boot_record(name: &str, version: u16, first_allocation_units: PageId, checkpoint: Lsn) -> Vec<u8> {
     use mdf_page::boot::*;
     let checkpoint =
         [&checkpoint.log_file.to_le_bytes()[..], &checkpoint.block.to_le_bytes(), &checkpoint.slot.to_le_bytes()]
@@ -129,8 +129,8 @@ fn boot_record(name: &str, first_allocation_units: PageId, checkpoint: Lsn) -> V
         0,
         BOOT_RECORD_SIZE,
         &[
-            (VERSION_AT, &VERSION.to_le_bytes()),
-            (CREATE_VERSION_AT, &VERSION.to_le_bytes()),
+            (VERSION_AT, &version.to_le_bytes()),
+            (CREATE_VERSION_AT, &version.to_le_bytes()),
             (CREATED_AT, &(u64::from(CREATED_DAY) << 32).to_le_bytes()),
             (NAME_AT, &[b' '; NAME_BYTES]),
             (NAME_AT, &utf16(name)),

@@ -232,9 +232,24 @@ impl<'o> Forge<'o> {
         self.catalog.add_user_table(spec, &partitions)
     }
 
+    /// The object id of the table that was added last.
+    pub fn last_table(&self) -> i64 {
+        self.catalog.last_table().into()
+    }
+
+    /// Adds a row to a base table. Numbers that are not given are 0, and other values NULL.
+    pub fn catalog_row(&mut self, table: &'static str, numbers: &[(&str, i64)], others: &[(&str, Value<'_>)]) {
+        self.catalog.add(table, numbers, others);
+    }
+
+    /// Changes numbers in a base table's rows that have a value in a column. With no changes, those rows are removed.
+    pub fn amend_catalog(&mut self, table: &str, having: (&str, Value<'_>), changes: &[(&str, i64)]) {
+        self.catalog.amend(table, having, changes);
+    }
+
     pub fn finish(mut self) -> Result<()> {
         let first_allocation_units = self.catalog.write(&mut self.file, &self.name)?;
-        Ok(self.file.write_system_pages(&self.name, first_allocation_units)?)
+        Ok(self.file.write_system_pages(&self.name, crate::system_pages::VERSION, first_allocation_units)?)
     }
 
     /// A whole database in memory.

@@ -1,6 +1,7 @@
 //! Joins base rows into tables. Any row may be missing, so each table gets as much as survives.
 
-use super::*;
+use super::{BaseRows, Index, IndexKind, Partition, StoredColumn, Table, TableColumn, TableKind, Unit};
+use crate::{Problem, ProblemKind};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// User-defined types have ids from here on.
@@ -35,6 +36,30 @@ impl BaseRows {
         let mut tables: Vec<_> = ids.into_iter().filter_map(|id| self.table(id, &units)).collect();
         tables.sort_by_cached_key(|table| (table.schema.to_lowercase(), table.name.to_lowercase()));
         tables
+    }
+
+    /// What a statement that was cut short, or a lost page, has left of tables.
+    pub(crate) fn loose_ends(&self, tables: &[Table]) -> Vec<Problem> {
+        let loose_end = |table: &Table| {
+            let name = table.full_name();
+            let partitions: Vec<_> = table.base().into_iter().flat_map(Index::main_partitions).collect();
+            // A memory-optimised table and a disabled index keep no pages here.
+            let is_stored_here = table.indexes.iter().all(|index| index.kind != IndexKind::Other && !index.is_disabled);
+            let lacks_unit = |partition: &&Partition| partition.units.is_empty() && partition.row_groups.is_empty();
+            match self.object(table.id) {
+                None => Some(format!("object {} has a rowset but no name, and is listed as {name}", table.id)),
+                Some(_) if table.columns.is_empty() => Some(format!("table {name} has no columns")),
+                Some(_) if is_stored_here && partitions.is_empty() => Some(format!("table {name} has no rowset")),
+                Some(_) if is_stored_here && partitions.iter().any(lacks_unit) => {
+                    Some(format!("table {name} has no allocation unit"))
+                }
+                Some(_) => None,
+            }
+        };
+        let messages = tables.iter().filter(|table| table.kind == TableKind::User).filter_map(loose_end);
+        messages
+            .map(|message| Problem::new(ProblemKind::Catalog, format!("the catalog is half-written: {message}")))
+            .collect()
     }
 
     fn table(&self, id: i32, units: &BTreeMap<u64, Vec<Unit>>) -> Option<Table> {
@@ -73,7 +98,7 @@ impl BaseRows {
         for (&(_, index, rowset), partition) in self.rowsets.range((table, i32::MIN, 0)..=(table, i32::MAX, u64::MAX)) {
             let partition = Partition {
                 units: units.get(&rowset).cloned().unwrap_or_default(),
-                stored: self.stored_of(rowset),
+                stored: self.stored_of(rowset, |id| index > 1 || self.columns.contains_key(&(table, id))),
                 ..partition.clone()
             };
             indexes.entry(index).or_insert_with(|| Index::undescribed(index)).partitions.push(partition);
@@ -86,18 +111,30 @@ impl BaseRows {
         indexes.into_values().collect()
     }
 
-    fn stored_of(&self, rowset: u64) -> Vec<StoredColumn> {
+    fn stored_of(&self, rowset: u64, is_declared: impl Fn(i32) -> bool) -> Vec<StoredColumn> {
         let completed = |(key, stored): (&(u64, i32), &StoredColumn)| {
             let mut stored = stored.clone();
             if let Some(&(logical_id, is_dropped)) = self.logical_ids_2005.get(key) {
                 (stored.logical_id, stored.is_dropped, stored.is_uniquifier) =
                     (logical_id, is_dropped, logical_id == 0);
             }
+            if !stored.is_dropped && !is_declared(stored.logical_id) {
+                let mut others = self.other_logical_ids.get(key).into_iter().flatten().copied();
+                stored.logical_id = others.find(|&id| is_declared(id)).unwrap_or(stored.logical_id);
+            }
+            if let Some(&place) = self.upper_places.get(key) {
+                stored.upper = place;
+            }
             if let Some(value) = self.added_values.get(key) {
                 stored.added_value = value.clone();
             }
             stored
         };
-        self.stored.range((rowset, i32::MIN)..=(rowset, i32::MAX)).map(completed).collect()
+        let all: Vec<_> = self.stored.range((rowset, i32::MIN)..=(rowset, i32::MAX)).map(completed).collect();
+        // ALTER COLUMN in place leaves a dropped twin. One of the same type tells nothing of the records.
+        let is_idle_twin = |own: &StoredColumn| {
+            own.is_dropped && all.iter().any(|live| live.replaces_in_place(own) && live.ty == own.ty)
+        };
+        all.iter().filter(|own| !is_idle_twin(own)).cloned().collect()
     }
 }

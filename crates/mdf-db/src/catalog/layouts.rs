@@ -1,6 +1,6 @@
 //! A partition's stored columns to the layout of its records.
 
-use super::*;
+use super::{Compression, Index, IndexColumn, Partition, RowsetRole, StoredColumn, StoredPlace, Table, TableColumn};
 use mdf_record::{AddedValue, Column, Field, Layout, Place, Role, SqlType, ddl::Definition};
 
 impl Table {
@@ -14,6 +14,14 @@ impl Table {
         let mut fields: Vec<_> = partition.stored.iter().map(field).collect();
         let is_compressed = matches!(partition.compression, Compression::Row | Compression::Page);
         place(&mut fields, partition.stored.iter().map(|stored| (stored, stored.leaf)), is_compressed, index.id > 1);
+        for (field, dropped) in fields.iter_mut().zip(&partition.stored).filter(|(_, stored)| stored.is_dropped) {
+            // A retyped column keeps its id, which was its physical one unless a key has moved it.
+            let takes_over = |live: &&StoredColumn| {
+                !live.is_dropped && live.logical_id == dropped.physical_id && live.leaf.null_bit > dropped.leaf.null_bit
+            };
+            field.successor_bit =
+                partition.stored.iter().find(takes_over).map(|live| usize::from(live.leaf.null_bit) - 1);
+        }
         let position_of =
             |id: i32| partition.stored.iter().position(|stored| stored.logical_id == id && !stored.is_dropped);
         let output = match (index.id, partition.role) {
@@ -79,7 +87,7 @@ impl Table {
 
     /// Whether the catalog has lost the partition's stored columns, so that they follow from the declared ones.
     pub fn is_layout_assumed(&self, index: &Index, partition: &Partition) -> bool {
-        index.id <= 1 && partition.stored.is_empty()
+        index.id <= 1 && partition.stored.iter().all(|stored| stored.is_uniquifier)
     }
 
     /// The table as a script would declare it.
@@ -87,7 +95,7 @@ impl Table {
         let key = self.base().map_or(Vec::new(), Index::key);
         let names = key.iter().filter_map(|part| Some(self.column(part.column_id)?.column.name.clone())).collect();
         let columns =
-            self.stored_columns().filter(|column| !column.is_column_set).map(|column| column.column.clone()).collect();
+            self.stored_columns().filter(|column| !column.is_column_set).map(TableColumn::as_stored).collect();
         Definition::new(columns, names, self.base().is_some_and(|index| index.is_unique))
     }
 
@@ -109,7 +117,7 @@ impl Table {
         };
         let mut field = match declared {
             Some(declared) => {
-                let mut column = declared.column.clone();
+                let mut column = declared.as_stored();
                 // Narrowing a type changes only the catalog; the records keep the wider form.
                 if column.ty.fixed_size() != stored.ty.fixed_size()
                     && column.ty.fixed_size().and(stored.ty.fixed_size()).is_some()
@@ -160,13 +168,16 @@ fn place<'s>(
     is_index: bool,
 ) {
     // A heap can mix both record formats, so each field gets a place in both.
+    if is_compressed {
+        return place_by_cell(
+            fields,
+            stored.map(|(_, at)| usize::from(at.offset.unsigned_abs()).wrapping_sub(1)).collect(),
+            is_index,
+        );
+    }
     Layout::place_in_order(fields, is_index, false);
     for (field, (stored, at)) in fields.iter_mut().zip(stored) {
         let number = usize::from(at.offset.unsigned_abs());
-        if is_compressed {
-            field.cd_index = number.wrapping_sub(1);
-            continue;
-        }
         field.null_bit = usize::from(at.null_bit).checked_sub(1);
         field.cd_index = field.null_bit.unwrap_or(field.cd_index);
         field.place = match (at.offset, stored.ty.fixed_size().or(stored.ty.max_size())) {
@@ -176,5 +187,17 @@ fn place<'s>(
             (1.., Some(length)) => Place::Fixed { offset: number, length },
             _ => Place::Unknown,
         };
+    }
+}
+
+/// Gives each field its cell of a compressed record, and the place that goes with that cell in an uncompressed one.
+fn place_by_cell(fields: &mut [Field], cells: Vec<usize>, is_index: bool) {
+    // A column that was altered in place shares its cell with its dropped twin, and comes after it.
+    let by_cell: std::collections::BTreeMap<_, _> = cells.iter().copied().zip(fields.iter().cloned()).collect();
+    let (numbers, mut placed): (Vec<_>, Vec<_>) = by_cell.into_iter().unzip();
+    Layout::place_in_order(&mut placed, is_index, false);
+    for (field, cell) in fields.iter_mut().zip(cells) {
+        let twin = &placed[numbers.partition_point(|&number| number < cell)];
+        (field.place, field.null_bit, field.cd_index) = (twin.place, twin.null_bit, cell);
     }
 }

@@ -1,11 +1,20 @@
 //! What the database says about its own tables.
+//!
+//! Each generation of the server keeps that in base tables of its own. A dialect reads them into [`BaseRows`], which
+//! are the same for all, and are joined into [`Table`]s.
 
 mod base_rows;
-mod bootstrap;
 mod build;
+mod definitions;
+mod dialect;
 mod layouts;
 mod model;
+mod named_row;
+mod sql2000;
+mod sql2005;
 
-pub use base_rows::{BaseRows, NamedRow, Object};
-pub(crate) use bootstrap::load;
+pub use base_rows::{BaseRows, Object};
+pub(crate) use definitions::{Definitions, ForeignKey, Text};
+pub(crate) use dialect::{Generation, load, read_rows};
 pub use model::*;
+pub use named_row::{NamedRow, UnreadableColumn};

@@ -67,12 +67,64 @@ pub struct TableColumn {
     pub column: Column,
     /// The name of its alias or CLR type.
     pub type_name: Option<String>,
-    /// Seed and increment.
+    /// It is numbered by the server.
+    pub is_identity: bool,
+    /// An identity's seed and increment, unless the catalog has lost them.
     pub identity: Option<(i128, i128)>,
     pub is_computed: bool,
     pub is_persisted: bool,
     pub is_column_set: bool,
+    /// It is under Always Encrypted, so the records hold cipher text.
+    pub is_encrypted: bool,
+    pub(crate) is_row_guid: bool,
+    pub(crate) is_filestream: bool,
+    pub(crate) is_hidden: bool,
+    /// It was made with `ANSI_PADDING ON`.
+    pub(crate) is_padded: bool,
+    pub(crate) period: Option<Period>,
     pub(crate) default_id: i32,
+    pub(crate) rule_id: i32,
+}
+
+/// A column's part in a temporal table's period.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Period {
+    Start,
+    End,
+}
+
+impl TableColumn {
+    /// An ordinary column.
+    pub(crate) fn new(id: i32, mut column: Column, is_padded: bool) -> Self {
+        column.is_trimmed = !is_padded && column.nullable && matches!(column.ty, SqlType::Char(_) | SqlType::Binary(_));
+        Self {
+            id,
+            column,
+            type_name: None,
+            is_identity: false,
+            identity: None,
+            is_computed: false,
+            is_persisted: false,
+            is_column_set: false,
+            is_encrypted: false,
+            is_row_guid: false,
+            is_filestream: false,
+            is_hidden: false,
+            is_padded,
+            period: None,
+            default_id: 0,
+            rule_id: 0,
+        }
+    }
+
+    /// The column as the records hold it.
+    pub(crate) fn as_stored(&self) -> Column {
+        let mut column = self.column.clone();
+        if self.is_encrypted {
+            column.ty = SqlType::Encrypted;
+        }
+        column
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -229,6 +281,16 @@ pub struct Partition {
 }
 
 impl Partition {
+    /// The only partition of an index without compression.
+    pub(crate) fn of_rows(id: u64, rows: u64) -> Self {
+        let (units, stored, row_groups) = Default::default();
+        Self { id, number: 1, role: RowsetRole::Rows, rows, compression: Compression::None, units, stored, row_groups }
+    }
+
+    /// The units that its off-row values lie in.
+    pub fn off_row_units(&self) -> Vec<UnitId> {
+        self.units.iter().filter(|unit| unit.kind != UnitKind::InRow).map(|unit| unit.id).collect()
+    }
     /// The unit that has, or had, its records. A dropped unit no longer says what it held, but the first was in-row.
     pub fn record_unit(&self) -> Option<&Unit> {
         self.in_row_unit().or(self.units.first().filter(|unit| unit.kind == UnitKind::Dropped))
@@ -257,7 +319,35 @@ pub(crate) struct StoredColumn {
     pub upper: StoredPlace,
 }
 
-#[derive(Debug, Clone, Copy)]
+impl StoredColumn {
+    /// An ordinary column that lies only in the leaves.
+    pub(crate) fn new(id: i32, ty: SqlType, leaf: StoredPlace) -> Self {
+        Self {
+            logical_id: id,
+            physical_id: id,
+            ty,
+            collation: Collation(0),
+            is_dropped: false,
+            is_sparse: false,
+            is_uniquifier: false,
+            is_nullable: true,
+            added_value: AddedValue::Null,
+            leaf,
+            upper: StoredPlace::NOWHERE,
+        }
+    }
+
+    /// Whether this column took over the very bytes of a dropped one.
+    pub(crate) fn replaces_in_place(&self, dropped: &Self) -> bool {
+        !self.is_dropped && self.leaf.offset != 0 && self.leaf == dropped.leaf
+    }
+}
+
+impl StoredPlace {
+    pub(crate) const NOWHERE: Self = Self { offset: 0, null_bit: 0, bit: 0 };
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct StoredPlace {
     /// −n is the nth variable column; 0 is nowhere.
     pub offset: i16,

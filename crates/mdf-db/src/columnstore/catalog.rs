@@ -1,7 +1,7 @@
 //! Row groups, segments and dictionaries, as the catalog lists them.
 
 use super::{MAX_GROUP_ROWS, Room, archive};
-use crate::catalog::{NamedRow, RowsetRole};
+use crate::catalog::{NamedRow, RowsetRole, UnreadableColumn};
 use crate::{Database, Index, Partition, Problem, ProblemKind, Store, Table, Value, lob::LobReader};
 use std::collections::{BTreeMap, HashMap};
 
@@ -66,15 +66,18 @@ pub struct Blob {
     pub size: u64,
     pub is_archived: bool,
     pointer: Vec<u8>,
+    /// The units that its records must lie in.
+    units: Vec<mdf_page::UnitId>,
 }
 
 impl Blob {
-    fn of(row: &NamedRow<'_>) -> Self {
-        Self {
-            size: row.int("on_disk_size") as u64,
-            is_archived: row.int("version") < 0,
+    fn of(row: &NamedRow<'_>, partition: &Partition) -> Result<Self, UnreadableColumn> {
+        Ok(Self {
+            size: row.number("on_disk_size")? as u64,
+            is_archived: row.number("version")? < 0,
             pointer: row.bytes("data_ptr").into(),
-        }
+            units: partition.off_row_units(),
+        })
     }
 
     /// The record at the root of its LOB tree.
@@ -84,7 +87,7 @@ impl Blob {
 
     /// Its bytes, less any archive compression. Damaged pages that they came from are added to `doubts`.
     pub fn read(&self, store: &Store, room: &mut Room, doubts: &mut Vec<Problem>) -> Result<Vec<u8>, String> {
-        let lobs = LobReader::new(store);
+        let lobs = LobReader::new(store).within(&self.units);
         room.spend(self.size.try_into().unwrap_or(usize::MAX), 0).map_err(|error| error.to_string())?;
         let bytes = lobs.bytes(&self.pointer).map_err(|problem| problem.to_string());
         doubts.extend(lobs.take_doubts());
@@ -115,6 +118,32 @@ pub struct SegmentInfo {
     pub dictionaries: [Option<Option<Blob>>; 2],
 }
 
+impl SegmentInfo {
+    /// `dictionaries` is by rowset, column and dictionary.
+    fn of(
+        row: &NamedRow<'_>,
+        partition: &Partition,
+        dictionaries: &HashMap<(u64, i32, i32), Blob>,
+    ) -> Result<Self, UnreadableColumn> {
+        let column = row.identifier("column_id")?;
+        let dictionary = |name| {
+            let id = Some(row.identifier(name)?).filter(|&id| id >= 0);
+            Ok(id.map(|id| dictionaries.get(&(partition.id, column, id)).cloned()))
+        };
+        Ok(Self {
+            column,
+            encoding: Encoding::from_number(row.number("encoding_type")?),
+            rows: (row.number("row_count")? as usize).min(MAX_GROUP_ROWS),
+            base: row.number("base_id")?,
+            magnitude: if let Value::Float(magnitude) = row.get("magnitude") { magnitude } else { f64::NAN },
+            null_id: row.flags("status")?(HAS_NULLS).then(|| row.number("null_value")).transpose()?,
+            id_range: (row.number("min_data_id")?, row.number("max_data_id")?),
+            blob: Blob::of(row, partition)?,
+            dictionaries: [dictionary("primary_dictionary_id")?, dictionary("secondary_dictionary_id")?],
+        })
+    }
+}
+
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct RowGroup {
@@ -124,7 +153,10 @@ pub struct RowGroup {
     pub rows: usize,
     /// The rowset of its delta store.
     pub delta_store: Option<u64>,
+    /// When it was made, in UTC; NULL where the catalog does not say.
     pub created: Value<'static>,
+    /// A delete buffer's entry applies only to row groups of its own generation or an earlier one.
+    pub generation: Option<i64>,
     /// Filled by [`Database::row_groups`].
     pub segments: Vec<SegmentInfo>,
 }
@@ -134,16 +166,19 @@ impl Database {
     pub(crate) fn attach_row_groups(&self, tables: &mut [Table]) -> Vec<Problem> {
         use GroupState::*;
         let mut groups = HashMap::<u64, Vec<RowGroup>>::new();
-        let problems = self.read_system_table("syscsrowgroups", |row| {
-            let state = [Invisible, Open, Closed, Compressed, Tombstone].get(row.int("status") as usize & 0xff);
-            groups.entry(row.int("hobt_id") as u64).or_default().push(RowGroup {
-                id: row.id("segment_id"),
+        let problems = self.read_base_table("syscsrowgroups", |row| {
+            let state = [Invisible, Open, Closed, Compressed, Tombstone].get(row.number("status")? as usize & 0xff);
+            let group = RowGroup {
+                id: row.identifier("segment_id")?,
                 state: state.copied().unwrap_or(Unknown),
-                rows: (row.int("row_count") as usize).min(MAX_GROUP_ROWS),
-                delta_store: Some(row.int("ds_hobtid") as u64).filter(|&id| id != 0),
+                rows: (row.optional_number("row_count")?.unwrap_or(0) as usize).min(MAX_GROUP_ROWS),
+                delta_store: row.optional_number("ds_hobtid")?.map(i64::cast_unsigned).filter(|&id| id != 0),
                 created: row.moment("created_time"),
+                generation: row.optional_number("generation")?,
                 segments: Vec::new(),
-            });
+            };
+            groups.entry(row.number("hobt_id")? as u64).or_default().push(group);
+            Ok(())
         });
         for index in tables.iter_mut().flat_map(|table| &mut table.indexes).filter(|index| index.kind.is_columnstore())
         {
@@ -180,36 +215,23 @@ impl Database {
         };
         let mut partitions: HashMap<_, _> = index.main_partitions().map(listed).collect();
         let mut dictionaries = HashMap::new();
-        let mut problems = self.read_system_table("syscsdictionaries", |row| {
-            let rowset = row.int("hobt_id") as u64;
-            if partitions.contains_key(&rowset) {
-                dictionaries.insert((rowset, row.id("column_id"), row.id("dictionary_id")), Blob::of(&row));
+        let mut problems = self.read_base_table("syscsdictionaries", |row| {
+            if let Some((partition, _)) = partitions.get(&(row.number("hobt_id")? as u64)) {
+                let key = (partition.id, row.identifier("column_id")?, row.identifier("dictionary_id")?);
+                dictionaries.insert(key, Blob::of(&row, partition)?);
             }
+            Ok(())
         });
-        problems.extend(self.read_system_table("syscscolsegments", |row| {
-            let Some((partition, groups)) = partitions.get_mut(&(row.int("hobt_id") as u64)) else { return };
-            let (id, column, rows) =
-                (row.id("segment_id"), row.id("column_id"), (row.int("row_count") as usize).min(MAX_GROUP_ROWS));
-            let dictionary = |name| {
-                Some(row.id(name))
-                    .filter(|&id| id >= 0)
-                    .map(|id| dictionaries.get(&(partition.id, column, id)).cloned())
-            };
+        problems.extend(self.read_base_table("syscscolsegments", |row| {
+            let Some((partition, groups)) = partitions.get_mut(&(row.number("hobt_id")? as u64)) else { return Ok(()) };
+            let (id, segment) = (row.identifier("segment_id")?, SegmentInfo::of(&row, partition, &dictionaries)?);
             // SQL Server 2012 lists no row groups, only their segments.
             let state = if partition.row_groups.is_empty() { GroupState::Compressed } else { GroupState::Unknown };
+            let (rows, created) = (segment.rows, Value::Null);
             let implied =
-                || RowGroup { id, state, rows, delta_store: None, created: Value::Null, segments: Vec::new() };
-            groups.entry(id).or_insert_with(implied).segments.push(SegmentInfo {
-                column,
-                encoding: Encoding::from_number(row.int("encoding_type")),
-                rows,
-                base: row.int("base_id"),
-                magnitude: if let Value::Float(magnitude) = row.get("magnitude") { magnitude } else { f64::NAN },
-                null_id: (row.int("status") & HAS_NULLS != 0).then(|| row.int("null_value")),
-                id_range: (row.int("min_data_id"), row.int("max_data_id")),
-                blob: Blob::of(&row),
-                dictionaries: ["primary_dictionary_id", "secondary_dictionary_id"].map(dictionary),
-            });
+                || RowGroup { id, state, rows, delta_store: None, created, generation: None, segments: Vec::new() };
+            groups.entry(id).or_insert_with(implied).segments.push(segment);
+            Ok(())
         }));
         let in_order = index.main_partitions().filter_map(|partition| partitions.remove(&partition.id));
         let all: Vec<(_, Vec<_>)> =

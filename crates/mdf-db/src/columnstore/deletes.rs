@@ -3,20 +3,21 @@
 use super::{MAX_GROUP_ROWS, RowGroup};
 use crate::catalog::RowsetRole;
 use crate::{Database, Event, Index, Partition, Problem, ProblemKind, Row, Table, Value};
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::ops::ControlFlow;
 
 #[derive(Debug, Default)]
 pub(crate) struct Deletes {
     /// For each row group, one bit per row.
     marked: HashMap<i32, Vec<u64>>,
-    /// A nonclustered columnstore first notes a deleted row by its locator, here spelled out.
-    pub buffered: HashSet<String>,
+    /// A nonclustered columnstore first notes a deleted row by its locator, here spelled out, with the latest
+    /// generation of row groups that the deletion applies to.
+    buffered: HashMap<String, i64>,
     /// The rowset's ids of the locator's columns.
     pub locator: Vec<i32>,
 }
 
-pub(super) fn locator_key<'v>(values: impl Iterator<Item = Value<'v>>) -> String {
+fn locator_key<'v>(values: impl Iterator<Item = Value<'v>>) -> String {
     format!("{:?}", values.collect::<Vec<_>>())
 }
 
@@ -38,9 +39,7 @@ impl Deletes {
             database.scan_rowset(table, index, helper).for_each(|event| {
                 match event {
                     Event::Row(row, _) if helper.role == RowsetRole::DeleteBitmap => deletes.mark(row),
-                    Event::Row(row, _) => {
-                        _ = deletes.buffered.insert(locator_key(row.values().take(row.len().saturating_sub(1))))
-                    }
+                    Event::Row(row, _) => deletes.buffer(row),
                     Event::Problem(problem) => problems.push(Problem {
                         message: format!("{}, so deleted rows may be taken as live", problem.message),
                         ..problem
@@ -59,6 +58,19 @@ impl Deletes {
             }
         }
         deletes
+    }
+
+    fn buffer(&mut self, row: &Row) {
+        let last = row.len().saturating_sub(1);
+        let generation = row.get(last).as_int().unwrap_or(i64::MAX);
+        let known = self.buffered.entry(locator_key(row.values().take(last))).or_insert(generation);
+        *known = generation.max(*known);
+    }
+
+    /// Whether the buffer deletes the group's row with this locator. A later group may hold the row's new version.
+    pub(super) fn is_buffered(&self, group: &RowGroup, locator: &Row) -> bool {
+        let latest = self.buffered.get(&locator_key(locator.values()));
+        latest.is_some_and(|&latest| group.generation.is_none_or(|own| own <= latest))
     }
 
     fn mark(&mut self, row: &Row) {

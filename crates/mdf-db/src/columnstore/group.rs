@@ -1,6 +1,6 @@
 //! The rows of a partition's compressed row groups.
 
-use super::deletes::{Deletes, locator_key};
+use super::deletes::Deletes;
 use super::{ColumnReader, GroupState, Room, RowGroup};
 use crate::scan::PageRows;
 use crate::{Database, Event, Index, Origin, Partition, Problem, ProblemKind, Store, Table, lob::LobReader};
@@ -112,7 +112,7 @@ impl LoadedGroup<'_> {
                 rows.start = number + 1;
                 let mut is_buffered = || {
                     fill(&self.locator, &locator_ids, at, &lobs, &mut reader.row);
-                    source.deletes.buffered.contains(&locator_key(reader.row.values()))
+                    source.deletes.is_buffered(self.group, &reader.row)
                 };
                 let is_marked = marked.get(number / 64).is_some_and(|bits| bits >> (number % 64) & 1 != 0);
                 if source.gives_deleted != (is_marked || !self.locator.is_empty() && is_buffered()) {

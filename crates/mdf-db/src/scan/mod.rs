@@ -1,9 +1,11 @@
 //! A table's or an index's live rows.
 
+mod misfit;
 mod origin;
 mod page_rows;
 mod plan;
 
+pub use misfit::misfit;
 pub use origin::{Origin, Tuple};
 pub(crate) use page_rows::PageRows;
 
@@ -11,7 +13,7 @@ use crate::columnstore::{GroupSource, LoadedGroup};
 use crate::leaves::{Leaves, Shape};
 use crate::lob::LobReader;
 use crate::{PageSet, Problem, ProblemKind, Store, Unit, parallel};
-use mdf_page::PageId;
+use mdf_page::{PageId, UnitId};
 use mdf_record::{Column, Fetched, Field, Layout, OffRow, Row};
 use std::ops::{ControlFlow, Range};
 use std::sync::Arc;
@@ -60,6 +62,14 @@ pub(crate) struct Source {
     pub layout: Layout,
     /// Records must have the layout's exact shape, since it is not the catalog's word.
     pub strict: bool,
+    /// The units that its off-row values must lie in; empty if they are not known.
+    pub off_row_units: Vec<UnitId>,
+}
+
+impl Source {
+    pub(crate) fn new(unit: Unit, shape: Shape, layout: Layout) -> Self {
+        Self { unit, shape, layout, strict: false, off_row_units: Vec::new() }
+    }
 }
 
 /// A share of the work.
@@ -225,7 +235,7 @@ impl<'d> Scan<'d> {
         part: &mut PagePart<'_>,
         mut visit: impl FnMut(Event<'_>) -> ControlFlow<()>,
     ) -> ControlFlow<()> {
-        let lobs = LobReader::new(self.store);
+        let lobs = LobReader::new(self.store).within(&part.source.off_row_units);
         let (off_row, mut rows) = (Handled(&lobs, self.handler), PageRows::default());
         while let Some(step) = part.steps.pop() {
             match step.and_then(|id| self.store.page(id)) {
@@ -234,7 +244,7 @@ impl<'d> Scan<'d> {
                     let Source { layout, strict, .. } = part.source;
                     let flow = rows.read(&page, &mut part.slots_done, &mut visit, |reader, record, ci, origin| {
                         if *strict && !layout.fits(record) {
-                            return Err(crate::loose::misfit(layout, record));
+                            return Err(misfit(layout, record));
                         }
                         reader.decode(layout, record, ci, &off_row)?;
                         let doubts = lobs.take_doubts();
@@ -242,6 +252,9 @@ impl<'d> Scan<'d> {
                         reader.problems.extend(doubts);
                         Ok(())
                     });
+                    if std::mem::take(&mut rows.met_persistent_version) {
+                        self.store.note_persistent_version(&page);
+                    }
                     if flow.is_break() {
                         part.steps.push(Ok(page.header().id));
                         return flow;

@@ -12,6 +12,8 @@ pub(crate) struct PageRows {
     pub row: Row,
     /// Those of the record in hand. They are given their place when they are passed on.
     pub problems: Vec<Problem>,
+    /// A record had a version tag of accelerated database recovery.
+    pub met_persistent_version: bool,
 }
 
 impl PageRows {
@@ -65,7 +67,11 @@ impl PageRows {
         for slot in page.slots().skip(*slots_done) {
             *slots_done += 1;
             let mut origin = shared.at(page, slot.number, slot.offset);
-            let outcome = match &page.record_at(slot.offset) {
+            let record = page.record_at(slot.offset);
+            if let Ok(record @ Record { has_version_tag: true, .. }) = &record {
+                self.met_persistent_version |= record.version_pointer().is_some_and(|pointer| pointer.is_persistent);
+            }
+            let outcome = match &record {
                 Ok(record) if record.kind.is_live_row() && !matches!(record.body, Body::Bare) => {
                     decode(self, record, ci.as_ref(), &mut origin)
                 }

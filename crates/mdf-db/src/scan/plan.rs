@@ -3,8 +3,8 @@
 use super::{Scan, Source};
 use crate::catalog::RowsetRole;
 use crate::columnstore::GroupSource;
-use crate::leaves::Shape;
-use crate::*;
+use crate::leaves::{Leaves, Shape};
+use crate::{Database, Error, Index, PageId, Partition, Problem, ProblemKind, Table, TableKind, Unit, UnitId};
 use mdf_page::{PageHeader, PageType};
 use mdf_record::{Layout, ddl::Definition};
 
@@ -18,6 +18,20 @@ impl Database {
             ))
         };
         self.scan_index(table, table.base().filter(|index| !index.partitions.is_empty()).ok_or_else(lost)?)
+    }
+
+    /// The table's live rows: the catalog's count where that is exact, and otherwise by reading the table's pages.
+    pub fn count_rows(&self, table: &Table) -> u64 {
+        let Some(index) = table.base().filter(|_| !self.counts_are_exact()) else { return table.row_count() };
+        let shape = Shape { leaf_type: index.leaf_type(), in_key_order: false };
+        let units = index.main_partitions().filter_map(Partition::in_row_unit);
+        let leaves = units.flat_map(|unit| Leaves::new(self.store(), unit, shape)).flatten();
+        let rows_on = |page: mdf_page::Page<'_>| {
+            page.slots()
+                .filter(|slot| page.record_at(slot.offset).is_ok_and(|record| record.kind.is_live_row()))
+                .count() as u64
+        };
+        leaves.filter_map(|id| self.store().page(id).ok()).map(rows_on).sum()
     }
 
     /// The leaf rows of one of the table's indexes.
@@ -40,7 +54,8 @@ impl Database {
             let shape = Shape { leaf_type: index.leaf_type(), in_key_order: index.id > 0 };
             match partition.in_row_unit() {
                 Some(unit) => {
-                    sources.push(Source { unit: unit.clone(), shape, layout: table.layout(index, partition), strict })
+                    let source = Source::new(unit.clone(), shape, table.layout(index, partition));
+                    sources.push(Source { strict, off_row_units: partition.off_row_units(), ..source });
                 }
                 None => complain("the catalog has lost its allocation unit"),
             }
@@ -58,7 +73,7 @@ impl Database {
             return Err(Error::NoCatalog(format!("the columns of {name} are lost")));
         }
         // The server does not keep the counts of its own tables exact.
-        let expected = (table.kind == TableKind::User).then(|| (name, index.row_count()));
+        let expected = (table.kind == TableKind::User && self.counts_are_exact()).then(|| (name, index.row_count()));
         Ok(Scan::new(self.store(), columns, sources).expecting(expected, problems))
     }
 
@@ -96,7 +111,7 @@ impl Database {
             |header: &PageHeader| header.level == 0 && header.page_type.holds_rows() && unit.id.accepts(header.unit());
         let leaf = [unit.first_page, unit.root_page].into_iter().filter_map(|id| self.store().header(id)).find(is_leaf);
         let shape = Shape { leaf_type: leaf.map_or(index.leaf_type(), |header| header.page_type), in_key_order: true };
-        Some(Source { unit, shape, layout, strict: false })
+        Some(Source::new(unit, shape, layout))
     }
 
     /// The records of a delete bitmap or a delete buffer.
@@ -116,12 +131,8 @@ impl Database {
             .find(|known| known.id == unit)
             .cloned()
             .unwrap_or(Unit::guessed(unit, PageId::NULL));
-        let source = Source {
-            unit,
-            shape: Shape { leaf_type: PageType::DATA, in_key_order: false },
-            layout: schema.layout(),
-            strict: true,
-        };
+        let shape = Shape { leaf_type: PageType::DATA, in_key_order: false };
+        let source = Source { strict: true, ..Source::new(unit, shape, schema.layout()) };
         Scan::new(self.store(), schema.columns.clone(), vec![source])
     }
 }

@@ -9,7 +9,7 @@ use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::{fs::File, sync::OnceLock};
 
-const FOLDER: &str = "lobs";
+pub(super) const FOLDER: &str = "lobs";
 
 pub(super) fn is_large(ty: SqlType) -> bool {
     use SqlType::*;

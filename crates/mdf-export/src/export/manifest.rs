@@ -30,7 +30,8 @@ pub(super) struct Output {
     pub table: String,
     pub is_recovered: bool,
     pub file: Option<WrittenFile>,
-    pub sqlite_table: Option<String>,
+    /// More than one where SQLite's limit on columns makes it so.
+    pub sqlite_tables: Vec<String>,
     pub columns: Vec<OutputColumn>,
     pub rows: u64,
     pub guarded_cells: u64,
@@ -108,7 +109,7 @@ impl Manifest {
             let file = output.file.as_ref().or(self.sqlite.as_ref());
             json!({"table": output.table, "kind": if output.is_recovered { "recovered" } else { "live" }, "rows": output.rows,
                 "path": file.map(|file| &file.path), "bytes": file.map(|file| file.bytes), "sha256": file.map(|file| &file.sha256),
-                "sqlite_table": output.sqlite_table, "guarded_cells": output.guarded_cells,
+                "sqlite_table": output.sqlite_tables.first(), "sqlite_tables": output.sqlite_tables, "guarded_cells": output.guarded_cells,
                 "columns": output.columns.iter().map(column).collect::<Json>()})
         };
         let sets = database

@@ -1,5 +1,6 @@
 //! A whole database to files, with a manifest of what was written and what was not.
 
+mod earlier;
 mod feed;
 mod hashed;
 mod lobs;
@@ -115,6 +116,12 @@ pub fn export(
         .iter()
         .filter(|_| sqlite.is_none())
         .try_for_each(|stem| destination.check(&places.folder.join(places.file(stem, false))))?;
+    if options.force && sqlite.is_none() {
+        let (manifest, format, shard_count) =
+            (&places.manifest, options.format.extension(), options.shard.map(|shard| shard.1));
+        let evidence_sizes = evidence.iter().map(|file| file.size()).collect();
+        earlier::clear(&places.folder, &earlier::Run { manifest, format, shard_count, evidence_sizes }, &destination)?;
+    }
     if places.manifest.symlink_metadata().is_ok() {
         // An old manifest must not vouch for a run that is cut short.
         std::fs::remove_file(&places.manifest).map_err(writing(&places.manifest))?;
@@ -126,7 +133,11 @@ pub fn export(
         Export { database, options, places: &places, destination: &destination, lobs: &lobs, sqlite, manifest, report };
     let (run, written) = run.hashing(&evidence, || {
         tables.iter().zip(&stems).try_for_each(|(table, stem)| export.live(table, stem))?;
-        if options.recovered { export.recovered(chosen) } else { Ok(()) }
+        if options.recovered {
+            export.recovered(chosen)?;
+        }
+        export.note_unsettled_state();
+        Ok::<_, OutputError>(())
     });
     written?;
     let run = run.map_err(|cause| writing(&places.manifest)(format!("the evidence cannot be hashed: {cause}")))?;
@@ -139,6 +150,13 @@ pub fn export(
 }
 
 impl Export<'_> {
+    fn note_unsettled_state(&mut self) {
+        self.database.look_for_running_server();
+        for problem in self.database.running_server().into_iter().chain(self.database.persistent_versions()) {
+            (self.report)(&problem);
+            self.manifest.add_problem(None, &problem);
+        }
+    }
     fn live(&mut self, table: &Table, stem: &str) -> Result<(), OutputError> {
         let (name, lobs) = (table.full_name(), self.lobs);
         let to_file = |reader: &LobReader<'_>, field: &Field, pointer: &[u8], out: &mut Vec<u8>| {

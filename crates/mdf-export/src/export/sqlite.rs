@@ -10,6 +10,8 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 const PIECE_BYTES: usize = 4 << 20;
+/// SQLite's limit. A wider table goes into several, whose rows have the same `rowid`s.
+const MAX_COLUMNS: usize = 2000;
 
 pub(super) struct File {
     connection: Connection,
@@ -34,8 +36,25 @@ fn declared(ty: SqlType) -> &'static str {
     match ty {
         Bit | TinyInt | SmallInt | Int | BigInt => "INTEGER",
         Real | Float => "REAL",
-        Binary(_) | VarBinary(_) | Image | RowVersion | Variant | Json | Clr | Unknown(_) => "BLOB",
+        Binary(_) | VarBinary(_) | Image | RowVersion | Variant | Json | Clr | Encrypted | Unknown(_) => "BLOB",
         _ => "TEXT",
+    }
+}
+
+/// One SQLite table, with its statements.
+struct Part {
+    name: String,
+    create: String,
+    insert: String,
+}
+
+impl Part {
+    fn new(name: String, columns: &[OutputColumn]) -> Self {
+        let list: Vec<_> =
+            columns.iter().map(|column| format!("{} {}", quoted(&column.name), column.stored_as)).collect();
+        let create = format!("CREATE TABLE IF NOT EXISTS {} ({})", quoted(&name), list.join(", "));
+        let insert = format!("INSERT INTO {} VALUES ({})", quoted(&name), vec!["?"; list.len()].join(", "));
+        Self { name, create, insert }
     }
 }
 
@@ -104,11 +123,7 @@ impl File {
 
     pub fn add_table(&mut self, rows: Rows<'_>) -> Result<(), OutputError> {
         let is_recovered = rows.output.is_recovered;
-        let name = self.tables.distinct(&usable(&format!(
-            "{}{}",
-            rows.output.table,
-            if is_recovered { " (recovered)" } else { "" }
-        )));
+        let name = usable(&format!("{}{}", rows.output.table, if is_recovered { " (recovered)" } else { "" }));
         let mut names = FileNames::default();
         let columns: Vec<_> = rows
             .feed
@@ -116,14 +131,15 @@ impl File {
             .iter()
             .map(|column| OutputColumn::new(names.distinct(&usable(&column.name)), column, declared(column.ty)))
             .collect();
-        let list: Vec<_> =
-            columns.iter().map(|column| format!("{} {}", quoted(&column.name), column.stored_as)).collect();
-        let create = format!("CREATE TABLE IF NOT EXISTS {} ({})", quoted(&name), list.join(", "));
-        let insert = format!("INSERT INTO {} VALUES ({})", quoted(&name), vec!["?"; list.len()].join(", "));
+        let part = |(number, columns)| match number {
+            1 => Part::new(self.tables.distinct(&name), columns),
+            _ => Part::new(self.tables.distinct(&format!("{name} (part {number})")), columns),
+        };
+        let (parts, width): (Vec<_>, _) = ((1..).zip(columns.chunks(MAX_COLUMNS)).map(part).collect(), columns.len());
         rows.output.columns = columns;
         let create = |output: &mut super::Output| {
-            output.sqlite_table = Some(name.clone());
-            self.connection.execute(&create, ()).map(drop)
+            output.sqlite_tables = parts.iter().map(|part| part.name.clone()).collect();
+            parts.iter().try_for_each(|part| self.connection.execute(&part.create, ()).map(drop))
         };
         if !is_recovered {
             create(rows.output).map_err(writing(&self.path))?;
@@ -131,8 +147,12 @@ impl File {
         let add = |piece: Piece, output: &mut super::Output| {
             create(output)?;
             piece.missing.iter().for_each(|&at| output.columns[at].lost_values += 1);
-            let mut insert = self.connection.prepare(&insert)?;
-            piece.cells.chunks(list.len()).try_for_each(|row| insert.execute(params_from_iter(row)).map(drop))
+            for (number, part) in parts.iter().enumerate() {
+                let mut insert = self.connection.prepare(&part.insert)?;
+                let mut shares = piece.cells.chunks(width).filter_map(|row| row.chunks(MAX_COLUMNS).nth(number));
+                shares.try_for_each(|cells| insert.execute(params_from_iter(cells)).map(drop))?;
+            }
+            Ok::<_, rusqlite::Error>(())
         };
         rows.pump(&Cells, |piece, output| add(piece, output).map_err(io::Error::other)).map_err(writing(&self.path))
     }

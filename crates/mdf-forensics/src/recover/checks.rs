@@ -1,5 +1,6 @@
 //! Judges one record on its own.
 
+use super::dropped::{self, Era};
 use super::{Check, Failures};
 use mdf_page::lob::Pointer;
 use mdf_page::record::{compressed, plain};
@@ -21,29 +22,28 @@ pub(super) fn could_start_row(status: u8) -> bool {
 }
 
 /// Whether the framing is exactly as SQL Server writes it, which is stricter than being readable.
-pub(super) fn is_well_framed(layout: &Layout, record: &Record<'_>) -> bool {
+pub(super) fn is_well_framed(record: &Record<'_>) -> bool {
     let status = record.page[record.start];
-    layout.fits(record)
-        && match &record.body {
-            Body::Plain(body) => {
-                body.column_count != Some(0)
-                    && record.page[record.start + 1] <= plain::GHOST_FORWARDED
-                    && (status & plain::HAS_VARIABLE_COLUMNS != 0) != body.variable_ends.is_empty()
-            }
-            Body::Compressed(body) => {
-                let is_long_enough = |cell: CdCell| {
-                    cell.code != CdCode::LONG || cell.complex || cell.range.len() > compressed::MAX_SHORT_LENGTH
-                };
-                let flags_are_known = || {
-                    record.page[body.short_data.end] | compressed::HAS_COMPLEX_COLUMNS
-                        == compressed::TWO_BYTE_OFFSETS | compressed::HAS_COMPLEX_COLUMNS
-                };
-                (status & compressed::HAS_LONG_REGION == 0 || !body.long_ends.is_empty() && flags_are_known())
-                    && body.clusters_agree()
-                    && body.cells().all(is_long_enough)
-            }
-            Body::Bare => false,
+    match &record.body {
+        Body::Plain(body) => {
+            body.column_count != Some(0)
+                && record.page[record.start + 1] <= plain::GHOST_FORWARDED
+                && (status & plain::HAS_VARIABLE_COLUMNS != 0) != body.variable_ends.is_empty()
         }
+        Body::Compressed(body) => {
+            let is_long_enough = |cell: CdCell| {
+                cell.code != CdCode::LONG || cell.complex || cell.range.len() > compressed::MAX_SHORT_LENGTH
+            };
+            let flags_are_known = || {
+                record.page[body.short_data.end] | compressed::HAS_COMPLEX_COLUMNS
+                    == compressed::TWO_BYTE_OFFSETS | compressed::HAS_COMPLEX_COLUMNS
+            };
+            (status & compressed::HAS_LONG_REGION == 0 || !body.long_ends.is_empty() && flags_are_known())
+                && body.clusters_agree()
+                && body.cells().all(is_long_enough)
+        }
+        Body::Bare => false,
+    }
 }
 
 /// Characters that mean the bytes were probably never text.
@@ -97,6 +97,9 @@ impl Judge {
                 failures.add_if(true, Check::Framing);
                 break;
             };
+            let twin = dropped::twin(layout, field).map(|old| (old, dropped::era(field, old, &cell, record, ci)));
+            failures.add_if(matches!(twin, Some((_, Era::Either))), Check::Schema);
+            let field = if let Some((old, Era::Before)) = twin { old } else { field };
             if let Some(check) = self.value(field, &cell, record, ci) {
                 failures.add_if(true, check);
                 first_bad = cell.range().map(|range| range.start).into_iter().chain(first_bad).min();

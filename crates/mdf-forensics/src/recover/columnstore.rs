@@ -1,12 +1,11 @@
 //! The rows that a columnstore has marked as deleted. They stay whole until their row group is rebuilt.
 
-use super::run::ROUND_SIZE;
 use super::{Check, Failures, Recovered, Remnant, State, Subject, Visit};
 use mdf_db::{Database, Event, Origin, Problem, Row, Value};
 use std::ops::ControlFlow;
 
 /// A round's rows are held whole, so it is smaller than a round of remnants.
-const ROUND_VALUES: usize = ROUND_SIZE * 2;
+const ROUND_VALUES: usize = 1 << 21;
 
 pub(super) fn recover(
     database: &Database,
@@ -26,7 +25,7 @@ pub(super) fn recover(
         round.iter().zip(relations).try_for_each(|((row, origin), relation)| {
             let mut failures = Failures::default();
             failures.add_if(origin.damaged, Check::Page);
-            let remnant = Remnant { offset: 0, own_end: 0, slot: None, state: State::Ghost, failures };
+            let remnant = Remnant::new(0..0, None, State::Ghost, failures);
             visit(Recovered { unit: None, origin: *origin, stale_copy: None, remnant, relation, row })
         })
     };

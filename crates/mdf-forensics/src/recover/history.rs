@@ -1,8 +1,8 @@
 //! What deleted catalog rows tell of tables that were dropped, renamed or rebuilt.
 
-use super::subject::{Standing, sources_of};
+use super::subject::{Standing, share_pages, sources_of};
 use super::{Check, Recovery, Subject, infer};
-use mdf_db::catalog::{BaseRows, NamedRow};
+use mdf_db::catalog::NamedRow;
 use mdf_db::{Database, Error, Lsn, PageId, Row, Table, TableKind, UnitId};
 use mdf_page::{Page, PageType};
 use mdf_record::{Layout, ddl::Definition};
@@ -60,7 +60,7 @@ impl<'d> History<'d> {
 
     fn read_from(database: &'d Database, narrow: fn(Recovery<'_>) -> Recovery<'_>) -> Self {
         let is_describing =
-            |table: &&Table| table.kind == TableKind::System && BaseRows::DESCRIBING.contains(&table.id);
+            |table: &&Table| table.kind == TableKind::System && database.base_rows().describing().contains(&table.id);
         let subjects: Vec<_> = database
             .tables()
             .iter()
@@ -84,8 +84,8 @@ impl<'d> History<'d> {
             let (id, subject) = &subjects[*number];
             let row = NamedRow { columns: subject.columns(), row };
             rows.add(*id, row);
-            if subject.name() == Some("sys.sysschobjs") && row.text("type").trim_end() == "U" {
-                names.insert((row.id("id"), format!("{}.{}", rows.schema_name(row.id("nsid")), row.text("name"))));
+            if let Some(object) = rows.object_in(*id, row).filter(|object| object.type_code == "U") {
+                names.insert((object.id, format!("{}.{}", rows.schema_name(object.schema_id), object.name)));
             }
         }
         Self { database, tables: rows.tables(), names }
@@ -115,7 +115,7 @@ impl<'d> History<'d> {
         let former: Vec<_> = with_past
             .into_iter()
             .flat_map(sources_of)
-            .filter(|former| sources.iter().all(|own| own.0 != former.0) && self.has_pages(former.0))
+            .filter(|former| !sources.iter().any(|own| share_pages(own.0, former.0)) && self.has_pages(former.0))
             .collect();
         sources.extend(former);
         let mut subject = Subject::of_table(table, sources, Standing::Live(table));
@@ -135,8 +135,11 @@ impl<'d> History<'d> {
         let as_declared = sources.iter().map(|source| (source.0, table.definition().layout())).collect();
         let unit = sources.iter().map(|source| source.0).find(|&unit| self.has_pages(unit));
         // Only some of its catalog rows may survive, so each layout that they give is tried on the records.
-        let mut described = [sources, as_declared]
-            .map(|sources| Subject { all_units: Vec::new(), ..Subject::of_table(table, sources, standing.clone()) });
+        let mut described = [sources, as_declared].map(|sources| Subject {
+            all_units: Vec::new(),
+            is_from_catalog: false,
+            ..Subject::of_table(table, sources, standing.clone())
+        });
         match unit.map(|unit| (unit, described.iter().position(|subject| self.explains(subject, unit)))) {
             Some((_, Some(position))) => described.swap(0, position),
             Some((unit, None)) => {

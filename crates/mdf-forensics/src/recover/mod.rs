@@ -5,6 +5,7 @@
 
 mod checks;
 mod columnstore;
+mod dropped;
 mod dump;
 mod history;
 mod infer;
@@ -13,16 +14,17 @@ mod off_row;
 pub(crate) mod relation;
 mod remnants;
 mod run;
+mod shapes;
 mod subject;
 mod surviving;
 mod verdict;
 
 pub use dump::{from_dump, subject_of_dump};
 pub use history::{History, Lead, column_list};
-pub use remnants::Remnant;
+
 pub use run::Recovery;
 pub use subject::Subject;
-pub use verdict::{Check, Failures, Relation, State};
+pub use verdict::{Check, Failures, Relation, Remnant, State};
 
 use mdf_db::{Origin, Problem, ProblemKind, Row, UnitId};
 use mdf_page::Page;
@@ -84,6 +86,7 @@ impl Subject<'_> {
         in_use: bool,
         layout: &mdf_record::Layout,
     ) -> Vec<Remnant> {
+        searcher.admits_unlisted_columns = self.is_from_catalog;
         let mut remnants = searcher.search(page, in_use, layout);
         remnants.iter_mut().for_each(|remnant| remnant.failures.add_if(self.is_inferred(), Check::Schema));
         remnants

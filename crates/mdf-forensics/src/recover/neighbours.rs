@@ -1,7 +1,7 @@
 //! Judges a would-be record by what lies around it.
 
 use super::checks::is_fully_compressed;
-use super::remnants::bytes_around;
+use super::verdict::bytes_around;
 use super::{Check, Failures};
 use mdf_page::{Body, CompressionInfo, HEADER_SIZE, PAGE_SIZE, Page, Rebuilt, Record};
 use std::collections::{HashMap, HashSet};
@@ -140,7 +140,8 @@ pub(super) fn judge(
         failures.add_if(!one.has_enough_neighbours(), Check::Neighbours);
         failures.add_if(start >= free_data && !tail_is_current, Check::Dictionary);
         // With a neighbour at each end, an odd value is the record's own. Otherwise it marks where overwriting began.
-        let own_end = [cut, first_bad.filter(|_| !(one.follows && one.precedes)), end].into_iter().flatten().min()?;
+        let own_end =
+            [cut, first_bad.filter(|_| !(one.follows && one.precedes)), end].into_iter().flatten().min()?.max(start);
         let is_a_lead = match framing {
             Framing::Strong => end.is_some() || cut.is_some(),
             Framing::Fair => {

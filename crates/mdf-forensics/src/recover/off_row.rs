@@ -28,9 +28,7 @@ impl SurvivingLobs<'_> {
         if page.integrity().is_damaged() {
             return Err("its page is damaged".into());
         }
-        if !self.units.is_empty() && !self.units.iter().any(|unit| unit.accepts(page.header().unit())) {
-            return Err("its page now belongs to another table".into());
-        }
+
         // Deleting a value can turn its root into a NULL one, which says nothing of what it was.
         let is_meant = |node: &Node| {
             let is_root = matches!(node.kind, lob::SMALL_ROOT | lob::LARGE_ROOT | lob::LARGE_ROOT_2000);
@@ -66,6 +64,7 @@ impl SurvivingLobs<'_> {
 impl OffRow for SurvivingLobs<'_> {
     fn fetch(&self, field: &Field, pointer: &[u8], out: &mut Vec<u8>) -> Result<Fetched, String> {
         LobReader::finding_by(self.store, &|page, rid, blob_id, promised| self.find(page, rid, blob_id, promised))
+            .within(self.units)
             .fetch(field, pointer, out)
     }
 }

@@ -148,6 +148,12 @@ impl Comparison {
         Fingerprint { key, values: self.values_digest(row, &missing, buffer), missing }
     }
 
+    /// The fingerprint of only those values that a short record itself holds, which `is_held` picks by position.
+    pub fn own_fingerprint(&self, row: &Row, is_held: impl Fn(usize) -> bool, buffer: &mut Vec<u8>) -> Fingerprint {
+        let own = row.values().enumerate().map(|(at, value)| if is_held(at) { value } else { Value::Missing });
+        self.fingerprint(&own.collect(), buffer)
+    }
+
     /// What follows for a remnant if this live row has its key.
     fn with_live_row(&self, print: &Fingerprint, live: &Row, buffer: &mut Vec<u8>) -> Relation {
         if self.values_digest(live, &print.missing, buffer) == print.values {

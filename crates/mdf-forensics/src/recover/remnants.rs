@@ -2,45 +2,53 @@
 
 use super::checks::{Judge, could_start_row, is_well_framed};
 use super::neighbours::{self, Candidate, Framing};
-use super::{Check, Failures, State};
+use super::shapes::{Shapes, column_count, has_unlisted_columns};
+use super::verdict::bytes_around;
+use super::{Check, Failures, Remnant, State};
 use mdf_page::record::plain::DATA_HEADER_SIZE;
 use mdf_page::{CompressionInfo, HEADER_SIZE, PAGE_SIZE, Page, PageType, Record, record::compressed};
 use mdf_record::{Layout, Place};
 use std::ops::Range;
-
-/// A record that is not a live row.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Remnant {
-    pub offset: u16,
-    /// Where the bytes that are surely its own stop.
-    pub own_end: u16,
-    pub slot: Option<u16>,
-    pub state: State,
-    pub failures: Failures,
-}
 
 #[derive(Default)]
 pub(crate) struct Searcher {
     judge: Judge,
     /// What the page has in use, in order.
     used: Vec<Range<usize>>,
-}
-
-/// The page, less any bytes that a dump lacks after `offset`.
-pub(super) fn bytes_around<'p>(page: &'p Page<'_>, offset: usize) -> &'p [u8] {
-    let end = page.fragment().map_or(PAGE_SIZE, |fragment| {
-        fragment.known.iter().find(|known| known.contains(&offset)).map_or(0, |known| known.end)
-    });
-    &page.bytes()[..end]
+    pub(super) admits_unlisted_columns: bool,
+    /// The column counts of the page's records that are surely its table's.
+    pub(super) shapes: Shapes,
 }
 
 impl Searcher {
+    fn admits(&self, page: &Page<'_>, layout: &Layout, record: &Record<'_>) -> bool {
+        layout.fits(record) || self.admits_unlisted_columns && has_unlisted_columns(layout, record, page.header())
+    }
+
+    /// Fails the records beyond m_freeData whose shape is neither the table's present one nor vouched for.
+    fn doubt_shapes(&mut self, page: &Page<'_>, layout: &Layout, unslotted: &mut [Remnant]) {
+        let Some(header) = page.known_header() else { return };
+        for remnant in unslotted.iter_mut().filter(|remnant| !remnant.failures.has(Check::Framing)) {
+            let start = usize::from(remnant.offset);
+            let record = Record::parse(bytes_around(page, start), start, 0).ok();
+            let Some(count) = record.as_ref().and_then(column_count).filter(|&count| count != layout.column_count())
+            else {
+                continue;
+            };
+            if remnant.offset < header.free_data && remnant.failures.is_empty() {
+                self.shapes.insert(count);
+            } else if remnant.offset >= header.free_data && !self.shapes.contains(count) {
+                remnant.failures.add_if(true, Check::Framing);
+                remnant.doubted_shape = Some(count as u16);
+            }
+        }
+    }
     /// On a page that is not in use, the rows that slots point to are remnants too.
     pub fn search(&mut self, page: &Page<'_>, in_use: bool, layout: &Layout) -> Vec<Remnant> {
         let is_padding = page.header().page_type == PageType::BACKUP_PADDING;
         // Without its CI record a page's values would come out wrong.
         let Ok(ci) = page.compression_info() else { return Vec::new() };
+        self.shapes = Shapes::default();
         self.used.clear();
         self.used.push(0..ci.as_ref().map_or(HEADER_SIZE, |ci| ci.range.end));
         let mut remnants = if is_padding { Vec::new() } else { self.slotted(page, in_use, layout, ci.as_ref()) };
@@ -58,14 +66,10 @@ impl Searcher {
         let has_a_value = |&(start, own_end, _): &(usize, usize, Failures)| {
             own_end >= start + first_value_end(layout, page.bytes()[start] & compressed::IS_COMPRESSED != 0)
         };
-        let unslotted = |(start, own_end, failures)| Remnant {
-            offset: start as u16,
-            own_end: own_end as u16,
-            slot: None,
-            state,
-            failures,
-        };
-        remnants.extend(judged.into_iter().filter(has_a_value).map(unslotted));
+        let (slotted, unslotted) = (remnants.len(), judged.into_iter().filter(has_a_value));
+        remnants
+            .extend(unslotted.map(|(start, own_end, failures)| Remnant::new(start..own_end, None, state, failures)));
+        self.doubt_shapes(page, layout, &mut remnants[slotted..]);
         if !remnants.is_empty() {
             let is_doubtful = is_padding || page.integrity().is_damaged();
             remnants.iter_mut().for_each(|remnant| remnant.failures.add_if(is_doubtful, Check::Page));
@@ -89,19 +93,17 @@ impl Searcher {
                 continue;
             };
             self.used.push(record.start..record.padded_end());
-            if (record.kind.is_ghost() || !in_use) && could_start_row(record.page[record.start]) && layout.fits(&record)
+            self.shapes.insert(column_count(&record).unwrap_or(0));
+            if (record.kind.is_ghost() || !in_use)
+                && could_start_row(record.page[record.start])
+                && self.admits(page, layout, &record)
             {
                 let mut failures = self.judge.values(layout, &record, ci).0;
                 // A slot vouches for the record, so odd characters are just its content.
                 failures.remove(Check::Text);
                 let state = if in_use { State::Ghost } else { State::Deallocated };
-                remnants.push(Remnant {
-                    offset: record.start as u16,
-                    own_end: record.end as u16,
-                    slot: slot.number,
-                    state,
-                    failures,
-                });
+                let own_end = record.end.min(bytes_around(page, record.start).len());
+                remnants.push(Remnant::new(record.start..own_end, slot.number, state, failures));
             }
         }
         remnants
@@ -111,10 +113,12 @@ impl Searcher {
     fn candidates(&mut self, page: &Page<'_>, layout: &Layout, ci: Option<&CompressionInfo<'_>>) -> Vec<Candidate> {
         let (mut candidates, mut at) = (Vec::new(), 0);
         let fixed_end = layout.fixed_end(layout.column_count()).unwrap_or(0);
-        for used in &self.used {
+        for used in self.used.clone() {
             for start in (at..used.start.min(PAGE_SIZE)).filter(|&start| could_start_row(page.bytes()[start])) {
                 let bytes = bytes_around(page, start);
-                let record = Record::parse(bytes, start, 0).ok().filter(|record| is_well_framed(layout, record));
+                let record = Record::parse(bytes, start, 0)
+                    .ok()
+                    .filter(|record| self.admits(page, layout, record) && is_well_framed(record));
                 match record.and_then(|record| Framing::of(&record, layout.column_count()).zip(Some(record))) {
                     Some((framing, record)) => {
                         let (failures, first_bad) = self.judge.values(layout, &record, ci);

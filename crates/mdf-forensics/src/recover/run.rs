@@ -3,16 +3,17 @@
 use super::off_row::SurvivingLobs;
 use super::relation::Fingerprint;
 use super::remnants::Searcher;
+use super::shapes::Shapes;
 use super::subject::Standing;
 use super::surviving::RemnantReader;
 use super::{Check, Recovered, Relation, Remnant, State, Subject, Visit};
-use mdf_db::{Database, Origin, PageId, Problem, Row, parallel};
+use mdf_db::{Database, Origin, Ownership, PageId, PageSet, Problem, Row, UnitId, parallel};
 use mdf_page::{Page, PageType};
 use mdf_record::NotFollowed;
 use std::ops::ControlFlow;
 
 /// Remnants that are related to the live table in one pass over it. This bounds memory.
-pub(super) const ROUND_SIZE: usize = 1 << 20;
+const ROUND_SIZE: usize = 1 << 20;
 const PART_PAGES: usize = 128;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -26,6 +27,15 @@ struct Found {
     source: u32,
     remnant: Remnant,
     fingerprint: Fingerprint,
+    /// For a record of a doubted shape: of its own values alone. A live row that has them all vouches for the shape.
+    own_fingerprint: Option<Box<Fingerprint>>,
+}
+
+/// What the pages searched so far have given.
+#[derive(Default)]
+struct Round {
+    found: Vec<Found>,
+    shapes: Shapes,
 }
 
 pub struct Recovery<'r> {
@@ -51,42 +61,43 @@ impl<'r> Recovery<'r> {
         }
     }
 
+    /// The pages that the unit's IAM chain has, if the catalog knows the unit.
+    fn owned_pages(&self, unit: UnitId) -> Option<PageSet> {
+        let unit = self.database.base_rows().units().find(|known| known.id == unit)?;
+        Some(Ownership::read(self.database.store(), unit).all_pages())
+    }
+
+    /// The unit's data pages, and its pages in use that no longer say what they are, so that their loss is reported.
+    fn pages_of(&self, unit: UnitId) -> PageSet {
+        let store = self.database.store();
+        let is_data = |id: &PageId| {
+            store.header(*id).is_some_and(|header| header.page_type == PageType::DATA && unit.accepts(header.unit()))
+        };
+        let owned = self.owned_pages(unit);
+        let mut pages = match &owned {
+            Some(owned) if !self.searches_all_pages => owned.iter().filter(is_data).collect(),
+            _ => store.stamped_pages(unit, PageType::DATA),
+        };
+        let others = owned.unwrap_or_default().filtered(&pages, false).into_pages();
+        others
+            .filter(|&id| store.header(id).is_none() && store.is_allocated(id) == Some(true))
+            .for_each(|id| _ = pages.insert(id));
+        pages
+    }
+
     /// Each page that may hold the subject's records, with the source that it belongs to.
     fn locations(&self) -> impl Iterator<Item = (Location, u32)> {
-        let store = self.database.store();
         (0..).zip(&self.subject.sources).flat_map(move |(source, (unit, _))| {
-            let owned = || {
-                let unit = self
-                    .database
-                    .base_rows()
-                    .units()
-                    .find(|known| known.id == *unit)
-                    .filter(|_| !self.searches_all_pages)?;
-                let pages = mdf_db::Ownership::read(store, unit).all_pages().into_pages();
-                Some(
-                    pages
-                        .filter(|&id| {
-                            store.header(id).is_some_and(|header| {
-                                header.page_type == PageType::DATA && unit.id.accepts(header.unit())
-                            })
-                        })
-                        .collect(),
-                )
-            };
-            let (current, stale) =
-                (owned().unwrap_or_else(|| store.stamped_pages(*unit, PageType::DATA)), store.stale_pages_of(*unit));
-            current
-                .into_pages()
-                .map(Location::Current)
-                .chain(stale.into_iter().map(Location::Stale))
-                .map(move |location| (location, source))
+            let current = self.pages_of(*unit).into_pages().map(Location::Current);
+            let stale = self.database.store().stale_pages_of(*unit).into_iter().map(Location::Stale);
+            current.chain(stale).map(move |location| (location, source))
         })
     }
 
-    fn search(&self, part: Vec<(Location, u32)>) -> (Vec<Found>, Vec<Problem>) {
+    fn search(&self, part: Vec<(Location, u32)>) -> (Round, Vec<Problem>) {
         let (mut searcher, mut reader, mut row, mut buffer) =
             (Searcher::default(), RemnantReader::default(), Row::default(), Vec::new());
-        let (mut found, mut problems) = (Vec::new(), Vec::new());
+        let (mut round, mut problems) = (Round::default(), Vec::new());
         for (location, source) in part {
             let Ok(page) = self.page(location).map_err(|problem| problems.push(problem)) else { continue };
             // With its PFS page lost, a page's rows are taken as live: that errs towards missing a row.
@@ -95,60 +106,93 @@ impl<'r> Recovery<'r> {
             let (unit, layout) = &self.subject.sources[source as usize];
             let remnants =
                 self.subject.search(&mut searcher, &page, in_use && self.subject.has_live_rows_in(*unit), layout);
-            let ci = (!remnants.is_empty()).then(|| page.compression_info().ok()).flatten().flatten();
+            round.shapes.add_all(&searcher.shapes);
+            if in_use {
+                problems.extend(Problem::of_integrity(&page));
+            }
+            let ci = page.compression_info().unwrap_or_else(|error| {
+                problems.extend(in_use.then(|| Problem::of_record(page.header().id, None, error)));
+                None
+            });
+            let comparison = &self.subject.comparison;
             for remnant in remnants {
                 reader.read(&page, ci.as_ref(), layout, &remnant, &NotFollowed, &mut row);
-                found.push(Found {
-                    location,
-                    source,
-                    remnant,
-                    fingerprint: self.subject.comparison.fingerprint(&row, &mut buffer),
+                let own_fingerprint = remnant.doubted_shape.map(|count| {
+                    let is_held =
+                        |at: usize| layout.fields()[layout.output_indexes()[at]].null_bit < Some(count.into());
+                    comparison.own_fingerprint(&row, is_held, &mut buffer).into()
                 });
+                let fingerprint = comparison.fingerprint(&row, &mut buffer);
+                round.found.push(Found { location, source, remnant, fingerprint, own_fingerprint });
             }
         }
-        (found, problems)
+        (round, problems)
     }
 
     /// Visits each remnant, unit by unit and in page order.
     pub fn run(&self, report: &mut dyn FnMut(Problem), visit: Visit<'_>) -> ControlFlow<()> {
-        let mut round = Vec::new();
+        // Relating remnants reads the table's pages again, and meets the same damage.
+        let (mut round, mut reported) = (Round::default(), PageSet::default());
+        let report = &mut |problem: Problem| {
+            if problem.slot.is_some() || problem.page.is_none_or(|page| reported.insert(page)) {
+                report(problem);
+            }
+        };
         let ended = parallel::ordered(
             parallel::chunks(self.locations(), PART_PAGES),
             |part| self.search(part),
-            |(found, problems)| {
+            |(part, problems)| {
                 problems.into_iter().for_each(&mut *report);
-                round.extend(found);
-                if round.len() >= ROUND_SIZE && self.finish_round(std::mem::take(&mut round), report, visit).is_break()
-                {
-                    Err(())
-                } else {
-                    Ok(())
+                round.found.extend(part.found);
+                round.shapes.add_all(&part.shapes);
+                if round.found.len() < ROUND_SIZE {
+                    return Ok(());
                 }
+                self.finish_round(&mut round, report, visit).continue_value().ok_or(())
             },
         );
         if ended.is_err() {
             return ControlFlow::Break(());
         }
-        self.finish_round(round, report, visit)?;
+        self.finish_round(&mut round, report, visit)?;
         super::columnstore::recover(self.database, self.subject, report, visit)
     }
 
-    fn finish_round(&self, round: Vec<Found>, report: &mut dyn FnMut(Problem), visit: Visit<'_>) -> ControlFlow<()> {
-        let relations = match self.subject.standing {
-            Standing::Live(table) if !round.is_empty() => {
-                let prints: Vec<_> = round.iter().map(|found| &found.fingerprint).collect();
-                self.subject.comparison.relate(&prints, || self.database.scan(table).ok(), report)
-            }
-            Standing::Dropped => vec![Relation::Deleted; round.len()],
-            _ => vec![Relation::Unknown; round.len()],
+    /// Each remnant's relation to the live table. The shapes that live rows vouch for are added to the round's.
+    fn relate(&self, round: &mut Round, report: &mut dyn FnMut(Problem)) -> Vec<Relation> {
+        let count = round.found.len();
+        let table = match self.subject.standing {
+            Standing::Live(table) if count > 0 => table,
+            Standing::Dropped => return vec![Relation::Deleted; count],
+            _ => return vec![Relation::Unknown; count],
         };
+        let doubted =
+            || round.found.iter().filter_map(|found| found.own_fingerprint.as_deref().zip(found.remnant.doubted_shape));
+        let prints: Vec<_> =
+            round.found.iter().map(|found| &found.fingerprint).chain(doubted().map(|own| own.0)).collect();
+        let mut relations = self.subject.comparison.relate(&prints, || self.database.scan(table).ok(), report);
+        for ((_, shape), _) in
+            doubted().zip(relations.split_off(count)).filter(|(_, relation)| *relation == Relation::Copy)
+        {
+            round.shapes.insert(shape.into());
+        }
+        relations
+    }
+
+    /// Visits the round's remnants, and empties it of them.
+    fn finish_round(&self, round: &mut Round, report: &mut dyn FnMut(Problem), visit: Visit<'_>) -> ControlFlow<()> {
+        let relations = self.relate(round, report);
+        let (shapes, round) = (round.shapes, std::mem::take(&mut round.found));
         let (mut reader, mut row, mut relations) = (RemnantReader::default(), Row::default(), relations.into_iter());
         for on_page in round.chunk_by(|a, b| (a.location, a.source) == (b.location, b.source)) {
             let own_relations: Vec<_> = relations.by_ref().take(on_page.len()).collect();
             let Ok(page) = self.page(on_page[0].location).map_err(&mut *report) else { continue };
             let (ci, (unit, layout)) =
                 (page.compression_info().ok().flatten(), &self.subject.sources[on_page[0].source as usize]);
-            for (&Found { location, remnant, .. }, relation) in on_page.iter().zip(own_relations) {
+            for (&Found { location, mut remnant, .. }, relation) in on_page.iter().zip(own_relations) {
+                if remnant.doubted_shape.is_some_and(|shape| shapes.contains(shape.into())) {
+                    remnant.failures.remove(Check::Framing);
+                }
                 let may_be_in_use =
                     remnant.state == State::Ghost || matches!(relation, Relation::Copy | Relation::Deleted);
                 let lobs =

@@ -21,6 +21,8 @@ pub struct Subject<'d> {
     pub(super) standing: Standing<'d>,
     pub(super) comparison: Comparison,
     pub(super) is_inferred: bool,
+    /// Its layouts are a catalog's, which states each column's offset.
+    pub(super) is_from_catalog: bool,
 }
 
 /// The units and layouts that hold a table's rows.
@@ -28,9 +30,16 @@ pub(super) fn sources_of(table: &Table) -> Vec<(UnitId, Layout)> {
     let bases = table.indexes.iter().filter(|index| index.id <= 1);
     let partitions = bases.flat_map(|index| index.partitions.iter().map(move |partition| (index, partition)));
     let holding_rows = partitions.filter(|(index, partition)| index.holds_records(partition));
-    holding_rows
+    let mut sources: Vec<_> = holding_rows
         .filter_map(|(index, partition)| Some((partition.record_unit()?.id, table.layout(index, partition))))
-        .collect()
+        .collect();
+    sources.dedup_by(|a, b| share_pages(a.0, b.0));
+    sources
+}
+
+/// In SQL Server 2000, a table's data pages had one stamp, whether it was a heap or not.
+pub(super) fn share_pages(one: UnitId, other: UnitId) -> bool {
+    one.accepts(other) || other.accepts(one)
 }
 
 impl<'d> Subject<'d> {
@@ -50,7 +59,16 @@ impl<'d> Subject<'d> {
             }
         }
         let sources = sources.into_iter().map(|(unit, layout)| (unit, aligned(&layout, &columns))).collect();
-        Self { name, columns, sources, all_units: Vec::new(), standing, comparison, is_inferred: false }
+        Self {
+            name,
+            columns,
+            sources,
+            all_units: Vec::new(),
+            standing,
+            comparison,
+            is_inferred: false,
+            is_from_catalog: false,
+        }
     }
 
     pub(super) fn of_table(table: &Table, sources: Vec<(UnitId, Layout)>, standing: Standing<'d>) -> Self {
@@ -58,6 +76,9 @@ impl<'d> Subject<'d> {
         let all_units = table.indexes.iter().flat_map(|index| index.units()).map(|unit| unit.id).collect();
         Self {
             all_units,
+            is_from_catalog: table
+                .base()
+                .is_some_and(|base| base.partitions.iter().all(|own| !table.is_layout_assumed(base, own))),
             ..Self::new(Some(table.full_name()), declared, table.identifying_positions(), sources, standing)
         }
     }

@@ -1,5 +1,39 @@
 //! What is said of each recovered record.
 
+use mdf_page::{PAGE_SIZE, Page};
+
+/// A record that is not a live row.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Remnant {
+    /// Where it starts on its page.
+    pub offset: u16,
+    /// Where the bytes that are surely its own stop.
+    pub own_end: u16,
+    /// The slot that points to it, if one does.
+    pub slot: Option<u16>,
+    /// How it lies on its page.
+    pub state: State,
+    /// The checks that it fails.
+    pub failures: Failures,
+    /// Its column count, if it fails the framing check only because nothing on its page vouches for that count.
+    pub(super) doubted_shape: Option<u16>,
+}
+
+impl Remnant {
+    pub(super) fn new(bytes: std::ops::Range<usize>, slot: Option<u16>, state: State, failures: Failures) -> Self {
+        Self { offset: bytes.start as u16, own_end: bytes.end as u16, slot, state, failures, doubted_shape: None }
+    }
+}
+
+/// The page, less any bytes that a dump lacks after `offset`.
+pub(super) fn bytes_around<'p>(page: &'p Page<'_>, offset: usize) -> &'p [u8] {
+    let end = page.fragment().map_or(PAGE_SIZE, |fragment| {
+        fragment.known.iter().find(|known| known.contains(&offset)).map_or(0, |known| known.end)
+    });
+    &page.bytes()[..end]
+}
+
 /// How the record lies on its page.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
@@ -40,7 +74,7 @@ impl Relation {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Check {
-    /// The record has the table's shape, in the very form that SQL Server writes.
+    /// The record has a shape that the table has or is known to have had, in the very form that SQL Server writes.
     Framing,
     NotNull,
     /// Each value is one that its type and length allow.
@@ -55,7 +89,7 @@ pub enum Check {
     Dictionary,
     /// The page is undamaged, and names the table's allocation unit.
     Page,
-    /// The column types come from a catalog or a schema, and not from inference.
+    /// The column types come from a catalog or a schema, and no value reads differently under a column's former type.
     Schema,
 }
 

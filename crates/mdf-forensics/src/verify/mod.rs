@@ -75,6 +75,8 @@ pub fn database(database: &Database, report: &mut dyn FnMut(Problem)) -> Summary
     maps::check(database, &units, &mut report_new);
     check_row_counts(database, &units, &mut report_new);
     check_columnstores(database, &mut report_new);
+    check_copies(database, &mut report_new);
+    database.running_server().into_iter().chain(database.persistent_versions()).for_each(report_new);
     summary
 }
 
@@ -88,6 +90,21 @@ pub fn dump(dump: &mdf_source::Dump, report: &mut dyn FnMut(Problem)) -> Summary
         checked.owned.clear();
     }
     Summary { pages_in_use: checked.in_use, unprotected_pages: checked.unprotected }
+}
+
+/// A backup should hold a page again only in a later pass, and no older than before.
+fn check_copies(database: &Database, report: &mut dyn FnMut(Problem)) {
+    let store = database.store();
+    for conflict in
+        store.source().conflicts().into_iter().filter(|conflict| store.is_allocated(conflict.page) != Some(false))
+    {
+        let read = conflict.read.map_or("bytes that are no page".into(), |lsn| format!("the one of LSN {lsn}"));
+        let message = format!(
+            "the backup holds conflicting copies of it: {read} is read, and one of LSN {} is passed over",
+            conflict.passed_over
+        );
+        report(Problem::at(conflict.page, ProblemKind::Input, message));
+    }
 }
 
 /// Segments and dictionaries have a structure that no page check sees, so they are read.
@@ -113,7 +130,7 @@ fn check_columnstores(database: &Database, report: &mut dyn FnMut(Problem)) {
 
 fn check_row_counts(database: &Database, units: &BTreeMap<UnitId, Stamped>, report: &mut dyn FnMut(Problem)) {
     // The server does not keep the counts of its own tables exact.
-    for table in database.tables().iter().filter(|table| table.kind == TableKind::User) {
+    for table in database.tables().iter().filter(|table| table.kind == TableKind::User && database.counts_are_exact()) {
         for (index, partition) in
             table.indexes.iter().flat_map(|index| index.main_partitions().map(move |partition| (index, partition)))
         {

@@ -8,6 +8,7 @@ use std::{collections::BTreeSet, ops::Range};
 pub(super) struct Checked {
     pub in_use: u64,
     pub unprotected: u64,
+    met_persistent_version: bool,
     /// The pages that a unit should own, with their live leaf rows.
     pub owned: Vec<(PageId, UnitId, PageType, u16)>,
     /// At most one a page: the first fault usually causes the rest.
@@ -32,6 +33,9 @@ pub(super) fn check(store: &Store, heaps: &BTreeSet<UnitId>, ids: &[PageId]) -> 
                 .then(|| Problem::at(id, ProblemKind::PageId, format!("a {} page cannot be here", header.page_type)))
         };
         let problem = checked.alone(&page, &mut ranges).or_else(wrong_type);
+        if std::mem::take(&mut checked.met_persistent_version) {
+            store.note_persistent_version(&page);
+        }
         checked
             .problems
             .extend(problem.or_else(|| (!heaps.contains(&header.unit())).then(|| siblings(store, header))?));
@@ -44,7 +48,7 @@ impl Checked {
     pub fn alone(&mut self, page: &Page<'_>, ranges: &mut Vec<Range<usize>>) -> Option<Problem> {
         let (header, integrity) = (page.header(), page.integrity());
         self.unprotected += u64::from(matches!(integrity, Integrity::Unprotected | Integrity::TornBitsAgree));
-        let (rows, bad_record) = records(page, ranges);
+        let (rows, bad_record) = records(page, ranges, &mut self.met_persistent_version);
         if header.page_type.holds_rows() || header.page_type.is_lob() {
             self.owned.push((header.id, header.unit(), header.page_type, if header.level == 0 { rows } else { 0 }));
         }
@@ -53,7 +57,11 @@ impl Checked {
 }
 
 /// The page's live rows, and the first thing wrong with its slots and records.
-fn records(page: &Page<'_>, ranges: &mut Vec<Range<usize>>) -> (u16, Option<Problem>) {
+fn records(
+    page: &Page<'_>,
+    ranges: &mut Vec<Range<usize>>,
+    met_persistent_version: &mut bool,
+) -> (u16, Option<Problem>) {
     let header = page.header();
     let about_slots = |message: String| Problem::at(header.id, ProblemKind::SlotArray, message);
     let mut problem = page.slot_array_start().err().map(|error| about_slots(error.to_string()));
@@ -65,8 +73,13 @@ fn records(page: &Page<'_>, ranges: &mut Vec<Range<usize>>) -> (u16, Option<Prob
     let mut rows = 0;
     for slot in page.slots().filter(|_| header.page_type != PageType::SORT) {
         match page.record_at(slot.offset) {
+            Ok(record) if page.lacks(&record.range()) => {
+                let lack = Problem::at(header.id, ProblemKind::Record, mdf_db::loose::NOT_IN_DUMP);
+                _ = problem.get_or_insert(lack.in_slot(slot.number));
+            }
             Ok(record) => {
                 rows += u16::from(record.kind.is_live_row());
+                *met_persistent_version |= record.version_pointer().is_some_and(|pointer| pointer.is_persistent);
                 ranges.push(record.range());
             }
             Err(error) if error.field == "record offset" => {

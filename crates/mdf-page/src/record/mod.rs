@@ -3,10 +3,12 @@
 pub mod compressed;
 pub mod plain;
 mod sparse;
+mod version;
 
 pub use compressed::{CdCell, CdCode, Compressed};
 pub use plain::{Plain, VariableCell};
 pub use sparse::SparseVector;
+pub use version::VersionPointer;
 
 use crate::{FormatError, PageId, Reader, Result, Rid};
 use std::ops::Range;
@@ -163,6 +165,21 @@ impl<'a> Record<'a> {
 
     pub fn child_pointer(&self) -> Option<PageId> {
         Reader::at(self.page, self.child_pointer_range()?.start).page_id("child page").ok()
+    }
+
+    /// Where the row's older version lies, if the record has a version tag.
+    #[inline]
+    pub fn version_pointer(&self) -> Option<VersionPointer> {
+        Reader::at(self.page, self.version_tag()?.start).rid("version pointer").ok().map(VersionPointer::of_stored)
+    }
+
+    /// The stretches that say where the record's cells lie.
+    pub(crate) fn framing(&self) -> [Range<usize>; 2] {
+        match &self.body {
+            Body::Plain(body) => [self.start..body.fixed.start, body.fixed.end..body.variable_ends.end],
+            Body::Compressed(body) => [self.start..body.short_data.start, body.short_data.end..body.long_ends.end],
+            Body::Bare => [self.range(), self.range()],
+        }
     }
 
     pub fn version_tag(&self) -> Option<Range<usize>> {

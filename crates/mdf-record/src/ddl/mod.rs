@@ -1,13 +1,15 @@
 //! Columns from text, for records that come without a catalog: a bare column list, or a script with `CREATE TABLE`.
 
 mod cursor;
+mod fit;
 mod lexer;
 mod parser;
 mod type_names;
 
-use crate::{AddedValue, Cells, Collation, Column, Field, Layout, Role, SqlType};
+pub use fit::Fit;
+
+use crate::{AddedValue, Collation, Column, Field, Layout, Role};
 use cursor::Cursor;
-use mdf_page::{Body, Page, Record};
 
 /// SQL Server's own limit, for a table of sparse columns.
 const MAX_COLUMNS: usize = 30_000;
@@ -90,52 +92,6 @@ impl Definition {
     /// The layout of a table that was built this way and not altered since.
     pub fn layout(&self) -> Layout {
         self.arranged((!self.key.is_empty() && !self.key_is_unique).then_some(self.key.len()), false, false)
-    }
-
-    /// Like [`Self::layout_for`], but the layout must also agree with the offsets that a dump printed. Those can
-    /// show a clustered key that the text left out, and which moves columns.
-    pub fn layout_on(&self, page: &Page<'_>, record: &Record<'_>) -> Option<Layout> {
-        const MOST_TRIED: usize = 64;
-        let mut printed = page.printed_columns(record.start);
-        printed.retain(|column| column.offset != 0 && column.length != 0 && !page.header().has_compression_info());
-        let agrees = |layout: &Layout| {
-            let mut buffer = Vec::new();
-            let Ok(cells) = Cells::new(record, layout, &mut buffer) else { return false };
-            printed.iter().all(|column| {
-                let field = layout.output().find(|field| field.column.name.eq_ignore_ascii_case(&column.name));
-                field.is_none_or(|field| {
-                    cells
-                        .locate(field)
-                        .is_ok_and(|cell| cell.range().is_some_and(|range| range.start == record.start + column.offset))
-                })
-            })
-        };
-        let names: Vec<_> = self.columns.iter().take(MOST_TRIED).map(|column| column.name.clone()).collect();
-        let may_guess = self.key.is_empty() && printed.iter().any(|column| self.position(&column.name).is_some());
-        let keys = names.chunks(1).chain((2..=names.len()).map(|length| &names[..length])).filter(|_| may_guess);
-        let keyed = keys.flat_map(|key| {
-            [true, false]
-                .map(|key_is_unique| Self { key: key.into(), key_is_unique, ..self.clone() }.layout_for(record))
-        });
-        std::iter::once(self.layout_for(record)).chain(keyed).flatten().find(agrees)
-    }
-
-    /// The layout that the record was written in. Its shape shows vardecimal storage, and whether it is an index row.
-    pub fn layout_for(&self, record: &Record<'_>) -> Option<Layout> {
-        let is_index = record.kind.is_index();
-        let uniquifier = (!self.key.is_empty() && !self.key_is_unique && !is_index).then_some(self.key.len());
-        let has_decimal = self.columns.iter().any(|column| matches!(column.ty, SqlType::Decimal { .. }));
-        let mut candidates = vec![self.arranged(uniquifier, is_index, false)];
-        candidates.extend(has_decimal.then(|| self.arranged(uniquifier, is_index, true)));
-        // An index row ends in the uniquifier of its table's key.
-        candidates.extend(is_index.then(|| self.arranged(Some(self.columns.len()), true, false)));
-        let is_whole = |layout: &Layout| match &record.body {
-            Body::Plain(body) => body.column_count.is_none_or(|count| count == layout.column_count()),
-            _ => true,
-        };
-        candidates.retain(|layout| layout.fits(record));
-        let best = candidates.iter().position(is_whole).unwrap_or(0);
-        candidates.into_iter().nth(best)
     }
 
     fn arranged(&self, uniquifier_at: Option<usize>, is_index: bool, vardecimal: bool) -> Layout {

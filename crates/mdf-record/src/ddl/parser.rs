@@ -8,6 +8,8 @@ use std::collections::HashMap;
 pub(super) struct Script {
     pub tables: Vec<Definition>,
     aliases: HashMap<String, SqlType>,
+    /// `SET ANSI_PADDING OFF` is in force.
+    trims_padding: bool,
 }
 
 impl Script {
@@ -23,6 +25,8 @@ impl Script {
                     let base = type_names::parse(&mut cursor, &self.aliases)?;
                     self.aliases.insert(name, base);
                 }
+            } else if cursor.eat("set ansi_padding") {
+                self.trims_padding = cursor.eat("off");
             } else if cursor.eat("alter table") {
                 self.read_alteration(&mut cursor)?;
             } else if let Some(unique) = clustered_index(&mut cursor) {
@@ -110,6 +114,8 @@ impl Script {
                 column.nullable = false;
             } else if item.eat("sparse") {
                 column.sparse = true;
+            } else if item.eat("encrypted with") {
+                column.ty = SqlType::Encrypted;
             } else if item.eat("column_set") {
                 return Ok(());
             } else if item.eat("default") {
@@ -134,6 +140,7 @@ impl Script {
                 }
             }
         }
+        column.is_trimmed = self.trims_padding && column.nullable;
         table.columns.push(column);
         Ok(())
     }

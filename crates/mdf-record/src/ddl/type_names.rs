@@ -57,6 +57,9 @@ pub(super) fn parse(cursor: &mut Cursor<'_>, aliases: &HashMap<String, SqlType>)
         Some(VarBinary(_)) => VarBinary(length_or_max(1)?),
         Some(plain) => plain,
         None if name == "sysname" => NVarChar(Some(128)),
+        None if name == "vector" && arguments.get(1).is_some_and(|base| base.is("float16")) => {
+            HalfVector(SqlType::VECTOR_HEADER_SIZE + 2 * number(0, 1, 1, 3996)?)
+        }
         None if name == "vector" => Vector(SqlType::VECTOR_HEADER_SIZE + 4 * number(0, 1, 1, 3996)?),
         None => {
             let advice = "for an alias type, write its base type or add its CREATE TYPE";

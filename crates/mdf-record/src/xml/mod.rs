@@ -3,7 +3,10 @@
 mod atoms;
 pub(crate) mod column_set;
 
+mod namespaces;
+
 use mdf_page::Reader;
+use namespaces::{Name, Namespaces, declared_prefix};
 
 const SIGNATURE: [u8; 2] = [0xdf, 0xff];
 const FLUSH_NAMES: u8 = 0xe9;
@@ -40,12 +43,16 @@ pub fn decode(bytes: &[u8], out: &mut String) -> Result<(), &'static str> {
         open: Vec::new(),
         at: At::Content,
         after_atom: None,
+        namespaces: Namespaces::default(),
+        declaration: None,
         out,
     };
     // An empty xml value has no header.
     let mut outcome = if bytes.is_empty() { Some(()) } else { document.header() };
     while outcome.is_some() && !document.reader.rest().is_empty() {
-        if document.out.len() > limit || document.open.len().max(document.scopes.len()) > MAX_DEPTH {
+        if document.out.len() + document.namespaces.bytes_required() > limit
+            || document.open.len().max(document.scopes.len()) > MAX_DEPTH
+        {
             return Err("binary XML that expands beyond reason");
         }
         outcome = document.token();
@@ -90,8 +97,8 @@ fn push_escaped(text: &str, in_attribute: bool, out: &mut String) {
 #[derive(Default)]
 struct Names {
     names: Vec<String>,
-    /// Prefix and local name.
-    qualified: Vec<[usize; 2]>,
+    /// Namespace, prefix and local name.
+    qualified: Vec<[usize; 3]>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -110,6 +117,9 @@ struct Document<'a> {
     at: At,
     /// Whether the value just written was text.
     after_atom: Option<bool>,
+    namespaces: Namespaces,
+    /// The prefix that the open attribute declares, and where its value starts in the output.
+    declaration: Option<(String, usize)>,
     out: &'a mut String,
 }
 
@@ -124,25 +134,33 @@ impl Document<'_> {
         number.checked_sub(1).map_or(Some(""), |index| Some(self.scopes.last()?.names.get(index)?))
     }
 
-    fn qualified_name(&mut self) -> Option<String> {
-        let &[prefix, local] = self.scopes.last()?.qualified.get(number(&mut self.reader)?.checked_sub(1)?)?;
+    fn qualified_name(&mut self) -> Option<Name> {
+        let numbers = *self.scopes.last()?.qualified.get(number(&mut self.reader)?.checked_sub(1)?)?;
+        let [namespace, prefix, local] = numbers.map(|number| self.name(number));
         // A namespace declaration has all of its name in the prefix.
-        Some(match (self.name(prefix)?, self.name(local)?) {
+        let text = match (prefix?, local?) {
             ("", only) | (only, "") => only.into(),
             (prefix, local) => format!("{prefix}:{local}"),
-        })
+        };
+        Some(Name { text, prefix: prefix?.into(), namespace: namespace?.into() })
     }
 
     fn enter_content(&mut self) -> Option<()> {
         match std::mem::replace(&mut self.at, At::Content) {
             At::Attribute => return None,
-            At::Tag => self.out.push('>'),
+            At::Tag => {
+                self.namespaces.complete_tag(self.out);
+                self.out.push('>');
+            }
             At::Content => {}
         }
         Some(())
     }
 
     fn end_attribute(&mut self) -> Option<()> {
+        if let Some((prefix, start)) = self.declaration.take() {
+            self.namespaces.declare(&prefix, &self.out[start..]);
+        }
         match std::mem::replace(&mut self.at, At::Tag) {
             At::Content => return None,
             At::Attribute => self.out.push('"'),
@@ -157,8 +175,7 @@ impl Document<'_> {
         match token {
             DEFINE_NAME if names.names.len() < MAX_NAMES => names.names.push(text(reader)?),
             DEFINE_QNAME if names.qualified.len() < MAX_NAMES => {
-                let (_namespace, prefix, local) = (number(reader)?, number(reader)?, number(reader)?);
-                names.qualified.push([prefix, local]);
+                names.qualified.push([number(reader)?, number(reader)?, number(reader)?]);
             }
             FLUSH_NAMES => *names = Names::default(),
             EXTENSION => _ = number(reader).and_then(|length| reader.take(length, "extension").ok())?,
@@ -183,24 +200,24 @@ impl Document<'_> {
         match token {
             ELEMENT => {
                 let name = self.enter_content().and_then(|()| self.qualified_name())?;
-                self.out.extend(["<", &name]);
-                self.open.push(self.out.len() - name.len()..self.out.len());
+                self.out.extend(["<", &name.text]);
+                self.open.push(self.out.len() - name.text.len()..self.out.len());
+                self.namespaces.enter_element();
+                self.namespaces.require(&name);
                 self.at = At::Tag;
             }
             ATTRIBUTE => {
                 let name = self.end_attribute().and_then(|()| self.qualified_name())?;
-                self.out.extend([" ", &name, "=\""]);
+                self.out.extend([" ", &name.text, "=\""]);
+                self.declaration = declared_prefix(&name.text).map(|prefix| (prefix.into(), self.out.len()));
+                // An attribute without a prefix is in no namespace.
+                if self.declaration.is_none() && !name.prefix.is_empty() {
+                    self.namespaces.require(&name);
+                }
                 self.at = At::Attribute;
             }
             END_ATTRIBUTES => self.end_attribute()?,
-            END_ELEMENT => match (self.open.pop()?, std::mem::replace(&mut self.at, At::Content)) {
-                (_, At::Attribute) => return None,
-                (_, At::Tag) => self.out.push_str("/>"),
-                (name, At::Content) => {
-                    let tag = format!("</{}>", &self.out[name]);
-                    self.out.push_str(&tag);
-                }
-            },
+            END_ELEMENT => self.end_element()?,
             COMMENT => {
                 let comment = self.enter_content().and_then(|()| text(&mut self.reader))?;
                 self.out.extend(["<!--", &comment, "-->"]);
@@ -215,10 +232,32 @@ impl Document<'_> {
         Some(())
     }
 
+    fn end_element(&mut self) -> Option<()> {
+        match (self.open.pop()?, std::mem::replace(&mut self.at, At::Content)) {
+            (_, At::Attribute) => return None,
+            (_, At::Tag) => {
+                self.namespaces.complete_tag(self.out);
+                self.out.push_str("/>");
+            }
+            (name, At::Content) => {
+                let tag = format!("</{}>", &self.out[name]);
+                self.out.push_str(&tag);
+            }
+        }
+        self.namespaces.leave_element();
+        Some(())
+    }
+
     fn value(&mut self, token: u8) -> Option<()> {
         let value = match token {
             CDATA => text(&mut self.reader)?,
-            QNAME_VALUE => self.qualified_name()?,
+            QNAME_VALUE => {
+                let name = self.qualified_name()?;
+                if self.at != At::Content {
+                    self.namespaces.require(&name);
+                }
+                name.text
+            }
             _ => atoms::read(token, &mut self.reader)?,
         };
         if self.at == At::Tag && !value.is_empty() {
@@ -264,6 +303,16 @@ mod tests {
             ("7B00 100E00 5B950A 3C00", "1900-01-01T02:00:00+01:00"),
         ];
         known.iter().for_each(|(hex, text)| assert_eq!(xml(hex).as_deref(), Ok(*text), "{hex}"));
+    }
+
+    #[test]
+    fn implied_namespaces_are_declared_once() {
+        // Names: a, u, p, xmlns:p. Then a in u, p:a in u, a in none, and the declaration of p.
+        let names = "F0016100 F0017500 F0017000 F007 78006D006C006E0073003A007000 EF020001 EF020301 EF000001 EF000400";
+        let text = |body: &str| xml(&format!("{names} {body}")).unwrap();
+        assert_eq!(text("F801 F801F7 F803F7 F7"), r#"<a xmlns="u"><a/><a xmlns=""/></a>"#);
+        assert_eq!(text("F803 F602 11017800 F5 F7 F802F7"), r#"<a p:a="x" xmlns:p="u"/><p:a xmlns:p="u"/>"#);
+        assert_eq!(text("F802 F604 11017500 F5 F802F7 F7"), r#"<p:a xmlns:p="u"><p:a/></p:a>"#);
     }
 
     #[test]

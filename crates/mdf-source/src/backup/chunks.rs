@@ -7,14 +7,31 @@ use std::io;
 use std::sync::{Arc, Mutex, PoisonError};
 
 pub const MAGIC: &[u8] = b"MSSQLBAK";
-const FIRST_CHUNK: u64 = 480;
+
 const ENCRYPTED_FLAG: u32 = 0x4;
-const COMPRESSED: u8 = 0x21;
-const STORED: u8 = 0x23;
-const PADDING: u8 = 0x24;
+// A chunk's kind, in the low bits of its first byte.
+const KIND_BITS: u8 = 0x0f;
+const COMPRESSED: u8 = 1;
+const STORED: u8 = 3;
+const PADDING: u8 = 4;
 const ZSTD_MAGIC: &[u8] = b"\x28\xb5\x2f\xfd";
+/// A chunk's header ends in a checksum, which padding does without.
+const CHECKSUM_SIZE: u64 = 4;
 const CACHE_SLOTS: usize = 256;
 const SEARCH_WINDOW: usize = 1 << 20;
+
+/// What differs between the container's versions.
+#[derive(Debug, Clone, Copy)]
+struct Container {
+    first_chunk: u64,
+    header_size: u64,
+    /// The high bits of each chunk's first byte.
+    mark: u8,
+}
+
+/// Written by SQL Server 2008.
+const VERSION_1: Container = Container { first_chunk: 16, header_size: 8, mark: 0x80 };
+const VERSION_2: Container = Container { first_chunk: 480, header_size: 28, mark: 0x20 };
 
 #[derive(Debug, Clone, Copy)]
 struct Chunk {
@@ -74,11 +91,14 @@ impl Chunks {
                 evidence.unusable("it is an encrypted backup, which only a server with its certificate can restore")
             );
         }
-        let chain = Chain { evidence, header_size: if version <= 1 { 8 } else { 28 } };
-        let (mut chunks, mut breaks, mut at, mut start) = (Vec::new(), Vec::new(), FIRST_CHUNK, 0);
+        let chain = Chain { evidence, container: if version <= 1 { VERSION_1 } else { VERSION_2 } };
+        let (mut chunks, mut breaks, mut at, mut start) = (Vec::new(), Vec::new(), chain.container.first_chunk, 0);
         while at < evidence.size() {
             if let Some(size) = chain.file_mark(at) {
-                at += size;
+                let sectors = (size.min(evidence.size() - at) / SECTOR_SIZE as u64) as u8;
+                let mark = Chunk { start, payload_at: at, payload_size: size as u32, sectors, kind: STORED };
+                chunks.extend((sectors > 0).then_some(mark));
+                (at, start) = (at + size, start + mark.size() as u64);
             } else if let Some(chunk) = chain.chunk(at) {
                 at = chunk.next_at();
                 if chunk.kind != PADDING {
@@ -139,7 +159,7 @@ impl Chunks {
 
 struct Chain<'e> {
     evidence: &'e Evidence,
-    header_size: u64,
+    container: Container,
 }
 
 impl Chain<'_> {
@@ -150,12 +170,14 @@ impl Chain<'_> {
     }
 
     fn chunk(&self, at: u64) -> Option<Chunk> {
-        let [kind, sectors, low, high] = (*self.evidence.read(at, 4).ok()?).try_into().ok()?;
+        let [first, sectors, low, high] = (*self.evidence.read(at, 4).ok()?).try_into().ok()?;
+        let kind = (first & !KIND_BITS == self.container.mark).then_some(first & KIND_BITS)?;
         let payload_size = match u16::from_le_bytes([low, high]) {
             0 if kind != PADDING => 1 << 16,
             size => size.into(),
         };
-        let chunk = Chunk { start: 0, payload_at: at + self.header_size, payload_size, sectors, kind };
+        let header_size = self.container.header_size - if kind == PADDING { CHECKSUM_SIZE } else { 0 };
+        let chunk = Chunk { start: 0, payload_at: at + header_size, payload_size, sectors, kind };
         let is_plausible = match kind {
             // The seek index after a chain starts with a count, which could pass for this.
             COMPRESSED | STORED if [low, high] == [0, 0] && chunk.size() < 1 << 16 => false,
@@ -178,7 +200,10 @@ impl Chain<'_> {
             let bytes = self.evidence.read(window, SEARCH_WINDOW).ok()?;
             let mut places = bytes.iter().zip(window..);
             places
-                .find(|&(&byte, at)| byte == COMPRESSED && is_sound(at) || byte == b'S' && self.file_mark(at).is_some())
+                .find(|&(&byte, at)| {
+                    byte == self.container.mark | COMPRESSED && is_sound(at)
+                        || byte == b'S' && self.file_mark(at).is_some()
+                })
                 .map(|found| found.1)
         };
         (from..self.evidence.size()).step_by(SEARCH_WINDOW).find_map(search).unwrap_or(u64::MAX)

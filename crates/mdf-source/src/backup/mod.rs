@@ -2,6 +2,7 @@
 
 mod choice;
 mod chunks;
+mod copies;
 mod index;
 mod medium;
 mod set;
@@ -9,13 +10,14 @@ mod tape;
 
 pub use set::{BackupSet, SetKind};
 
-use crate::{DataFile, Evidence, OpenError, PageSource, ReadError};
+use crate::{Conflict, DataFile, Evidence, OpenError, PageSource, ReadError};
+use copies::Copies;
 use index::{Extent, ExtentIndex};
-use mdf_page::{EXTENT_PAGES, PAGE_SIZE, PageHeader, PageId, PageType, SECTOR_SIZE};
+use mdf_page::{EXTENT_PAGES, PageHeader, PageId, PageType, SECTOR_SIZE};
 use medium::Medium;
 use rayon::prelude::*;
 use std::{borrow::Cow, sync::OnceLock};
-use tape::{Share, Stripe, Tape};
+use tape::{Share, Stretch, Stripe, Tape};
 
 /// What the files of a backup hold.
 #[derive(Debug, Clone)]
@@ -38,6 +40,8 @@ pub(crate) struct Backup {
     runs: Vec<(PageId, u32)>,
     info: BackupInfo,
     warnings: Vec<String>,
+    /// Among the warnings.
+    absences: std::ops::Range<usize>,
     /// Positions in the index, and in the extent.
     stale: OnceLock<Vec<(u32, u8)>>,
 }
@@ -65,29 +69,35 @@ fn gather(tapes: &[Tape]) -> Vec<Shares<'_>> {
     sets
 }
 
-/// Reasons to think that a set is not all there.
-fn shortcomings(shares: &Shares<'_>, media: &[Medium], tapes: &[Tape]) -> Vec<String> {
-    let mut warnings = Vec::new();
+/// The warning for a set that lacks stripes.
+fn missing_stripes(shares: &Shares<'_>, tapes: &[Tape]) -> Option<String> {
     let stripes: Vec<Stripe> = shares.iter().filter_map(|share| tapes[share.0].stripe).collect();
-    let count = stripes.first().map_or(1, |stripe| stripe.count);
-    if shares.len() < count.into() {
-        let absent = (1..=count).filter(|&number| stripes.iter().all(|stripe| stripe.number != number));
-        let absent: Vec<_> = absent.take(64).map(|number| number.to_string()).collect();
-        warnings.push(format!(
-            "the backup was written as {count} stripes, and stripe {} is missing with its pages; give it with --with",
-            absent.join(", ")
-        ));
-    }
+    let count = stripes.first().map(|stripe| stripe.count).filter(|&count| shares.len() < count.into())?;
+    let absent = (1..=count).filter(|&number| stripes.iter().all(|stripe| stripe.number != number));
+    let absent: Vec<_> = absent.take(64).map(|number| number.to_string()).collect();
+    Some(format!(
+        "the backup was written as {count} stripes, and stripe {} is missing with its pages",
+        absent.join(", ")
+    ))
+}
+
+/// What is wrong with the files of a set.
+fn damage(shares: &Shares<'_>, media: &[Medium]) -> Vec<String> {
+    let mut warnings = Vec::new();
     for &(file, share) in shares {
         warnings.extend(share.damage.iter().cloned());
         let path = media[file].evidence.path().display();
-        warnings.extend((!share.is_closed).then(|| format!("{path} is truncated: the backup set's end is missing")));
+        warnings.extend((!share.is_whole).then(|| format!("{path} is truncated: the backup set's end is missing")));
     }
     warnings
 }
 
 impl Backup {
-    pub(crate) fn open(files: Vec<Evidence>, wanted: Option<usize>) -> Result<Self, OpenError> {
+    pub(crate) fn open(
+        files: Vec<Evidence>,
+        wanted: Option<usize>,
+        mut warnings: Vec<String>,
+    ) -> Result<Self, OpenError> {
         let media: Vec<_> = files.into_iter().map(Medium::new).collect::<Result<_, _>>()?;
         let tapes: Vec<_> = media.iter().map(tape::walk).collect();
         for (file, tape) in tapes.iter().enumerate() {
@@ -106,21 +116,26 @@ impl Backup {
             .map_err(|reason| media[0].evidence.unusable(reason))?;
         sets.iter_mut().enumerate().for_each(|(at, set)| (set.number, set.is_read) = (at + 1, chosen.contains(&at)));
 
-        let (mut index, mut warnings) = (ExtentIndex::default(), Vec::new());
+        let known = warnings.len();
         if sets[chosen[0]].kind == SetKind::Differential {
-            warnings.push("this is a differential backup, which holds only the extents changed since a full backup; give that one with --with".into());
+            warnings.push("this is a differential backup, which holds only the extents changed since a full backup, and that one is missing".into());
         }
+        warnings.extend(chosen.iter().filter_map(|&at| missing_stripes(&shares[at], &tapes)));
+        let absences = known..warnings.len();
         warnings.extend(tapes.iter().flat_map(|tape| &tape.damage).cloned());
+        let (mut index, mut earlier_passes) = (ExtentIndex::default(), 0u16);
         for shares in chosen.iter().map(|&at| &shares[at]) {
-            warnings.extend(shortcomings(shares, &media, &tapes));
-            // Each stripe's first stream was written before any stripe's second, which holds the later copies.
-            for round in 0..shares.iter().map(|share| share.1.data.len()).max().unwrap_or(0) {
-                for (file, stretch) in shares.iter().filter_map(|&(file, share)| Some((file, share.data.get(round)?))) {
-                    index.add(file as u16, &media[file], stretch.clone());
-                }
+            warnings.extend(damage(shares, &media));
+            let stretches =
+                || shares.iter().flat_map(|&(file, share)| share.data.iter().map(move |stretch| (file, stretch)));
+            for (file, stretch) in stretches() {
+                let pass = earlier_passes.saturating_add(stretch.pass);
+                index.add(file as u16, &media[file], Stretch { pass, ..stretch.clone() });
             }
+            let last_pass = stretches().map(|(_, stretch)| stretch.pass).max().unwrap_or(0);
+            earlier_passes = earlier_passes.saturating_add(last_pass).saturating_add(1);
         }
-        index.finish();
+        index.finish(|index, extent| Copies { media: &media, index }.is_allocated(extent));
         warnings.extend(
             index
                 .unreadable
@@ -129,20 +144,17 @@ impl Backup {
         );
         let stripes = tapes[0].stripe.map_or(1, |stripe| stripe.count);
         let info = BackupInfo { sets, compression: media[0].compression(), stripes };
-        Ok(Self { runs: index.runs(), media, index, info, warnings, stale: OnceLock::new() })
+        Ok(Self { runs: index.runs(), media, index, info, warnings, absences, stale: OnceLock::new() })
     }
 
-    fn unit(&self, extent: &Extent, position: u32) -> Result<Cow<'_, [u8]>, ReadError> {
-        if position >= extent.pages.into() {
-            return Err(ReadError::NotInBackup);
-        }
-        Ok(self.media[usize::from(extent.medium)].read(extent.offset_of(position), PAGE_SIZE)?)
+    fn copies(&self) -> Copies<'_> {
+        Copies { media: &self.media, index: &self.index }
     }
 
     /// The units that are pages or padding, but not what [`PageSource::read`] gives for their address.
     fn stale(&self) -> &[(u32, u8)] {
         let is_stale = |extent: &Extent, position: u32| {
-            let Ok(unit) = self.unit(extent, position) else { return false };
+            let Ok(unit) = self.copies().unit(extent, position) else { return false };
             let Some(header) = PageHeader::parse(&unit).ok() else { return false };
             match PageHeader::recognise(&unit) {
                 _ if header.page_type == PageType::BACKUP_PADDING => {
@@ -170,14 +182,15 @@ impl Backup {
 
 impl PageSource for Backup {
     fn read(&self, id: PageId) -> Result<Cow<'_, [u8]>, ReadError> {
-        // Only padding gives way to an earlier copy: falling back from damage would pass an old page off as current.
-        for extent in self.index.copies(id).iter().rev() {
-            let unit = self.unit(extent, id.page % EXTENT_PAGES)?;
-            if !PageHeader::parse(&unit).is_ok_and(|header| header.page_type == PageType::BACKUP_PADDING) {
-                return Ok(unit);
-            }
-        }
-        Err(ReadError::NotInBackup)
+        self.copies().read(id)
+    }
+
+    fn conflicts(&self) -> Vec<Conflict> {
+        self.copies().conflicts()
+    }
+
+    fn absences(&self) -> &[String] {
+        &self.warnings[self.absences.clone()]
     }
 
     fn files(&self) -> Vec<DataFile> {
@@ -207,6 +220,6 @@ impl PageSource for Backup {
 
     fn read_stale(&self, index: usize) -> Result<Cow<'_, [u8]>, ReadError> {
         let &(extent, position) = self.stale().get(index).ok_or(ReadError::NotInBackup)?;
-        self.unit(&self.index.extents[extent as usize], position.into())
+        self.copies().unit(&self.index.extents[extent as usize], position.into())
     }
 }

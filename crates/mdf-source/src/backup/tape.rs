@@ -28,14 +28,26 @@ pub struct Stripe {
     pub count: u16,
 }
 
+/// Extents that follow one another.
+#[derive(Debug, Clone)]
+pub struct Stretch {
+    /// The server copies all extents once, and then again those that changed meanwhile.
+    pub pass: u16,
+    pub bytes: Range<u64>,
+}
+
 /// What one file holds of one set.
 #[derive(Debug, Default)]
 pub struct Share {
     pub set: BackupSet,
     /// Stretches of whole extents, the last of which may be cut short.
-    pub data: Vec<Range<u64>>,
+    pub data: Vec<Stretch>,
     pub damage: Vec<String>,
     pub is_closed: bool,
+    /// The file mark that follows the set's closing blocks is there too.
+    pub is_whole: bool,
+    /// How many data blocks have begun.
+    passes: u16,
 }
 
 #[derive(Debug, Default)]
@@ -96,6 +108,9 @@ impl Walk<'_> {
     fn block(&mut self, start: u64) -> Result<u64, u64> {
         let block = self.medium.read(start, SECTOR_SIZE).map_err(|_| start)?;
         if let Some(size) = file_mark_size(&block) {
+            if let Some(share) = self.tape.shares.last_mut().filter(|share| share.is_closed) {
+                share.is_whole = start + size <= self.medium.size();
+            }
             return Ok(start + size);
         }
         let kind = sound_header(&block, BLOCK_HEADER_SIZE).ok_or(start)?;
@@ -107,6 +122,7 @@ impl Walk<'_> {
                 let set = BackupSet::new(guid, attributes & DIFFERENTIAL_ATTRIBUTE != 0);
                 self.tape.shares.push(Share { set, ..Share::default() });
             }
+            b"MSDA" => self.share().passes = self.share().passes.saturating_add(1),
             b"ESET" => self.tape.shares.last_mut().into_iter().for_each(|share| share.is_closed = true),
             _ => {}
         }
@@ -137,13 +153,14 @@ impl Walk<'_> {
         }
     }
 
-    fn add_data(&mut self, stretch: Range<u64>) {
-        match self.share().data.last_mut() {
-            _ if stretch.is_empty() => {}
-            Some(last) if last.end == stretch.start && (last.end - last.start).is_multiple_of(EXTENT_SIZE) => {
-                last.end = stretch.end
+    fn add_data(&mut self, bytes: Range<u64>) {
+        let share = self.share();
+        match share.data.last_mut().map(|last| &mut last.bytes) {
+            _ if bytes.is_empty() => {}
+            Some(last) if last.end == bytes.start && (last.end - last.start).is_multiple_of(EXTENT_SIZE) => {
+                last.end = bytes.end
             }
-            _ => self.share().data.push(stretch),
+            _ => share.data.push(Stretch { pass: share.passes, bytes }),
         }
     }
 

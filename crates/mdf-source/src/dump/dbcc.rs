@@ -2,14 +2,15 @@
 //!
 //! Only hex lines, headings and column names are read. The values that DBCC printed are never used.
 
-use super::assemble::{Block, Draft, Heading, Purpose, Sheet};
-use super::{hex_lines::HexLine, printed_header};
+use super::assemble::{Block, Heading, Purpose, Sheet};
+use super::draft::Draft;
+use super::{MAX_PAGES, hex_lines::HexLine, printed_header};
 use mdf_page::PrintedColumn;
 use regex_lite::Regex;
 use std::sync::LazyLock;
 
-/// A text dump of more pages than this is refused.
-const MAX_PAGES: usize = 20_000;
+/// A joined line is searched this far for the start of the next.
+const MAX_LINE: usize = 512;
 /// What may separate the cells of a TABLERESULTS row, or start a line pasted as a comment or quotation.
 const PADDING: [char; 13] = [' ', '\t', ',', ';', '|', '"', '-', '>', '*', '/', '#', '\u{feff}', '\u{200b}'];
 
@@ -20,6 +21,10 @@ fn pattern(text: &str) -> Regex {
 static COLOUR_CODE: LazyLock<Regex> = LazyLock::new(|| pattern(r"\x1b\[[0-9;]*m"));
 static HEADING: LazyLock<Regex> =
     LazyLock::new(|| pattern(r"^Slot (\d{1,4}),? Offset 0x([0-9a-fA-F]{1,4}),? Length (\d{1,4})(?:, DumpStyle \w+)?"));
+/// What starts a line in DBCC's own output.
+static LINE_START: LazyLock<Regex> = LazyLock::new(|| {
+    pattern(r"Slot \d{1,4},? (?:Offset 0x|Column -?\d+ Offset)|Record Type =|Memory Dump @0x|PAGE: \(|\b[0-9A-F]{16}:")
+});
 static COLUMN: LazyLock<Regex> = LazyLock::new(|| {
     pattern(concat!(
         r"^(?:(.+?) = \[[^\]]*\] )?Slot \d+ Column -?\d+ Offset 0x([0-9a-fA-F]{1,4}) Length (\d{1,5})",
@@ -44,13 +49,44 @@ pub(super) fn parse(text: &str) -> Result<Vec<Draft>, String> {
     for line in text.lines() {
         // A terminal log has colour codes, and a web page has no-break spaces.
         let line = if line.contains('\x1b') { COLOUR_CODE.replace_all(line, "") } else { line.into() };
-        parser.line(&line.replace('\u{a0}', " "));
-        if parser.drafts.len() + parser.sheet.blocks.len() / mdf_page::header::MAX_SLOTS * MAX_PAGES > MAX_PAGES {
-            return Err(format!("a text dump may have at most {MAX_PAGES} pages, of at most 4048 records each"));
+        for line in unjoined(&line.replace('\u{a0}', " ")) {
+            parser.line(line);
+            if parser.drafts.len() + parser.sheet.blocks.len() / mdf_page::header::MAX_SLOTS * MAX_PAGES > MAX_PAGES {
+                return Err(format!("a text dump may have at most {MAX_PAGES} pages, of at most 4048 records each"));
+            }
         }
     }
     parser.end_page();
     Ok(parser.drafts)
+}
+
+/// The lines that a web page or a mail program has run together into `line`.
+fn unjoined(line: &str) -> Vec<&str> {
+    let successor = |text: &str| {
+        let window = &text[..text.floor_char_boundary(MAX_LINE)];
+        let (lead, hex) = HexLine::find(window);
+        Some(lead.len() + hex?.successor_in(&window[lead.len()..])?)
+    };
+    // Two lines of hex have two colons.
+    if line.matches(':').nth(1).is_none() {
+        return vec![line];
+    }
+    let mut starts: Vec<_> = [0].into_iter().chain(LINE_START.find_iter(line).map(|found| found.start())).collect();
+    // A TABLERESULTS row has several of those starts too, but only one line of hex.
+    if starts.iter().all(|&start| successor(&line[start..]).is_none()) {
+        return vec![line];
+    }
+    starts.push(line.len());
+    let mut lines = Vec::new();
+    for pair in starts.windows(2) {
+        let mut rest = &line[pair[0]..pair[1]];
+        while let Some(next) = successor(rest) {
+            lines.push(&rest[..next]);
+            rest = &rest[next..];
+        }
+        lines.push(rest);
+    }
+    lines
 }
 
 impl Parser {
@@ -78,12 +114,13 @@ impl Parser {
         if lead.starts_with("PAGE: (") {
             return self.end_page();
         }
+        let mut is_table_row = false;
         for section in ["PAGE HEADER:", "DATA:"] {
             if let Some(rest) = lead.strip_prefix(section) {
-                (lead, self.in_values) = (rest.trim_start_matches(PADDING), false);
+                (lead, self.in_values, is_table_row) = (rest.trim_start_matches(PADDING), false, true);
             }
         }
-        while let Some(rest) = self.heading(lead) {
+        while let Some(rest) = self.heading(lead, is_table_row) {
             lead = rest.trim_start_matches(PADDING);
         }
         if self.column(lead) {
@@ -104,7 +141,7 @@ impl Parser {
     }
 
     /// Reads a slot heading, and returns what follows it.
-    fn heading<'l>(&mut self, lead: &'l str) -> Option<&'l str> {
+    fn heading<'l>(&mut self, lead: &'l str, is_table_row: bool) -> Option<&'l str> {
         let found = lead.starts_with("Slot").then(|| HEADING.captures(lead))??;
         let (whole, [slot, offset, length]) = found.extract();
         let heading = Heading {
@@ -114,8 +151,8 @@ impl Parser {
         };
         let rest = &lead[whole.len()..];
         // TABLERESULTS repeats the heading on each row of a record.
-        let is_repeat =
-            !rest.is_empty() && self.sheet.blocks.last().is_some_and(|block| block.purpose == Purpose::Slot(heading));
+        let is_repeat = (is_table_row || !rest.is_empty())
+            && self.sheet.blocks.last().is_some_and(|block| block.purpose == Purpose::Slot(heading));
         if heading.offset == 0 {
             self.sheet.empty_slots += usize::from(!rest.contains("(physical)") && !self.sheet.has_slot(heading.slot));
         } else if !is_repeat {

@@ -46,11 +46,25 @@ impl HexLine {
         found.map_or((line, None), |(lead, hex)| (lead, Some(hex)))
     }
 
+    /// Where the next line's address stands in `line`, if a paste has joined the two.
+    pub fn successor_in(&self, line: &str) -> Option<usize> {
+        let spellings = LINE_WIDTHS.iter().flat_map(|width| {
+            let next = self.address.wrapping_add(*width);
+            [format!(" {next:016X}:"), format!(" {next:08X}:")]
+        });
+        spellings.filter_map(|address| line.find(&address)).min()
+    }
+
     fn read(address: u64, mut rest: &str) -> Option<Self> {
         let (mut bytes, mut likely) = (Vec::new(), None);
         while (bytes.len() as u64) < LINE_WIDTHS[1] {
             let digits = rest.bytes().take(GROUP_DIGITS + 1).take_while(u8::is_ascii_hexdigit).count();
-            let Some(group) = hex::decode(&rest[..digits]).ok().filter(|group| !group.is_empty()) else { break };
+            // A paste can lose the last digit of a line; the whole bytes before it still count.
+            let whole = if digits < GROUP_DIGITS { digits - digits % 2 } else { digits };
+            let Some(group) = hex::decode(&rest[..whole]).ok().filter(|group| !group.is_empty()) else { break };
+            if whole < digits && !rest[digits..].starts_with('†') {
+                break;
+            }
             if !bytes.is_empty() && is_text_of(rest, &bytes) {
                 likely.get_or_insert(bytes.len());
             }
@@ -82,7 +96,7 @@ impl HexLine {
 }
 
 /// Whether `text` is how the text column would show `bytes`, spaces aside.
-fn is_text_of(text: &str, bytes: &[u8]) -> bool {
+pub(super) fn is_text_of(text: &str, bytes: &[u8]) -> bool {
     let mut shown = text.chars().filter(|c| !c.is_whitespace());
     let all_match = bytes.iter().filter(|byte| !byte.is_ascii_whitespace()).all(|&byte| {
         shown.next().is_some_and(|c| !byte.is_ascii_graphic() && !c.is_ascii_hexdigit() || c == char::from(byte))

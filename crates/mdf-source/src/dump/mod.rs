@@ -2,12 +2,20 @@
 
 mod assemble;
 mod dbcc;
+mod draft;
 mod hex_lines;
+mod hex_tools;
 mod printed_header;
 
 use crate::{Evidence, OpenError, text};
-use assemble::Draft;
+use draft::Draft;
 use mdf_page::{PAGE_SIZE, Page, PageHeader, PageType};
+
+/// A text dump of more pages than this is refused.
+const MAX_PAGES: usize = 20_000;
+
+/// Bytes at a distance from the start of their block. A paste with lines left out has several.
+type Stretch = (usize, Vec<u8>);
 
 #[derive(Debug)]
 pub struct Dump {
@@ -40,18 +48,20 @@ impl Dump {
         if text.trim().is_empty() {
             return Err(OpenError::Empty { path: path() });
         }
-        let drafts = match hex_lines::bare(&text) {
-            Some(Ok(bytes)) => assemble::from_bare_bytes(&bytes),
+        let bare = || hex_lines::bare(&text).map(|bytes| bytes.map(|bytes| vec![(0, bytes)]).map_err(String::from));
+        let drafts = match hex_tools::parse(&text).or_else(bare) {
+            Some(Ok(stretches)) => assemble::from_bare_bytes(&stretches),
             Some(Err(reason)) => return Err(evidence.unusable(reason)),
             None => dbcc::parse(&text).map_err(|reason| evidence.unusable(reason))?,
         };
         if drafts.is_empty() {
             return Err(OpenError::Unrecognised {
                 path: path(),
-                hint: "it is text, with neither DBCC PAGE output nor bare hex",
+                hint: "it is text, with no DBCC PAGE output, hex dump or bare hex in it",
             });
         }
-        let warnings = drafts.iter().flat_map(Draft::warnings).collect();
+        let mut warnings: Vec<_> = drafts.iter().flat_map(Draft::warnings).collect();
+        warnings.dedup();
         Ok(Self { evidence, drafts: Some(drafts), warnings })
     }
 

@@ -28,7 +28,7 @@ impl OffRow for Annotator<'_> {
         let is_live = self.context.allocated != Some(false)
             && self.out.sections.last().is_some_and(|section| !section.is_deleted);
         let Some(store) = self.context.store.filter(|_| is_live) else { return Unreachable.fetch(field, pointer, out) };
-        let found = LobReader::new(store).read(pointer, &mut |piece| {
+        let found = LobReader::new(store).within(&self.context.off_row_units).read(pointer, &mut |piece| {
             self.off_row_budget.set(self.off_row_budget.get().checked_sub(piece.len()).ok_or("too large to show")?);
             out.extend_from_slice(piece);
             Ok(())
@@ -42,7 +42,11 @@ impl Annotator<'_> {
     pub(super) fn layout_of(&self, record: &Record<'_>) -> Result<Option<Layout>, String> {
         let is_upper = self.is_upper();
         match (self.context.schema, &self.context.layout) {
-            _ if matches!(record.body, Body::Bare) => Ok(None),
+            // A deleted row that had been forwarded keeps no columns.
+            _ if matches!(record.body, Body::Bare | Body::Compressed(mdf_page::Compressed { column_count: 0, .. })) => {
+                Ok(None)
+            }
+            (Some(schema), None) if is_upper => Ok(schema.layout_on(self.page, record)),
             (Some(schema), _) if !is_upper => {
                 schema.layout_on(self.page, record).map(Some).ok_or_else(|| loose::misfit(&schema.layout(), record))
             }
@@ -99,6 +103,11 @@ impl Annotator<'_> {
                     self.out
                         .add(Kind::Slack, range.start.min(own_end)..own_end, &field.column.name, Json::Null)
                         .says("overwritten");
+                }
+                Some(range) if !self.out.has(&range) => {
+                    for shown in self.out.gaps(range) {
+                        self.out.add(Kind::Unknown, shown, &field.column.name, Json::Null).says("part of its value");
+                    }
                 }
                 Some(range) if lacks_ci => {
                     _ = self
@@ -194,7 +203,8 @@ fn place_of(record: &Record<'_>, field: &Field, cell: &Cell) -> (std::ops::Range
     (
         range,
         if field.role == Role::Dropped {
-            format!("dropped column; {remark}").trim_end_matches("; ").into()
+            let doubt = if matches!(field.place, Place::Variable(_)) { "" } else { ", so perhaps stale memory" };
+            format!("dropped column{doubt}; {remark}").trim_end_matches("; ").into()
         } else {
             remark
         },

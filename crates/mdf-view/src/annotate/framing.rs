@@ -2,7 +2,7 @@
 
 use crate::{Annotated, Kind, words};
 use mdf_page::record::{COMPLEX, compressed, plain};
-use mdf_page::{Body, CdCode, Compressed, Plain, Reader, Record, RecordKind, Rid, SparseVector};
+use mdf_page::{Body, CdCode, Compressed, Plain, Record, RecordKind, Rid, SparseVector};
 use mdf_record::{Field, Place};
 use serde_json::Value as Json;
 
@@ -55,10 +55,13 @@ pub(super) fn annotate(out: &mut Annotated, record: &Record<'_>, fields: &[&Fiel
             .means(remark)
             .links_to(rid.page, Some(rid.slot));
     }
-    if let Some(tag) = record.version_tag() {
-        let older = Reader::at(record.page, tag.start).rid("version pointer").unwrap_or_default();
-        let remark =
-            if older == Rid::default() { "no older version" } else { "the row's older version, in the version store" };
+    if let Some((tag, pointer)) = record.version_tag().zip(record.version_pointer()).filter(|(tag, _)| out.has(tag)) {
+        let older = pointer.target;
+        let remark = match pointer.is_persistent {
+            true => "the row's older version, in the persistent version store",
+            false if older == Rid::default() => "no older version",
+            false => "the row's older version, in the version store",
+        };
         out.add(Kind::VersionTag, tag.start..tag.start + Rid::SIZE, "Version Pointer", older.to_string()).means(remark);
         out.add_number(Kind::VersionTag, tag.start + Rid::SIZE, tag.len() - Rid::SIZE, "Transaction Timestamp");
     }

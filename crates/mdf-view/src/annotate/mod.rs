@@ -33,6 +33,7 @@ pub struct Context<'a> {
     /// Takes the place of `layout`.
     pub schema: Option<&'a Definition>,
     pub store: Option<&'a Store>,
+    off_row_units: Vec<mdf_db::UnitId>,
     remnants: Vec<remnants::Remnant>,
 }
 
@@ -48,6 +49,7 @@ impl<'a> Context<'a> {
         if let Some((table, index, partition)) = database.owner_of(header.unit()) {
             let part = if index.id <= 1 { index.kind.to_string() } else { format!("index {}", index.name) };
             context.owner = Some(format!("{} ({part})", table.full_name()));
+            context.off_row_units = partition.off_row_units();
             context.is_upper = header.page_type == PageType::INDEX && !index.is_leaf(header);
             context.layout = Some(if context.is_upper {
                 table.upper_layout(index, partition)
@@ -112,7 +114,25 @@ impl Annotator<'_> {
     }
 
     fn is_upper(&self) -> bool {
-        self.context.is_upper || self.page.header().level > 0
+        let by_schema = || {
+            let first = self.page.record_at(self.page.slots().next()?.offset).ok()?;
+            Some(self.context.schema.filter(|_| first.kind.is_index())?.fit(self.page, &first)?.is_upper)
+        };
+        self.context.is_upper
+            || self.page.header().level > 0
+            || self.page.known_header().is_none() && by_schema() == Some(true)
+    }
+
+    /// Marks what a dump has left out of a record.
+    fn mark_lacking(&mut self, record: &Record<'_>) {
+        let mut at = record.start;
+        let shown = self.known().into_iter().filter(|known| known.end > record.start && known.start < record.end);
+        for known in shown.chain(Some(record.end..record.end)) {
+            if known.start > at {
+                self.out.mark_lacking(at..known.start);
+            }
+            at = known.end;
+        }
     }
 
     fn complain(&mut self, slot: Option<u16>, message: impl std::fmt::Display) {
@@ -199,6 +219,10 @@ impl Annotator<'_> {
     }
 
     fn slotted(&mut self, slot: Slot, record: &Record<'_>, ci: Option<&CompressionInfo<'_>>) {
+        if self.page.lacks(&record.range()) {
+            self.mark_lacking(record);
+            self.complain(slot.number, mdf_db::loose::NOT_IN_DUMP);
+        }
         let place = slot.number.map_or("Record".into(), |number| format!("Slot {number}"));
         let padded = Some(record.start..record.padded_end())
             .filter(|padded| self.page.slots().all(|other| !(record.end..padded.end).contains(&other.offset)));

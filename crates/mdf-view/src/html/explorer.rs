@@ -163,7 +163,7 @@ impl<'d> Explorer<'d> {
             .filter(|pointer| pointer.1 != PageId::NULL);
         let content = html! {
             p.facts {
-                (words::count(table.row_count(), "row")) " · " a href=(table_url("recovered", table)) { "recovered rows" }
+                (words::count(self.database.count_rows(table), "row")) " · " a href=(table_url("recovered", table)) { "recovered rows" }
                 @for (label, page) in pointers { " · " (label) " " a href=(page_url(page, None)) { (page) } }
             }
             (tables::problems(&problems)) (window.pager(query)) (tables::grid(&["bytes"], scan.columns(), &window.rows))

@@ -30,6 +30,8 @@ struct Writer<'w> {
     viewers: usize,
     problems: Vec<Problem>,
     recovered: u64,
+    /// Those of them whose column types are inferred.
+    inferred: u64,
 }
 
 impl Writer<'_> {
@@ -57,9 +59,10 @@ impl Writer<'_> {
         let (mut rows, mut pages, mut notable, mut doubtful) =
             (Vec::new(), Vec::<(_, String, Vec<usize>)>::new(), 0, 0u64);
         _ = Recovery::new(self.database, subject).run(&mut |problem| self.problems.push(problem), &mut |found| {
-            notable += usize::from(found.is_notable());
-            doubtful += u64::from(!found.is_notable() && found.relation != Relation::Copy);
-            if found.is_notable() && rows.len() < most {
+            let is_given = found.is_given_by_default(subject);
+            notable += usize::from(is_given);
+            doubtful += u64::from(!is_given && found.relation != Relation::Copy);
+            if is_given && rows.len() < most {
                 let Some(place) = found.origin.page.map(|page| (page, found.stale_copy)) else {
                     rows.push(tables::recovered_row(&found, None));
                     return ControlFlow::Continue(());
@@ -77,14 +80,17 @@ impl Writer<'_> {
         });
         self.values_left -= rows.len() * subject.columns().len();
         self.recovered += notable as u64;
-        let name = subject.name().unwrap_or_default();
+        self.inferred += if subject.is_inferred() { notable as u64 } else { 0 };
+        let unit = || format!("Allocation unit {}", subject.units().next().unwrap_or_default());
+        let name = subject.name().map_or_else(unit, String::from);
         let selection = match (subject.live_table(), subject.units().next()) {
             (Some(table), _) => shell_word(&format!("{}.{}", bracketed(&table.schema), bracketed(&table.name))),
             (None, unit) => format!("--unit {}", unit.unwrap_or_default()),
         };
         let command = format!("mdfscope recover {} {selection}", self.input);
         (notable > 0 || doubtful > 0).then(|| html! {
-            h3 { (visible(name)) @if subject.live_table().is_none() { " (dropped)" } " " small { (words::count(notable, "record")) } }
+            h3 { (visible(&name)) @if subject.name().is_some() && subject.live_table().is_none() { " (dropped)" } " " small { (words::count(notable, "record")) } }
+            @if subject.is_inferred() { p.problem { "No catalog row describes these records, so their column types are inferred." } }
             @if !rows.is_empty() { (tables::grid(&tables::RECOVERED_HEADINGS, subject.columns(), &rows)) }
             @if notable > rows.len() {
                 p.omitted { (words::count(notable - rows.len(), "more record")) " left out for size. For all of them: " code { (visible(&command)) } }
@@ -117,16 +123,29 @@ fn findings(database: &Database, input: &str) -> (usize, Markup) {
 pub fn render(database: &Database, run: &RunRecord, input: &str, max_rows: usize) -> Report {
     let (finding_count, findings) = findings(database, input);
     let history = History::read(database);
-    let mut writer =
-        Writer { database, input, max_rows, values_left: MAX_VALUES, viewers: 0, problems: Vec::new(), recovered: 0 };
-    let recovered: Vec<_> = history.tables().iter().filter_map(|subject| writer.table(subject)).collect();
+    let mut writer = Writer {
+        database,
+        input,
+        max_rows,
+        values_left: MAX_VALUES,
+        viewers: 0,
+        problems: Vec::new(),
+        recovered: 0,
+        inferred: 0,
+    };
+    let subjects: Vec<_> = history.tables().into_iter().chain(history.inferred_units()).collect();
+    let recovered: Vec<_> = subjects.iter().filter_map(|subject| writer.table(subject)).collect();
     writer.problems.extend(database.require_catalog().err().map(|error| Problem::new(ProblemKind::Catalog, error)));
     let (leads, map) = (history.leads(), Map::survey(database, Scope { reads_every_page: true, ..Scope::default() }));
     let title = format!("Case report: {}", facts::name(database));
+    let recovered_label = match writer.inferred {
+        0 => "recovered records".into(),
+        count => format!("recovered records, {} with inferred types", words::grouped(count)),
+    };
     let figures = [
         (database.user_tables().count() as u64, "tables"),
-        (database.user_tables().map(mdf_db::Table::row_count).fold(0, u64::saturating_add), "live rows"),
-        (writer.recovered, "recovered records"),
+        (facts::live_rows(database), "live rows"),
+        (writer.recovered, &recovered_label[..]),
         (finding_count as u64, "integrity findings"),
     ];
     let body = html! {
@@ -150,7 +169,7 @@ pub fn render(database: &Database, run: &RunRecord, input: &str, max_rows: usize
             h2 { "Map" } (map::view(&map, Overlay::Object, Links::Inert))
             h2 { "Recovered rows" }
             p {
-                "Records that pass every check and are not copies of a live row. " em { "Deleted" } ": no live row has its key. "
+                "Records that pass every check and are not copies of a live row, and all those whose types are inferred. " em { "Deleted" } ": no live row has its key. "
                 em { "Older version" } ": a live row has its key and other values. Each place links to the record's annotated bytes."
             }
             (tables::problems(&writer.problems))

@@ -54,7 +54,7 @@ pub(super) fn list(database: &Database, target: impl Fn(&Table) -> Option<String
     let row = |table: &Table| {
         html! {
             td { a href=[target(table)] { (visible(&table.full_name())) } }
-            @for value in facts::of_table(table).values().skip(NAME_FIELDS) { (cell(value)) }
+            @for value in facts::of_table_in(database, table).values().skip(NAME_FIELDS) { (cell(value)) }
         }
     };
     grid(&facts::TABLE_FIELDS[NAME_FIELDS - 1..], &[], &database.user_tables().map(row).collect::<Vec<_>>())

@@ -29,7 +29,7 @@ pub fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     let format = session.table_format()?;
     let image = Evidence::open(&args.image, session.access())?;
     refuse_as_output(&image)?;
-    let destination = Destination::new(&[&image], args.force);
+    let destination = Destination::new(&[&image], args.force).owning(carved::earlier_output(&args.out));
     let log_path = args.out.join(carved::LOG_NAME);
     destination.check(&log_path)?;
 

@@ -66,28 +66,33 @@ pub fn run(cli: Cli, diagnostics: &Diagnostics) -> Result<()> {
     if let Some(threads) = cli.common.threads {
         rayon::ThreadPoolBuilder::new().num_threads(threads.get().into()).build_global()?;
     }
-    let session = Session { common: &cli.common, diagnostics };
-    let command = match (cli.input, cli.command) {
-        (None, Some(command)) => command,
-        (Some(input), None) => return overview(&session, &input),
+    let session = Session::new(&cli.common, diagnostics);
+    let outcome = match (cli.input, cli.command) {
+        (None, Some(command)) => dispatch(&session, command),
+        (Some(input), None) => overview(&session, &input),
         _ => bail!(Usage("the command comes first, then its INPUT; see `mdfscope --help`".into())),
     };
+    session.finish();
+    outcome
+}
+
+fn dispatch(session: &Session<'_>, command: Command) -> Result<()> {
     match command {
-        Command::Info(args) => info::run(&session, &args),
-        Command::Tables(args) => tables::run(&session, &args),
-        Command::Schema(args) => schema::run(&session, &args),
-        Command::Rows(args) => rows::run(&session, &args),
-        Command::Page(args) => page::run(&session, &args),
-        Command::Segments(args) => segments::run(&session, &args),
-        Command::Recover(args) => recover::run(&session, &args),
-        Command::Verify(args) => verify::run(&session, &args),
-        Command::Find(args) => find::run(&session, &args),
-        Command::Carve(args) => carve::run(&session, &args),
-        Command::Map(args) => map::run(&session, &args),
-        Command::Report(args) => report::run(&session, &args),
-        Command::Serve(args) => serve::run(&session, &args),
-        Command::Export(args) => export::run(&session, &args),
-        Command::Estimate(args) => estimate::run(&session, &args),
+        Command::Info(args) => info::run(session, &args),
+        Command::Tables(args) => tables::run(session, &args),
+        Command::Schema(args) => schema::run(session, &args),
+        Command::Rows(args) => rows::run(session, &args),
+        Command::Page(args) => page::run(session, &args),
+        Command::Segments(args) => segments::run(session, &args),
+        Command::Recover(args) => recover::run(session, &args),
+        Command::Verify(args) => verify::run(session, &args),
+        Command::Find(args) => find::run(session, &args),
+        Command::Carve(args) => carve::run(session, &args),
+        Command::Map(args) => map::run(session, &args),
+        Command::Report(args) => report::run(session, &args),
+        Command::Serve(args) => serve::run(session, &args),
+        Command::Export(args) => export::run(session, &args),
+        Command::Estimate(args) => estimate::run(session, &args),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "mdfscope", &mut script);

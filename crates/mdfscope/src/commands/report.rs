@@ -34,6 +34,7 @@ pub fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     });
     staged.write(|file| file.write_all(report.html.as_bytes()))?;
     staged.commit()?;
+    session.diagnostics.problems(database.running_server().as_slice());
     if report.problem_count > 0 {
         session
             .diagnostics

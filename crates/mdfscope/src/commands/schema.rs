@@ -38,13 +38,24 @@ pub fn run(session: &Session<'_>, args: &Args) -> Result<()> {
             Vec::new()
         }
     };
-    let mut scripts: Vec<_> =
-        tables.iter().map(|table| (&table.schema, &table.name, "table", scripter.table(table))).collect();
-    for Module { schema, name, kind, text, .. } in &modules {
-        match text {
-            Some(text) => scripts.push((schema, name, kind, text.clone())),
-            None => session.diagnostics.warn(format_args!("the text of {kind} {schema}.{name} is encrypted, or lost")),
+    let mut scripts = Vec::new();
+    // With a stripe or a base missing, that one cause explains every loss.
+    let names_losses = database.store().source().absences().is_empty();
+    for table in tables {
+        let script = scripter.script(table);
+        session.diagnostics.problems(if names_losses { &script.problems } else { &[] });
+        scripts.push((table.schema.clone(), table.name.clone(), "table", script.text));
+    }
+    for module @ Module { schema, name, kind, .. } in &modules {
+        if module.is_encrypted || module.text.is_none() && names_losses {
+            let cause = if module.is_encrypted { "encrypted" } else { "lost" };
+            session.diagnostics.warn(format_args!("the text of {kind} {schema}.{name} is {cause}"));
         }
+        scripts.push((schema.clone(), name.clone(), kind, module.script()));
+        scripts.extend(module.afterword.clone().map(|text| (schema.clone(), name.clone(), "state", text)));
+    }
+    if args.table.is_none() {
+        scripts.extend(scripter.unscripted());
     }
     if format != Format::Text {
         let rows = scripts

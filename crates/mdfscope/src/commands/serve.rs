@@ -5,11 +5,19 @@ use anyhow::{Context, Result};
 use axum::extract::{Request, State};
 use axum::http::{Method, StatusCode, header};
 use axum::response::{Html, IntoResponse, Response};
+use hyper_util::rt::{TokioIo, TokioTimer};
+use hyper_util::service::TowerToHyperService;
 use mdf_view::html::explorer::Explorer;
 use std::io::{Write, stdout};
 use std::net::Ipv4Addr;
 use std::path::PathBuf;
+use std::{sync::Arc, time::Duration};
 use subtle::ConstantTimeEq;
+
+/// A connection that has not sent a whole request by then is closed.
+const REQUEST_TIMEOUT: Duration = Duration::from_secs(10);
+/// The wait after a connection cannot be accepted, as when all file handles are taken.
+const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -55,7 +63,7 @@ async fn respond(State(site): State<&'static Site>, request: Request) -> Respons
 
 pub fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     // Both live until the process ends.
-    let database = Box::leak(session.pages(&args.input)?.into());
+    let database: &Arc<_> = Box::leak(Box::new(session.pages(&args.input)?));
     let mut secret = [0; 16];
     getrandom::fill(&mut secret).map_err(|error| anyhow::anyhow!("cannot make a token: {error}"))?;
     tokio::runtime::Builder::new_current_thread().enable_all().max_blocking_threads(8).build()?.block_on(async {
@@ -70,6 +78,14 @@ pub fn run(session: &Session<'_>, args: &Args) -> Result<()> {
         );
         writeln!(stdout(), "http://{address}/{}/", site.token)?;
         session.diagnostics.note("open that address in a browser; Ctrl-C stops the server");
-        Ok(axum::serve(listener, axum::Router::new().fallback(respond).with_state(site)).await?)
+        let service = TowerToHyperService::new(axum::Router::new().fallback(respond).with_state(site));
+        let mut http = hyper::server::conn::http1::Builder::new();
+        http.timer(TokioTimer::new()).header_read_timeout(REQUEST_TIMEOUT);
+        loop {
+            match listener.accept().await {
+                Ok((stream, _)) => _ = tokio::spawn(http.serve_connection(TokioIo::new(stream), service.clone())),
+                Err(_) => tokio::time::sleep(ACCEPT_PAUSE).await,
+            }
+        }
     })
 }

@@ -16,10 +16,10 @@ pub struct Args {
 
 pub fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     let format = session.table_format()?;
-    show(session, &session.database(&args.input)?, format, args.system)
+    show(session, &*session.database(&args.input)?, format, args.system)
 }
 
 pub fn show(session: &Session<'_>, database: &Database, format: Format, system: bool) -> Result<()> {
     let tables = database.tables().iter().filter(|table| system || table.kind == TableKind::User);
-    Ok(session.print_rows(format, &facts::TABLE_FIELDS, tables.map(facts::of_table))?)
+    Ok(session.print_rows(format, &facts::TABLE_FIELDS, tables.map(|table| facts::of_table_in(database, table)))?)
 }

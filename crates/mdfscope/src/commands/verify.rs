@@ -19,6 +19,9 @@ pub fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     let (mut findings, mut outcome) = (0u64, Ok(()));
     let report = &mut |problem: Problem| {
         findings += 1;
+        if problem.kind == mdf_db::ProblemKind::Unsettled {
+            session.diagnostics.is_news(&problem);
+        }
         let page = problem.page.map(|page| page.to_string());
         let place = [
             page.as_deref().map_or(Value::Null, Value::Text),

@@ -131,7 +131,7 @@ impl Part {
             SmallDateTime | DateTime | DateTime2(_) => Self::Timestamp { is_utc: false },
             DateTimeOffset(_) => Self::Timestamp { is_utc: true },
             UniqueIdentifier => Self::Uuid,
-            Binary(_) | VarBinary(_) | Image | RowVersion | Json | Clr | Unknown(_) => Self::Binary,
+            Binary(_) | VarBinary(_) | Image | RowVersion | Json | Clr | Encrypted | Unknown(_) => Self::Binary,
             _ => Self::Text,
         }
     }

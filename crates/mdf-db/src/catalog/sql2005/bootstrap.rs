@@ -1,12 +1,13 @@
 //! Reads the base tables that must be known before the catalog can describe anything.
 
-use super::base_rows::*;
-use crate::leaves::Shape;
-use crate::scan::Source;
-use crate::{Event, Problem, ProblemKind, Scan, Store, Unit, UnitKind};
+use super::{
+    SYSALLOCUNITS, SYSCLSOBJS, SYSCOLPARS, SYSHOBTCOLUMNS, SYSIDXSTATS, SYSISCOLS, SYSROWSETCOLUMNS, SYSROWSETS,
+    SYSRSCOLS, SYSSCALARTYPES, SYSSCHOBJS, SYSSEOBJVALUES,
+};
+use crate::catalog::{BaseRows, dialect::BuiltIn};
+use crate::{Problem, ProblemKind, Store, Unit, UnitKind};
 use mdf_page::{PageId, PageType, UnitId};
 use mdf_record::ddl;
-use std::ops::ControlFlow;
 
 /// The leading columns of each, which no version has changed.
 const BASE_TABLES: [(i32, &str, &str); 12] = [
@@ -82,22 +83,12 @@ impl BaseRows {
 
 fn read(
     store: &Store,
-    (id, name, columns): (i32, &str, &str),
+    (id, name, columns): (i32, &'static str, &str),
     unit: Unit,
     rows: &mut BaseRows,
     problems: &mut Vec<Problem>,
 ) {
-    let definition = definition(columns);
-    let shape = Shape { leaf_type: PageType::DATA, in_key_order: true };
-    let source = Source { unit, shape, layout: definition.layout(), strict: false };
-    Scan::new(store, Vec::new(), vec![source]).for_each(|event| {
-        match event {
-            Event::Row(row, _) => rows.add(id, NamedRow { columns: &definition.columns, row }),
-            Event::Problem(problem) => problems
-                .push(Problem { message: format!("{} (reading catalog table {name})", problem.message), ..problem }),
-        }
-        ControlFlow::Continue(())
-    });
+    BuiltIn { id, name, layout: definition(columns).layout() }.read(store, unit, rows, problems);
 }
 
 /// The in-row unit of a base table, as far as `rows` knows it.
@@ -110,7 +101,7 @@ fn unit_of(rows: &BaseRows, table: i32) -> Option<Unit> {
 }
 
 /// `first_page` is the boot page's pointer to `sysallocunits`, or null if that is lost.
-pub(crate) fn load(store: &Store, first_page: PageId) -> (BaseRows, Vec<Problem>) {
+pub(super) fn load(store: &Store, first_page: PageId) -> (BaseRows, Vec<Problem>) {
     // sysallocunits holds the pointer to its own IAM chain, so it is read twice: first by its links alone.
     let start = Unit::guessed(BaseRows::ALLOCATION_UNITS, first_page);
     let mut first_look = BaseRows::default();

@@ -1,0 +1,127 @@
+//! T-SQL text for what the catalog describes. What cannot be scripted gets a comment in its place.
+
+mod columns;
+mod constraints;
+mod indexes;
+mod modules;
+
+pub use modules::Module;
+
+use crate::catalog::{Definitions, Generation, Period, Text};
+use crate::{Database, Problem, ProblemKind, Table};
+use mdf_record::escape::{bracketed, visible};
+
+/// Writes the scripts of one database.
+pub struct Scripter<'d> {
+    database: &'d Database,
+    definitions: Definitions,
+    problems: Vec<Problem>,
+}
+
+/// A table's script in the parts that must run at different times.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct TableScript {
+    /// What goes between the parentheses of `CREATE TABLE`: columns, and then keys and checks.
+    items: Vec<String>,
+    /// The statements that follow it.
+    later: Vec<String>,
+    /// What the catalog has lost of the table. Each has a comment in the script too.
+    pub problems: Vec<Problem>,
+    /// The whole script.
+    pub text: String,
+}
+
+impl TableScript {
+    /// The comment for something that the catalog has lost.
+    fn lost(&mut self, table: &Table, what: &str) -> String {
+        self.problems.push(Problem::new(ProblemKind::Catalog, format!("{}: {what} is lost", table.full_name())));
+        comment(&format!("{what} is lost"))
+    }
+}
+
+/// A name inside a comment or statement stays on its line.
+fn quoted(name: &str) -> String {
+    bracketed(&visible(name))
+}
+
+fn qualified(table: &Table) -> String {
+    format!("{}.{}", quoted(&table.schema), quoted(&table.name))
+}
+
+/// Nothing in `text` can end the comment or open another.
+fn comment(text: &str) -> String {
+    format!("/* {} */", visible(text).replace("/*", "/ *").replace("*/", "* /"))
+}
+
+/// Each id comes with whether its column descends.
+fn column_list(table: &Table, ids: impl Iterator<Item = (i32, bool)>) -> String {
+    let name = |(id, descending)| {
+        let name = table
+            .column(id)
+            .map_or_else(|| comment(&format!("column {id} is lost")), |column| quoted(&column.column.name));
+        if descending { name + " DESC" } else { name }
+    };
+    ids.map(name).collect::<Vec<_>>().join(", ")
+}
+
+impl<'d> Scripter<'d> {
+    /// Reads the texts and references of the whole database.
+    pub fn new(database: &'d Database) -> Self {
+        let (definitions, problems) = database.base_rows().generation.dialect().definitions(database);
+        Self { database, definitions, problems }
+    }
+
+    /// Damage met in the base tables that hold the texts and references.
+    pub fn problems(&self) -> &[Problem] {
+        &self.problems
+    }
+
+    fn text_of(&self, object: i32) -> Option<&str> {
+        if let Text::Plain(text) = self.definitions.texts.get(&object)? { Some(text) } else { None }
+    }
+
+    fn table_with_id(&self, id: i32) -> Option<&'d Table> {
+        self.database.tables().iter().find(|table| table.id == id)
+    }
+
+    /// `CREATE TABLE`, then the table's other indexes and the state of its constraints.
+    pub fn table(&self, table: &Table) -> String {
+        self.script(table).text
+    }
+
+    /// [`Self::table`], with what is missing from it.
+    pub fn script(&self, table: &Table) -> TableScript {
+        let mut script = TableScript::default();
+        self.add_columns(table, &mut script);
+        self.add_indexes(table, &mut script);
+        self.add_constraints(table, &mut script);
+        let mut options = Vec::from_iter(table.base().filter(|index| index.id == 0).and_then(indexes::compression));
+        options.extend(self.versioning(table, &mut script));
+        let options = if options.is_empty() { String::new() } else { format!(" WITH ({})", options.join(", ")) };
+        let mut statements =
+            vec![format!("CREATE TABLE {} (\n    {}\n){options};", qualified(table), script.items.join(",\n    "))];
+        if columns::is_all_unpadded(table) {
+            statements.insert(0, "SET ANSI_PADDING OFF;".into());
+            statements.push("SET ANSI_PADDING ON;".into());
+        }
+        statements.append(&mut script.later);
+        if let partitions @ 2.. = table.base().map_or(0, |index| index.main_partitions().count()) {
+            statements.push(comment(&format!("it has {partitions} partitions, whose scheme is not scripted")));
+        }
+        if self.database.base_rows().generation == Generation::Sql2000 && table.indexes.iter().any(|index| index.id > 0)
+        {
+            statements.push(comment("in SQL Server 2000, whether a key column descends is not read"));
+        }
+        script.text = statements.join("\n") + "\n";
+        script
+    }
+
+    /// Adds a temporal table's period, and gives its option.
+    fn versioning(&self, table: &Table, script: &mut TableScript) -> Option<String> {
+        let column = |period| Some(quoted(&table.columns.iter().find(|own| own.period == Some(period))?.column.name));
+        script.items.push(format!("PERIOD FOR SYSTEM_TIME ({}, {})", column(Period::Start)?, column(Period::End)?));
+        let history = self.table_with_id(*self.definitions.history_tables.get(&table.id)?)?;
+        Some(format!("SYSTEM_VERSIONING = ON (HISTORY_TABLE = {})", qualified(history)))
+    }
+}

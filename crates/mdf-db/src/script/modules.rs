@@ -1,0 +1,112 @@
+//! Views, procedures, functions and triggers, and the objects that have no script.
+
+use super::{Scripter, comment, constraints, qualified, quoted};
+use crate::catalog::{Object, Text};
+
+/// The kinds whose text the catalog keeps, by type code.
+const MODULE_KINDS: [(&str, &str); 8] = [
+    ("V", "view"),
+    ("P", "procedure"),
+    ("TR", "trigger"),
+    ("FN", "function"),
+    ("IF", "function"),
+    ("TF", "function"),
+    ("R", "rule"),
+    ("D", "default"),
+];
+
+const UNSCRIPTED_KINDS: [(&str, &str); 11] = [
+    ("AF", "CLR aggregate"),
+    ("ET", "external table"),
+    ("FS", "CLR function"),
+    ("FT", "CLR function"),
+    ("PC", "CLR procedure"),
+    ("SN", "synonym"),
+    ("SO", "sequence"),
+    ("SP", "security policy"),
+    ("SQ", "queue"),
+    ("TA", "CLR trigger"),
+    ("TT", "table type"),
+];
+
+/// A view, procedure, function or trigger, or a rule or default that stands on its own.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Module {
+    /// The schema that it is in.
+    pub schema: String,
+    /// Its name, without the schema.
+    pub name: String,
+    /// `view`, `procedure`, `function`, `trigger`, `rule` or `default`.
+    pub kind: &'static str,
+    /// The table that a trigger is on.
+    pub parent_id: i32,
+    /// `None` if it is encrypted or lost.
+    pub text: Option<String>,
+    /// The catalog has its text, but encrypted.
+    pub is_encrypted: bool,
+    /// What follows its text, in a batch of its own: the statement that disables a trigger, or a comment.
+    pub afterword: Option<String>,
+}
+
+impl Module {
+    /// Its text, or the comment that stands in its place.
+    pub fn script(&self) -> String {
+        let cause = if self.is_encrypted { "encrypted" } else { "lost" };
+        let remark = || {
+            comment(&format!("the text of {} {}.{} is {cause}", self.kind, quoted(&self.schema), quoted(&self.name)))
+        };
+        self.text.clone().unwrap_or_else(remark)
+    }
+}
+
+impl Scripter<'_> {
+    fn own_objects(&self, kinds: &'static [(&str, &'static str)]) -> impl Iterator<Item = (&Object, &'static str)> {
+        let objects = self.database.base_rows().objects().filter(|object| !object.is_from_microsoft());
+        objects.filter_map(|object| Some((object, kinds.iter().find(|kind| kind.0 == object.type_code)?.1)))
+    }
+
+    /// Views first, and then the others, each by name.
+    pub fn modules(&self) -> Vec<Module> {
+        // A default that has a table is a constraint.
+        let standing_alone =
+            self.own_objects(&MODULE_KINDS).filter(|(object, kind)| *kind != "default" || object.parent_id == 0);
+        let mut modules: Vec<_> = standing_alone.map(|(object, kind)| self.module(object, kind)).collect();
+        modules.sort_by_cached_key(|module| (module.kind != "view", module.schema.clone(), module.name.to_lowercase()));
+        modules
+    }
+
+    fn module(&self, object: &Object, kind: &'static str) -> Module {
+        let stored = self.definitions.texts.get(&object.id);
+        // An encrypted module's text is stored in the same place, as noise.
+        let is_script =
+            |text: &&Text| matches!(text, Text::Plain(text) if text.to_ascii_lowercase().contains("create"));
+        let text = stored.filter(is_script).and(self.text_of(object.id)).map(String::from);
+        let schema = self.database.base_rows().schema_name(object.schema_id);
+        let disabling = object.is_disabled().then(|| match self.table_with_id(object.parent_id) {
+            Some(table) => {
+                format!("DISABLE TRIGGER {}.{} ON {};", quoted(&schema), quoted(&object.name), qualified(table))
+            }
+            None => comment(&format!("trigger {} is disabled", quoted(&object.name))),
+        });
+        Module {
+            schema,
+            name: object.name.clone(),
+            kind,
+            parent_id: object.parent_id,
+            is_encrypted: stored.is_some() && text.is_none(),
+            text,
+            afterword: disabling.or_else(|| constraints::unexplained(object)),
+        }
+    }
+
+    /// The schema, name, kind and comment of each object that has no script here.
+    pub fn unscripted(&self) -> Vec<(String, String, &'static str, String)> {
+        let described = |(object, kind): (&Object, &'static str)| {
+            let schema = self.database.base_rows().schema_name(object.schema_id);
+            let remark = comment(&format!("{kind} {}.{} is not scripted", quoted(&schema), quoted(&object.name)));
+            (schema, object.name.clone(), kind, remark)
+        };
+        self.own_objects(&UNSCRIPTED_KINDS).map(described).collect()
+    }
+}

@@ -1,0 +1,21 @@
+//! What to type next. The libraries name the cause of a failure; only the command line knows its own flags.
+
+use mdf_db::{Error, Remedy};
+use mdf_export::OutputError;
+
+pub(crate) fn of_remedy(remedy: Remedy) -> &'static str {
+    match remedy {
+        Remedy::AnotherFile => "give it with --with",
+        _ => "see `mdfscope --help`",
+    }
+}
+
+pub(crate) fn of_error(error: &anyhow::Error) -> Option<&'static str> {
+    if let Some(Error::NoPrimaryFile(_)) = error.downcast_ref() {
+        return Some("add this one with --with");
+    }
+    if let Some(OutputError::Exists(_)) = error.downcast_ref() {
+        return Some("choose another place, or pass --force to replace it");
+    }
+    None
+}
