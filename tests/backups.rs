@@ -1,6 +1,6 @@
 //! The forms of backup that the corpus lacks are forged here; `corpus.rs` has the real ones.
 
-use crate::support::*;
+use crate::support::{SHOP, Scratch, edit_page, hostile_database, lines, page_of, run, sample};
 use mdf_forge::backup::{self, Codec, EXTENT_SIZE, Set};
 
 fn shop() -> Vec<u8> {

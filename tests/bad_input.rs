@@ -1,6 +1,6 @@
 //! Each kind of bad input gets a message that names the cause, and costs no more than it must.
 
-use crate::support::*;
+use crate::support::{PAGE, SHOP, Scratch, edit_page, lines, noise, page_of, run, sample};
 
 fn find(bytes: &[u8], pattern: &[u8]) -> usize {
     bytes.windows(pattern.len()).position(|window| window == pattern).unwrap()

@@ -1,6 +1,6 @@
 //! What the catalog says beyond names and types, and the catalog of SQL Server 2000.
 
-use crate::support::*;
+use crate::support::{PAGE, Scratch, add_table, forged, lines, run};
 use mdf_db::Value::{Binary, Int, Text};
 use mdf_db::{Compression, Row};
 use mdf_forge::{Fate, Forge, TableSpec, sql2000};

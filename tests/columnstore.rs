@@ -1,4 +1,4 @@
-use crate::support::*;
+use crate::support::{PAGE, SHOP, Scratch, edit_page, lines, run};
 use mdf_db::{Database, Event};
 use mdf_forge::columnstore::{self, DELETED, DELTA};
 use std::ops::ControlFlow;

@@ -1,18 +1,18 @@
 //! Checks against data from real servers. The corpus is not part of the project: these run when it lies in
 //! `../shared/corpus`, and CI insists that it does.
 
-use crate::support::*;
+use crate::support::{PAGE, root};
 use mdf_record::{Form, Row, Value, ddl, scalar};
 use std::path::PathBuf;
 
-pub fn corpus() -> Option<PathBuf> {
+pub(crate) fn corpus() -> Option<PathBuf> {
     let folder = Some(root().join("../shared/corpus")).filter(|folder| folder.is_dir());
     assert!(folder.is_some() || std::env::var_os("MDFSCOPE_REQUIRE_CORPUS").is_none(), "the corpus is missing");
     folder
 }
 
 /// The cells of each line of a table, less the header.
-pub fn tsv(name: &str) -> Option<Vec<Vec<String>>> {
+pub(crate) fn tsv(name: &str) -> Option<Vec<Vec<String>>> {
     let text = std::fs::read_to_string(corpus()?.join(name)).unwrap();
     Some(text.lines().skip(1).map(|line| line.split('\t').map(String::from).collect()).collect())
 }

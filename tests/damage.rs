@@ -1,6 +1,6 @@
 //! `verify`, salvage and `carve`.
 
-use crate::support::*;
+use crate::support::{PAGE, SHOP, Scratch, edit_page, lines, noise, page_of, run, sample};
 use mdf_db::Compression;
 use mdf_forge::{Forge, Protection, bulk};
 

@@ -1,4 +1,4 @@
-use crate::support::*;
+use crate::support::{Run, SHOP, Scratch, lines, run_with_input, sample};
 use serde_json::{Value as Json, json};
 
 const NAMES: &str = "@samples/first-names.sql";

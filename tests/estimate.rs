@@ -1,7 +1,7 @@
 //! The checks against the corpus print their figures: `cargo test estimate -- --nocapture`.
 
 use crate::corpus::{corpus, tsv};
-use crate::support::*;
+use crate::support::{PAGE, SHOP, lines, run};
 use mdf_db::columnstore::{ColumnReader, Room};
 use mdf_db::{Compression, Database, Event, Row, UnitId};
 use mdf_encode::estimate::{self, Sizer, az64, rowstore::Pages};

@@ -1,6 +1,6 @@
 //! `checks/test_export.py` reads the Parquet and SQLite outputs back with other programs.
 
-use crate::support::*;
+use crate::support::{PAGE, SHOP, Scratch, lines, page_of, root, run, sample};
 use serde_json::Value as Json;
 use std::{fs, path::Path};
 

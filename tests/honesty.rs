@@ -1,6 +1,6 @@
 //! An answer is right, or it says that it is not.
 
-use crate::support::*;
+use crate::support::{PAGE, SHOP, Scratch, add_table, edit_page, first_data_page, forged, lines, page_of, run, sample};
 use mdf_db::Value::{Int, Null, Text};
 use mdf_db::{Compression, Row};
 use mdf_forge::backup::{self, EXTENT_SIZE, Set};

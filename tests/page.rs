@@ -1,4 +1,4 @@
-use crate::support::*;
+use crate::support::{PAGE, SHOP, Scratch, command, edit_page, lines, page_of, run, run_with_input, sample};
 use insta::assert_snapshot;
 use serde_json::Value as Json;
 
@@ -74,4 +74,10 @@ fn places_that_do_not_exist_are_named() {
     run(&["page", SHOP, "1:99999"]).expect(1, "beyond the end");
     run(&["page", SHOP, "1:9", "--slot", "4"]).expect(1, "slot 4");
     run(&["page", SHOP, "one"]).expect(2, "FILE:PAGE");
+}
+
+#[test]
+fn raw_gives_the_plain_bytes() {
+    let out = run(&["page", "samples/shop.mdf", "1:9", "--raw", "--color", "never"]).expect(0, "").out;
+    assert!(out.starts_with('┌') && out.contains("│00000000│ 01 0d 00 00"), "{out}");
 }

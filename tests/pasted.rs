@@ -1,6 +1,6 @@
 //! Records as people quote them.
 
-use crate::support::*;
+use crate::support::{run, run_with_input, sample};
 use serde_json::{Value as Json, json};
 
 #[track_caller]

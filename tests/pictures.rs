@@ -1,6 +1,6 @@
 //! `map`, `report` and `serve`, as far as they can be checked without a browser.
 
-use crate::support::*;
+use crate::support::{PAGE, SHOP, Scratch, lines, page_of, root, run, sample};
 use insta::assert_snapshot;
 use std::io::{BufRead, BufReader, Read, Write};
 use std::process::{Child, Command, Stdio};

@@ -1,4 +1,4 @@
-use crate::support::*;
+use crate::support::{PAGE, SHOP, Scratch, edit_page, lines, page_of, run, sample};
 use insta::assert_snapshot;
 use mdf_db::{Compression, Row, Value};
 use mdf_forge::{Fate, Forge, Protection, TableSpec};

@@ -1,4 +1,4 @@
-use crate::support::*;
+use crate::support::{PAGE, Run, SHOP, Scratch, hostile_database, lines, page_of, root, run, sample};
 use insta::assert_snapshot;
 use mdf_forge::hostile::TEXT;
 use serde_json::json;

@@ -123,6 +123,7 @@ impl Database {
         &self.store
     }
 
+    /// The boot record, unless its page cannot be read.
     pub fn boot(&self) -> Option<&Boot> {
         self.boot.as_ref()
     }
@@ -137,6 +138,7 @@ impl Database {
         &self.problems
     }
 
+    /// The rows of the base tables that the catalog was built from.
     pub fn base_rows(&self) -> &BaseRows {
         &self.rows
     }
@@ -146,6 +148,7 @@ impl Database {
         &self.tables
     }
 
+    /// The tables that users created.
     pub fn user_tables(&self) -> impl Iterator<Item = &Table> {
         self.tables.iter().filter(|table| table.kind == TableKind::User)
     }
@@ -202,6 +205,7 @@ impl Table {
         names::pick("table", name, tables.into_iter().map(|table| (table, &table.schema[..], &table.name[..])))
     }
 
+    /// The index of this name, or an error that lists the nearest names.
     pub fn index(&self, name: &str) -> Result<&Index, Error> {
         names::pick(
             "index",

@@ -12,14 +12,18 @@ const MAX_LEVELS: usize = 64;
 #[derive(Debug, Default)]
 #[non_exhaustive]
 pub struct Ownership {
+    /// The allocated pages of the extents that it owns.
     pub extent_pages: PageSet,
+    /// Its pages in mixed extents.
     pub single_pages: PageSet,
+    /// The IAM chain itself.
     pub iam_pages: PageSet,
     /// Where the chain broke, if it did.
     pub problem: Option<Problem>,
 }
 
 impl Ownership {
+    /// Follows the unit's IAM chain. Damage is recorded, and ends the chain.
     pub fn read(store: &Store, unit: &Unit) -> Self {
         let mut owned = Self::default();
         if let Err(problem) = owned.follow_chain(store, unit) {
@@ -67,6 +71,7 @@ impl Ownership {
         })
     }
 
+    /// Its extent pages and single pages, without the IAM pages.
     pub fn all_pages(mut self) -> PageSet {
         self.extent_pages.add_all(&self.single_pages);
         self.extent_pages
@@ -99,7 +104,7 @@ pub(crate) struct Leaves<'d> {
 }
 
 impl<'d> Leaves<'d> {
-    pub fn new(store: &'d Store, unit: &Unit, shape: Shape) -> Self {
+    pub(crate) fn new(store: &'d Store, unit: &Unit, shape: Shape) -> Self {
         let stage = Stage::Chain { next: None, previous: PageId::NULL };
         let (seen, ready) = (PageSet::default(), VecDeque::new());
         let mut leaves = Self { store, unit: unit.clone(), shape, stage, seen, ready, links_are_whole: false };

@@ -2,7 +2,7 @@
 
 use crate::{Problem, ProblemKind, Store};
 use mdf_page::lob::{Content, Link, Node, Pointer};
-use mdf_page::{PAGE_SIZE, Page, Rid, UnitId};
+use mdf_page::{FormatError, PAGE_SIZE, Page, Rid, UnitId};
 use mdf_record::{Fetched, Field, OffRow};
 use std::cell::RefCell;
 use std::collections::HashSet;
@@ -18,6 +18,7 @@ pub type FindNode<'f> = &'f dyn Fn(&Page<'_>, Rid, u64, Option<u64>) -> Result<N
 /// Receives a value a piece at a time.
 pub type Pieces<'p> = &'p mut dyn FnMut(&[u8]) -> Result<(), String>;
 
+/// Reads off-row values, checking each link on the way.
 pub struct LobReader<'d> {
     store: &'d Store,
     find: FindNode<'d>,
@@ -26,9 +27,35 @@ pub struct LobReader<'d> {
     doubts: RefCell<Vec<Problem>>,
 }
 
+/// Why an off-row value cannot be read whole.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum LobError {
+    /// The row's bytes are no pointer.
+    #[error(transparent)]
+    Pointer(#[from] FormatError),
+    /// A node's links contradict each other.
+    #[error("the sizes in an off-row value's links do not ascend")]
+    Unordered,
+    /// A record holds the first number of bytes, and its link promises the second.
+    #[error("off-row record {0} holds {1} bytes where its link says {2}")]
+    WrongSize(Rid, u64, u64),
+    /// A record of the tree is out of reach, for this cause.
+    #[error("off-row record {0} cannot be read: {1}")]
+    Lost(Rid, String),
+    /// The receiver of the pieces gave up, for this reason.
+    #[error("{0}")]
+    Refused(String),
+}
+
 /// The node in the slot that a link names.
+pub fn slotted_node(page: &Page<'_>, rid: Rid) -> Result<Node, FormatError> {
+    Node::parse(&page.record_in_slot(rid.slot)?)
+}
+
+/// [`slotted_node`], with its error as text, as a [`FindNode`] gives it.
 pub fn node_in_slot(page: &Page<'_>, rid: Rid) -> Result<Node, String> {
-    page.record_in_slot(rid.slot).and_then(|record| Node::parse(&record)).map_err(|error| error.to_string())
+    slotted_node(page, rid).map_err(|error| error.to_string())
 }
 
 /// That node, if it is part of the value. A row's pointer to a root inside the row has only 32 bits of the blob's id.
@@ -49,10 +76,12 @@ struct Walk<'w> {
 }
 
 impl<'d> LobReader<'d> {
+    /// A reader that takes each record from the slot that its link names.
     pub fn new(store: &'d Store) -> Self {
         Self::finding_by(store, &node_of_blob)
     }
 
+    /// A reader that finds each record by `find`, for values whose slots are gone.
     pub fn finding_by(store: &'d Store, find: FindNode<'d>) -> Self {
         Self { store, find, units: &[], doubts: RefCell::default() }
     }
@@ -62,9 +91,14 @@ impl<'d> LobReader<'d> {
         Self { units, ..self }
     }
 
-    /// Streams the value. `Ok(false)` is NULL, which only the root of a text, ntext or image value can tell.
+    /// [`Self::stream`], with its error as text, as a value's fault holds it.
     pub fn read(&self, pointer: &[u8], pieces: Pieces<'_>) -> Result<bool, String> {
-        let pointer = Pointer::parse(pointer).map_err(|error| error.to_string())?;
+        self.stream(pointer, pieces).map_err(|error| error.to_string())
+    }
+
+    /// Streams the value. `Ok(false)` is NULL, which only the root of a text, ntext or image value can tell.
+    pub fn stream(&self, pointer: &[u8], pieces: Pieces<'_>) -> Result<bool, LobError> {
+        let pointer = Pointer::parse(pointer)?;
         let (Pointer::Text { blob_id, .. } | Pointer::Links { blob_id, .. }) = pointer;
         let room = MAX_VALUE_SIZE.min(self.store.page_count() * PAGE_SIZE as u64);
         let mut walk = Walk { blob_id, visited: HashSet::new(), room, pieces };
@@ -74,26 +108,27 @@ impl<'d> LobReader<'d> {
         }
     }
 
-    fn children(&self, walk: &mut Walk<'_>, links: &[Link], depth: usize) -> Result<u64, String> {
+    fn children(&self, walk: &mut Walk<'_>, links: &[Link], depth: usize) -> Result<u64, LobError> {
         let mut total = 0;
         for link in links {
-            let promised =
-                link.size_so_far.checked_sub(total).ok_or("the sizes in an off-row value's links do not ascend")?;
+            let promised = link.size_so_far.checked_sub(total).ok_or(LobError::Unordered)?;
             let size = self.node(walk, link.target, Some(promised), depth + 1)?;
             if size != Some(promised) {
-                return Err(format!(
-                    "off-row record {} holds {} bytes where its link says {promised}",
-                    link.target,
-                    size.unwrap_or(0)
-                ));
+                return Err(LobError::WrongSize(link.target, size.unwrap_or(0), promised));
             }
             total = link.size_so_far;
         }
         Ok(total)
     }
 
-    fn node(&self, walk: &mut Walk<'_>, rid: Rid, promised: Option<u64>, depth: usize) -> Result<Option<u64>, String> {
-        let lost = |cause: &str| format!("off-row record {rid} cannot be read: {cause}");
+    fn node(
+        &self,
+        walk: &mut Walk<'_>,
+        rid: Rid,
+        promised: Option<u64>,
+        depth: usize,
+    ) -> Result<Option<u64>, LobError> {
+        let lost = |cause: &str| LobError::Lost(rid, cause.into());
         if depth > MAX_DEPTH || !walk.visited.insert(rid) {
             return Err(lost("its tree loops"));
         }
@@ -114,7 +149,7 @@ impl<'d> LobReader<'d> {
             Content::Bytes(range) => {
                 let size = range.len() as u64;
                 walk.room = walk.room.checked_sub(size).ok_or_else(|| lost("the value would outgrow the database"))?;
-                (walk.pieces)(&page.bytes()[range]).map(|()| Some(size))
+                (walk.pieces)(&page.bytes()[range]).map(|()| Some(size)).map_err(LobError::Refused)
             }
         }
     }

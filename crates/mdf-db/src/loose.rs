@@ -69,7 +69,7 @@ fn typed_cells(layout: &Layout, record: &Record<'_>) -> mdf_page::Result<Vec<(Fi
 /// Visits each page of a dump, or the reason why it is none.
 pub fn pages<'d>(dump: &'d Dump) -> impl Iterator<Item = Result<Page<'d>, Problem>> {
     (0..dump.page_count()).filter_map(|index| {
-        dump.page(index).map_err(|message| Problem::new(ProblemKind::Unreadable, message)).transpose()
+        dump.page_at(index).map_err(|message| Problem::new(ProblemKind::Unreadable, message)).transpose()
     })
 }
 

@@ -37,11 +37,13 @@ impl PageSet {
         self.blocks.entry(block).or_insert([0; WORDS])[word] |= bit.wrapping_mul(0xff);
     }
 
+    /// Whether the page is in the set.
     pub fn contains(&self, id: PageId) -> bool {
         let (block, word, bit) = locate(id);
         self.blocks.get(&block).is_some_and(|words| words[word] & bit != 0)
     }
 
+    /// Adds every page of `other`.
     pub fn add_all(&mut self, other: &Self) {
         for (block, words) in &other.blocks {
             let own = self.blocks.entry(*block).or_insert([0; WORDS]);
@@ -59,18 +61,22 @@ impl PageSet {
         kept
     }
 
+    /// How many pages it holds.
     pub fn len(&self) -> u64 {
         self.blocks.values().flatten().map(|word| u64::from(word.count_ones())).sum()
     }
 
+    /// Whether it holds no page.
     pub fn is_empty(&self) -> bool {
         self.len() == 0
     }
 
+    /// Its pages, in address order.
     pub fn iter(&self) -> impl Iterator<Item = PageId> + '_ {
         self.blocks.iter().map(|(first, words)| (*first, *words)).flat_map(members)
     }
 
+    /// Like [`Self::iter`], consuming the set.
     pub fn into_pages(self) -> impl Iterator<Item = PageId> {
         self.blocks.into_iter().flat_map(members)
     }

@@ -1,24 +1,35 @@
 use mdf_page::{FormatError, PageId};
 use std::fmt;
 
+/// What sort of fault a [`Problem`] is.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum ProblemKind {
     /// A file is missing, truncated or from another database.
     Input,
+    /// A page's checksum does not match its bytes.
     Checksum,
+    /// A page's sectors come from different writes.
     Torn,
     /// The bytes are not a page, or are not there.
     Unreadable,
     /// The page names another address or owner than it should.
     PageId,
+    /// A page's slot array cannot be right.
     SlotArray,
+    /// A record's framing cannot be parsed.
     Record,
+    /// A cell's bytes are no value of its type, or cannot be reached.
     Value,
+    /// Two neighbouring pages do not point to each other.
     SiblingLink,
+    /// The allocation maps disagree with the pages, or with each other.
     Allocation,
+    /// The rows read are not as many as the catalog counts.
     RowCount,
+    /// The catalog is damaged or contradicts itself.
     Catalog,
+    /// The data uses a feature that is not decoded.
     Unsupported,
     /// The pages are sound, but may not show what was committed.
     Unsettled,
@@ -33,6 +44,7 @@ pub enum Remedy {
 }
 
 impl ProblemKind {
+    /// Its name in JSON.
     pub fn name(self) -> &'static str {
         match self {
             Self::Input => "input",
@@ -57,15 +69,20 @@ impl ProblemKind {
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub struct Problem {
+    /// What sort of fault it is.
     pub kind: ProblemKind,
+    /// The page that it was found on, if it has one.
     pub page: Option<PageId>,
+    /// The slot on that page, if it concerns one record.
     pub slot: Option<u16>,
+    /// The cause, for a person.
     pub message: String,
     /// The way out, where there is one.
     pub remedy: Option<Remedy>,
 }
 
 impl Problem {
+    /// A problem that has no page.
     #[cold]
     pub fn new(kind: ProblemKind, message: impl fmt::Display) -> Self {
         Self { kind, page: None, slot: None, message: message.to_string(), remedy: None }
@@ -86,10 +103,12 @@ impl Problem {
         Self { page: page.non_null(), ..Self::new(kind, message) }
     }
 
+    /// The same problem, placed in a slot.
     pub fn in_slot(self, slot: Option<u16>) -> Self {
         Self { slot, ..self }
     }
 
+    /// A record that cannot be parsed.
     pub fn of_record(page: PageId, slot: Option<u16>, error: FormatError) -> Self {
         Self::at(page, ProblemKind::Record, error).in_slot(slot)
     }

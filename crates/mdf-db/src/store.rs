@@ -15,14 +15,18 @@ const SWEEP_PAGES: usize = 512;
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
 pub struct UnitPages {
+    /// Its data pages.
     pub data: PageSet,
+    /// Its index pages.
     pub index: PageSet,
+    /// Its LOB pages.
     pub lob: PageSet,
 }
 
 /// One bit per page of a PFS interval; `None` if the PFS page cannot be trusted.
 type AllocatedBits = Option<Box<[u8]>>;
 
+/// A database's pages, checked as they are read.
 pub struct Store {
     pub(crate) source: Box<dyn PageSource>,
     pub(crate) signs: Signs,
@@ -47,6 +51,7 @@ impl Store {
         }
     }
 
+    /// The files or backup that the pages come from.
     pub fn source(&self) -> &dyn PageSource {
         &*self.source
     }
@@ -108,6 +113,7 @@ impl Store {
         self.source.runs().into_iter().flat_map(pages)
     }
 
+    /// How many pages are at hand, in all files.
     pub fn page_count(&self) -> u64 {
         self.page_count
     }

@@ -11,11 +11,14 @@ use mdf_record::Layout;
 const ROOM: usize = PAGE_SIZE - HEADER_SIZE;
 const SLOT_SIZE: usize = 2;
 
+/// The records of one page, before they are laid out.
 #[derive(Debug, Clone, Default)]
 pub struct PackedPage {
     /// Empty if the page has none.
     pub ci_record: Vec<u8>,
+    /// Each row's stored bytes, in slot order.
     pub records: Vec<Vec<u8>>,
+    /// The rows that the records were made from.
     pub drafts: Vec<Draft>,
 }
 
@@ -31,6 +34,7 @@ impl PackedPage {
         self.ci_record.len() + self.records.iter().map(|record| cost(record)).sum::<usize>()
     }
 
+    /// Whether a record of this size still fits, with its slot.
     pub fn has_room_for(&self, record_size: usize) -> bool {
         self.used() + record_size.max(MIN_RECORD_SIZE) + SLOT_SIZE <= ROOM
     }
@@ -65,6 +69,7 @@ impl PackedPage {
     }
 }
 
+/// Fills pages with rows, compressing them as SQL Server does.
 pub struct Packer<'l> {
     layout: &'l Layout,
     compression: Compression,

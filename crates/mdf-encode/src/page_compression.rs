@@ -2,7 +2,7 @@
 
 use crate::record::{self, push_short_count};
 use crate::{CellKind, CellRow, Draft};
-use mdf_page::{CompressionInfo, RecordKind, record::compressed::MAX_SHORT_LENGTH};
+use mdf_page::{CiHeader, CompressionInfo, DictionaryOffsets, RecordKind, record::compressed::MAX_SHORT_LENGTH};
 use std::collections::HashMap;
 
 const MAX_SYMBOLS: usize = 255;
@@ -56,7 +56,7 @@ fn best_anchor(mut values: Vec<&[u8]>) -> Option<&[u8]> {
 }
 
 impl PageCompressor {
-    pub fn for_rows(rows: &[Draft]) -> Self {
+    pub(crate) fn for_rows(rows: &[Draft]) -> Self {
         let mut compressor = Self::default();
         for column in 0..rows.iter().map(|row| row.cells.iter().len()).max().unwrap_or(0) {
             let values = rows
@@ -88,7 +88,7 @@ impl PageCompressor {
     }
 
     /// ROW-compressed cells to their form on this page.
-    pub fn apply(&self, cells: &CellRow) -> CellRow {
+    pub(crate) fn apply(&self, cells: &CellRow) -> CellRow {
         let (mut applied, mut shortened) = (CellRow::default(), Vec::new());
         for (column, (kind, mut bytes)) in cells.iter().enumerate() {
             if let (CellKind::Bytes, Some((CellKind::Bytes, anchor))) = (kind, self.anchors.get(column)) {
@@ -108,29 +108,27 @@ impl PageCompressor {
         applied
     }
 
-    pub fn ci_record(&self) -> Vec<u8> {
+    pub(crate) fn ci_record(&self) -> Vec<u8> {
         let anchor = record::compressed(&Draft::new(CellRow::default(), RecordKind::Primary), &self.anchors);
         let mut dictionary = Vec::new();
         if !self.entries.is_empty() {
-            let mut end = 2 + 2 * self.entries.len();
-            dictionary.extend((self.entries.len() as u16).to_le_bytes());
-            for entry in &self.entries {
+            let mut offsets = DictionaryOffsets::default();
+            (offsets.count, offsets.ends) = (self.entries.len() as u16, vec![0; self.entries.len()]);
+            let mut end = offsets.end(0);
+            for (stored, entry) in offsets.ends.iter_mut().zip(&self.entries) {
                 end += entry.len();
-                dictionary.extend((end as u16).to_le_bytes());
+                *stored = end as u16;
             }
-            dictionary.extend(self.entries.concat());
+            dictionary = [offsets.to_bytes(), self.entries.concat()].concat();
         }
-        let (flags, header_size) = match dictionary.len() {
-            0 => (CompressionInfo::HAS_ANCHOR, 5),
-            _ => (CompressionInfo::HAS_ANCHOR | CompressionInfo::HAS_DICTIONARY, 7),
-        };
-        let anchor_end = header_size + anchor.len();
-        let offsets = (!dictionary.is_empty()).then_some(anchor_end).into_iter().chain([anchor_end + dictionary.len()]);
-        [flags, 0, 0]
-            .into_iter()
-            .chain(offsets.flat_map(|offset| (offset as u16).to_le_bytes()))
-            .chain(anchor)
-            .chain(dictionary)
-            .collect()
+        let mut header = CiHeader::default();
+        (header.flags, header.size) = (CompressionInfo::HAS_ANCHOR, Some(0));
+        if !dictionary.is_empty() {
+            (header.flags, header.dictionary_offset) = (header.flags | CompressionInfo::HAS_DICTIONARY, Some(0));
+        }
+        let anchor_end = header.end(0) + anchor.len();
+        header.dictionary_offset = header.dictionary_offset.and(Some(anchor_end as u16));
+        header.size = Some((anchor_end + dictionary.len()) as u16);
+        [header.to_bytes(), anchor, dictionary].concat()
     }
 }

@@ -1,7 +1,7 @@
 //! Cells to a record, in either framing.
 
 use crate::{CellKind, CellRow};
-use mdf_page::record::{COMPLEX, VERSION_TAG_SIZE, compressed, plain};
+use mdf_page::record::{COMPLEX, CdPair, CdRecord, ShortCount, VERSION_TAG_SIZE, compressed, plain};
 use mdf_page::{CdCode, RecordKind, SparseVector};
 use mdf_record::{Layout, Place};
 
@@ -11,12 +11,16 @@ pub const MAX_ROW_SIZE: usize = 8060;
 /// A record before it is framed. With fewer cells than its layout has fields, it predates the rest.
 #[derive(Debug, Clone)]
 pub struct Draft {
+    /// Its cells, in physical order.
     pub cells: CellRow,
+    /// What its status byte will say.
     pub kind: RecordKind,
+    /// It ends in a 14-byte version tag.
     pub has_version_tag: bool,
 }
 
 impl Draft {
+    /// A draft without a version tag.
     pub fn new(cells: CellRow, kind: RecordKind) -> Self {
         Self { cells, kind, has_version_tag: false }
     }
@@ -39,11 +43,15 @@ fn push_u16(out: &mut Vec<u8>, number: usize) {
 }
 
 /// End offsets for `values`, the first of which starts at `start`.
-fn push_ends<'v>(out: &mut Vec<u8>, mut start: usize, values: impl Iterator<Item = (CellKind, &'v [u8])>) {
-    for (kind, bytes) in values {
+fn ends<'v>(mut start: usize, values: impl Iterator<Item = (CellKind, &'v [u8])>) -> impl Iterator<Item = u16> {
+    values.map(move |(kind, bytes)| {
         start += bytes.len();
-        push_u16(out, start | if kind == CellKind::Pointer { COMPLEX.into() } else { 0 });
-    }
+        start as u16 | if kind == CellKind::Pointer { COMPLEX } else { 0 }
+    })
+}
+
+fn push_ends<'v>(out: &mut Vec<u8>, start: usize, values: impl Iterator<Item = (CellKind, &'v [u8])>) {
+    out.extend(ends(start, values).flat_map(u16::to_le_bytes));
 }
 
 /// One byte, or two big-endian with the top bit set.
@@ -127,27 +135,28 @@ pub fn compressed(draft: &Draft, cells: &CellRow) -> Vec<u8> {
     let long_count = long.clone().count();
     let clusters =
         codes.chunks(compressed::CLUSTER_COLUMNS).take(codes.len().saturating_sub(1) / compressed::CLUSTER_COLUMNS);
-    let mut record = Vec::with_capacity(256);
-    record.push(
-        compressed::IS_COMPRESSED
-            | kind_number(compressed::KINDS, draft.kind) << compressed::KIND_SHIFT
-            | flag(long_count > 0, compressed::HAS_LONG_REGION)
-            | flag(draft.has_version_tag, compressed::HAS_VERSION_TAG),
-    );
-    push_short_count(&mut record, codes.len());
-    record.extend(codes.chunks(2).map(|pair| pair[0].0 | pair.get(1).unwrap_or(&CdCode::EMPTY).0 << 4));
-    record.extend(clusters.clone().map(|cluster| cluster.iter().map(|code| code.short_length() as u8).sum::<u8>()));
-    cells.iter().filter(|&cell| code_of(cell) != CdCode::LONG).for_each(|cell| record.extend(cell.1));
+    let mut stored = CdRecord::default();
+    stored.header = compressed::IS_COMPRESSED
+        | kind_number(compressed::KINDS, draft.kind) << compressed::KIND_SHIFT
+        | flag(long_count > 0, compressed::HAS_LONG_REGION)
+        | flag(draft.has_version_tag, compressed::HAS_VERSION_TAG);
+    stored.column_count = ShortCount::new(codes.len());
+    let pair = |pair: &[CdCode]| CdPair { first: pair[0], second: pair.get(1).copied().unwrap_or(CdCode::EMPTY) };
+    stored.cd_array = codes.chunks(2).map(pair).collect();
+    let short_bytes = |cluster: &[CdCode]| cluster.iter().map(|code| code.short_length() as u8).sum::<u8>();
+    stored.short_clusters = clusters.clone().map(short_bytes).collect();
+    stored.short_data.reserve(compressed::MAX_SHORT_LENGTH * codes.len());
+    cells.iter().filter(|&cell| code_of(cell) != CdCode::LONG).for_each(|cell| stored.short_data.extend(cell.1));
     if long_count > 0 {
-        record.push(
-            compressed::TWO_BYTE_OFFSETS
-                | flag(long.clone().any(|cell| cell.0 == CellKind::Pointer), compressed::HAS_COMPLEX_COLUMNS),
-        );
-        push_u16(&mut record, long_count);
-        push_ends(&mut record, 0, long.clone());
-        record.extend(clusters.map(|cluster| cluster.iter().filter(|&&code| code == CdCode::LONG).count() as u8));
-        long.for_each(|cell| record.extend(cell.1));
+        let has_pointer = long.clone().any(|cell| cell.0 == CellKind::Pointer);
+        stored.long_flags = Some(compressed::TWO_BYTE_OFFSETS | flag(has_pointer, compressed::HAS_COMPLEX_COLUMNS));
+        stored.long_count = Some(long_count as u16);
+        stored.long_ends = ends(0, long.clone()).collect();
+        let long_values = |cluster: &[CdCode]| cluster.iter().filter(|&&code| code == CdCode::LONG).count() as u8;
+        stored.long_clusters = clusters.map(long_values).collect();
+        long.for_each(|cell| stored.long_data.extend(cell.1));
     }
+    let mut record = stored.to_bytes();
     record.extend(draft.version_tag());
     record
 }

@@ -1,6 +1,6 @@
 //! An SCSU encoder that, like SQL Server's, stays in single-byte mode.
 
-use mdf_record::scsu::*;
+use mdf_record::scsu::{INITIAL_WINDOWS, SC0, SD0, SQ0, SQU, STATIC_WINDOWS, is_literal, window_start};
 
 const WINDOW_SIZE: u32 = 0x80;
 
@@ -8,6 +8,7 @@ fn holds(start: u32, code: u32) -> bool {
     code.wrapping_sub(start) < WINDOW_SIZE
 }
 
+/// Appends `text` in SCSU, as Unicode compression stores it.
 pub fn encode(text: &str, out: &mut Vec<u8>) {
     let (mut windows, mut active, mut next_to_define) = (INITIAL_WINDOWS, 0, 7);
     let mut units = text.encode_utf16().map(u32::from);

@@ -11,6 +11,7 @@ use std::fs::File;
 use std::io::{BufRead, BufReader, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
+/// The file, in a carved folder, that lists every page found.
 pub const LOG_NAME: &str = "pages.csv";
 const UNASSIGNED: &str = "unassigned.pages";
 const LOG_COLUMNS: [&str; 9] =
@@ -25,11 +26,15 @@ const MIN_REACH: u64 = 1 << 30;
 pub struct CarvedFile {
     /// Relative to the output folder.
     pub path: String,
+    /// The database's name, if its boot page was found.
     pub database: Option<String>,
     /// Loose pages, and not a data file.
     pub is_loose: bool,
+    /// How many pages were written.
     pub pages: u64,
+    /// Those of them that fail their checksum or are torn.
     pub damaged_pages: u64,
+    /// Those of them whose database was a judgement.
     pub unsure_pages: u64,
     /// Each page's place in the scan, and its offset in this file.
     contents: Vec<(u32, u64)>,
@@ -92,6 +97,7 @@ pub fn plan(image: &Evidence, pages: &[FoundPage], sorting: &Sorting) -> Vec<Car
     files.into_values().collect()
 }
 
+/// Writes one data file from the pages that carving placed in it.
 pub fn write_file(
     image: &Evidence,
     pages: &[FoundPage],

@@ -9,15 +9,24 @@ use std::path::{Path, PathBuf};
 /// Leaves room for a suffix within the 255 bytes that file systems allow.
 const MAX_STEM_BYTES: usize = 120;
 
+/// Why output cannot be written.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum OutputError {
+    /// Something is there already, and replacing it was not asked for.
     #[error("{0} exists")]
     Exists(PathBuf),
+    /// The place is an input, or holds what could be evidence.
     #[error("{0} is the evidence, which is never written to")]
     IsEvidence(PathBuf),
+    /// The system refused a write.
     #[error("cannot write {path}: {cause}")]
-    Write { path: PathBuf, cause: Box<dyn std::error::Error + Send + Sync> },
+    Write {
+        /// What was being written.
+        path: PathBuf,
+        /// The system's or the encoder's error.
+        cause: Box<dyn std::error::Error + Send + Sync>,
+    },
     /// The file in the way is one that SQL Server writes.
     #[error("{path} is a SQL Server {kind}, which could be evidence and is never replaced")]
     MayBeEvidence {
@@ -49,6 +58,7 @@ pub fn kind_of_file(path: &Path) -> Option<FileKind> {
 }
 
 impl Destination {
+    /// A destination that never touches `evidence`. With `force`, it replaces earlier output.
     pub fn new(evidence: &[&Evidence], force: bool) -> Self {
         Self { evidence: evidence.iter().map(|file| file.path().into()).collect(), force, own: HashSet::new() }
     }
@@ -113,10 +123,12 @@ pub struct Staged {
 }
 
 impl Staged {
+    /// The temporary file to write to.
     pub fn file(&self) -> &File {
         self.file.as_file()
     }
 
+    /// Where that file lies until it is given its name.
     pub fn temporary_path(&self) -> &Path {
         self.file.path()
     }
@@ -141,10 +153,12 @@ pub struct FileNames {
 }
 
 impl FileNames {
+    /// Names that no table's file may take.
     pub fn reserving(names: &[&str]) -> Self {
         Self { taken: names.iter().map(|name| name.to_lowercase()).collect() }
     }
 
+    /// A safe file name for `name`, distinct from all given so far.
     pub fn stem_for(&mut self, name: &str) -> String {
         let is_kept = |c: char| c.is_alphanumeric() || matches!(c, '.' | '_' | '-' | ' ');
         let mut stem: String =

@@ -9,13 +9,17 @@ use std::io::Write;
 /// A batch is handed on once it holds this much.
 const BATCH_BYTES: usize = 4 << 20;
 
+/// A text format that has a line for each row.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum LineFormat {
+    /// One JSON object to a line.
     JsonLines,
+    /// RFC 4180, with a header line.
     Csv,
 }
 
+/// How text from the evidence is kept harmless.
 #[derive(Debug, Clone, Copy, Default)]
 #[non_exhaustive]
 pub struct LineOptions {
@@ -29,7 +33,9 @@ pub struct LineOptions {
 #[derive(Debug, Default)]
 #[non_exhaustive]
 pub struct Lines {
+    /// The lines, in UTF-8.
     pub bytes: Vec<u8>,
+    /// How many rows they hold.
     pub rows: u64,
     /// CSV cells that were given a leading apostrophe.
     pub guarded_cells: u64,
@@ -46,6 +52,7 @@ impl Lines {
     }
 }
 
+/// Spells rows as lines.
 #[derive(Debug)]
 pub struct LineWriter {
     format: LineFormat,
@@ -93,6 +100,7 @@ pub fn json_text(value: &serde_json::Value) -> Vec<u8> {
 }
 
 impl LineWriter {
+    /// A writer for rows that have these columns.
     pub fn new(format: LineFormat, columns: &[Column], options: LineOptions) -> Self {
         let key = |column: &Column| {
             let mut key = Vec::new();
@@ -121,6 +129,7 @@ impl LineWriter {
         Lines { rows: 0, ..lines }
     }
 
+    /// Appends one row's line.
     #[inline]
     pub fn push(&self, row: &Row, lines: &mut Lines) {
         match self.format {
@@ -152,6 +161,7 @@ impl LineWriter {
         out.push(b'}');
     }
 
+    /// Appends one value as JSON.
     #[inline(always)]
     pub fn json_value(value: Value<'_>, out: &mut Vec<u8>) {
         match value {
@@ -201,6 +211,7 @@ impl LineWriter {
         out.push(b'"');
     }
 
+    /// A batch that a parallel scan can fill.
     pub fn batch(&self, with_provenance: bool) -> LineBatch<'_> {
         LineBatch { writer: self, provenance: Appender::new(with_provenance), lines: Lines::for_batch() }
     }
@@ -210,6 +221,7 @@ impl LineWriter {
 pub struct LineBatch<'w> {
     writer: &'w LineWriter,
     provenance: Appender,
+    /// The lines of the rows taken so far.
     pub lines: Lines,
 }
 

@@ -43,10 +43,12 @@ pub fn append(origin: &Origin, row: &mut Row) {
 pub struct Appender(Option<Row>);
 
 impl Appender {
+    /// Adds the provenance columns if `wanted`, and otherwise nothing.
     pub fn new(wanted: bool) -> Self {
         Self(wanted.then(Row::default))
     }
 
+    /// The row, with its origin appended if that is wanted.
     #[inline]
     pub fn apply<'r>(&'r mut self, row: &'r Row, origin: &Origin) -> &'r Row {
         self.0.as_mut().map_or(row, |longer| Self::lengthen(longer, row, origin))

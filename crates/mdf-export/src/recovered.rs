@@ -30,6 +30,7 @@ pub fn fact_columns(own: &[Column]) -> Vec<Column> {
     FACTS.iter().map(|(name, ty)| Column::new(unused_name(&format!("_{name}"), own), *ty)).collect()
 }
 
+/// The name of the fact column at `position`.
 pub fn fact_name(position: usize) -> &'static str {
     FACTS[position].0
 }
@@ -62,6 +63,7 @@ pub fn push_facts(subject: &Subject<'_>, found: &Recovered<'_>, row: &mut Row) {
     text(found.origin.tuple.map(|tuple| tuple.to_string()).as_deref(), row);
 }
 
+/// Spells a subject's recovered records as JSON.
 pub struct RecoveredJson<'s> {
     subject: &'s Subject<'s>,
     facts: LineWriter,
@@ -70,6 +72,7 @@ pub struct RecoveredJson<'s> {
 }
 
 impl<'s> RecoveredJson<'s> {
+    /// A writer for the records of `subject`.
     pub fn new(subject: &'s Subject<'s>) -> Self {
         let writer = |columns: &[Column]| LineWriter::new(LineFormat::JsonLines, columns, LineOptions::default());
         let facts = writer(&FACTS.map(|(name, ty)| Column::new(name, ty))[..SCALAR_FACTS]);
@@ -81,6 +84,7 @@ impl<'s> RecoveredJson<'s> {
         self.values.json_object(found.row, false, out);
     }
 
+    /// Appends the record's line: its facts, then its row.
     pub fn push_line(&mut self, found: &Recovered<'_>, out: &mut Vec<u8>) {
         self.row.clear();
         push_facts(self.subject, found, &mut self.row);

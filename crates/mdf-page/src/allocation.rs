@@ -7,27 +7,53 @@ use std::ops::Range;
 pub const PFS_INTERVAL: u32 = 8088;
 /// Where a PFS page's bytes start.
 pub const PFS_BYTES_AT: usize = 100;
+/// The bytes of an extent bitmap.
 pub const BITMAP_BYTES: usize = 7988;
 /// Pages that one extent bitmap describes.
 pub const GAM_INTERVAL: u32 = BITMAP_BYTES as u32 * 8 * EXTENT_PAGES;
 /// The fixed part of the record before an extent bitmap.
 pub const BITMAP_HEADER_SIZE: usize = 94;
+/// Offset of [`IamHeader::sequence`].
 pub const IAM_SEQUENCE_AT: usize = 4;
+/// Offset of [`IamHeader::start`].
 pub const IAM_START_PAGE_AT: usize = 40;
+/// Offset of [`IamHeader::single_pages`].
 pub const IAM_SINGLE_PAGES_AT: usize = 46;
+/// How many pages a unit may own in mixed extents.
 pub const IAM_SINGLE_PAGES: usize = 8;
+
+crate::declare! {
+    /// The first record of an IAM page.
+    pub struct IamHeader {
+        /// its place in the unit's IAM chain
+        #[at(IAM_SEQUENCE_AT)]
+        sequence: u32 = "sequenceNumber",
+        /// the first page that the bitmap covers
+        #[at(IAM_START_PAGE_AT)]
+        start: PageId = "start_pg",
+        /// the pages that the unit owns in mixed extents
+        #[at(IAM_SINGLE_PAGES_AT)]
+        single_pages: [PageId; IAM_SINGLE_PAGES] = "single page",
+    }
+}
 
 /// What the PFS says of one page.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct PfsByte(pub u8);
 
 impl PfsByte {
+    /// The page is in use.
     pub const ALLOCATED: u8 = 0x40;
+    /// Its extent is shared between units.
     pub const MIXED_EXTENT: u8 = 0x20;
+    /// It is an IAM page.
     pub const IAM_PAGE: u8 = 0x10;
+    /// It holds ghost records.
     pub const HAS_GHOSTS: u8 = 0x08;
+    /// The bits that say how full a heap or LOB page is.
     pub const FULLNESS: u8 = 0x07;
 
+    /// Whether any bit of `flag` is set.
     pub fn has(self, flag: u8) -> bool {
         self.0 & flag != 0
     }
@@ -64,6 +90,7 @@ pub fn fixed_page_type(id: PageId) -> Option<PageType> {
     }
 }
 
+/// A PFS page's bytes, one for each page of its interval.
 pub fn pfs_bytes<'a>(page: &'a Page<'_>) -> &'a [u8] {
     &page.bytes()[PFS_BYTES_AT..PFS_BYTES_AT + PFS_INTERVAL as usize]
 }
@@ -72,11 +99,14 @@ pub fn pfs_bytes<'a>(page: &'a Page<'_>) -> &'a [u8] {
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct ExtentBitmap<'a> {
+    /// Where the bits lie on the page.
     pub range: Range<usize>,
+    /// The bits, lowest first.
     pub bits: &'a [u8],
 }
 
 impl<'a> ExtentBitmap<'a> {
+    /// The bitmap of a GAM, SGAM, DCM, BCM or IAM page.
     pub fn parse(page: &'a Page<'_>) -> Result<Self> {
         let record = page.record_in_slot(1)?;
         let range = Reader::at(record.page, record.start + DATA_HEADER_SIZE).span(BITMAP_BYTES, "extent bitmap")?;
@@ -102,25 +132,26 @@ impl<'a> ExtentBitmap<'a> {
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Iam<'a> {
+    /// Where its [`IamHeader`] starts on the page.
     pub header_at: usize,
+    /// The first page of the interval.
     pub start: PageId,
+    /// Its pages in mixed extents; unused places are null.
     pub single_pages: [PageId; IAM_SINGLE_PAGES],
+    /// The extents that it owns whole.
     pub extents: ExtentBitmap<'a>,
 }
 
 impl<'a> Iam<'a> {
+    /// Reads both records of an IAM page.
     pub fn parse(page: &'a Page<'_>) -> Result<Self> {
         let record = page.record_in_slot(0)?;
-        let mut reader = Reader::at(record.page, record.start + IAM_START_PAGE_AT);
-        let start = reader.page_id("start_pg")?;
+        let IamHeader { start, single_pages, .. } = IamHeader::parse(record.page, record.start)?;
         if start.page % GAM_INTERVAL != 0 || start.page.checked_add(GAM_INTERVAL).is_none() {
             let at = record.start + IAM_START_PAGE_AT;
             return Err(FormatError::new(at, "start_pg", "the first page of a GAM interval", start.page));
         }
-        let mut single_pages = [PageId::NULL; IAM_SINGLE_PAGES];
-        for single in &mut single_pages {
-            *single = reader.page_id("single page allocation")?;
-        }
+
         Ok(Self { header_at: record.start, start, single_pages, extents: ExtentBitmap::parse(page)? })
     }
 }

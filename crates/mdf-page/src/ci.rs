@@ -1,21 +1,59 @@
 //! The compression information (CI) record of a PAGE-compressed page.
 
-use crate::{Body, CdCell, CdCode, FormatError, Reader, Record, Result, reader::u16_at};
+use crate::{Body, CdCell, CdCode, FormatError, Reader, Record, Result, record::CdRecord};
 use std::ops::Range;
 
 const COPY_BLOCK: usize = 32;
 
+crate::declare! {
+    /// The start of a CI record. The anchor record follows it, and the dictionary follows that.
+    pub struct CiHeader {
+        /// which parts the CI record has
+        flags: u8 = "CI Header Flags",
+        /// changes since the page was last compressed
+        modification_count: u16 = "PageModCount",
+        /// where the dictionary starts, counted from the CI record's start
+        #[br(if(flags & CompressionInfo::HAS_DICTIONARY != 0))]
+        dictionary_offset: Option<u16> = "dictionary offset",
+        /// the size of the whole CI record; one with neither part does without it
+        #[br(if(flags != 0))]
+        size: Option<u16> = "CI size",
+    }
+
+    /// The start of a dictionary. Its entries follow, end to end; a symbol is an entry's number.
+    pub struct DictionaryOffsets {
+        /// how many entries there are
+        count: u16 = "Entry count",
+        /// where each entry ends, counted from the dictionary's start
+        #[br(count = count)]
+        ends: Vec<u16> = "end offset",
+    }
+}
+
+/// For each column, the value that its rows take their prefixes from, or NULL for none. It is framed like a row.
+pub type AnchorRecord = CdRecord;
+
+/// What the rows of a PAGE-compressed page share: an anchor record and a dictionary.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct CompressionInfo<'a> {
     page: &'a [u8],
+    /// The whole CI record.
     pub range: Range<usize>,
+    /// Which of the two parts it has.
     pub flags: u8,
+    /// Changes since the page was last compressed.
     pub modification_count: u16,
+    /// Where the header ends, and the anchor record starts.
     pub header_end: usize,
+    /// The values that rows take their prefixes from.
     pub anchor: Option<Record<'a>>,
     /// The dictionary's end offsets. Its entry count is in the two bytes before them.
     pub dictionary_ends: Range<usize>,
+    /// The header, as declared.
+    pub header: CiHeader,
+    /// The dictionary's offset array, as declared, and where it starts.
+    pub dictionary: Option<(usize, DictionaryOffsets)>,
     anchor_values: Vec<Option<Range<usize>>>,
 }
 
@@ -27,6 +65,7 @@ pub struct Rebuilt {
     pub symbol: Option<(u8, Range<usize>)>,
     /// The bytes borrowed from the anchor, if the column has one.
     pub prefix: Option<Range<usize>>,
+    /// The bytes that the cell, or its dictionary entry, holds itself.
     pub suffix: Range<usize>,
 }
 
@@ -62,70 +101,79 @@ impl Rebuilt {
 }
 
 impl<'a> CompressionInfo<'a> {
+    /// In the flags: an anchor record follows the header.
     pub const HAS_ANCHOR: u8 = 0x02;
+    /// In the flags: a dictionary ends the CI record.
     pub const HAS_DICTIONARY: u8 = 0x04;
 
+    /// Reads the CI record at `start`, and checks its offsets.
     pub fn parse(page: &'a [u8], start: usize) -> Result<Self> {
-        let mut reader = Reader::at(page, start);
-        let flags = reader.u8("CI flags")?;
+        let header = CiHeader::parse(page, start)?;
+        let CiHeader { flags, modification_count, .. } = header;
         if flags & !(Self::HAS_ANCHOR | Self::HAS_DICTIONARY) != 0 {
             return Err(FormatError::new(start, "CI flags", "0, 2, 4 or 6", flags));
         }
-        let modification_count = reader.u16("PageModCount")?;
-        let has_dictionary = flags & Self::HAS_DICTIONARY != 0;
-        let dictionary_at = has_dictionary.then(|| reader.u16("dictionary offset")).transpose()?;
-        // A CI record with neither part is only its flags and count.
-        let size = if flags == 0 { reader.position() - start } else { reader.u16("CI size")?.into() };
-        let header_end = reader.position();
-        let range = Reader::at(page, start).span(size.max(header_end - start), "CI size")?;
+        let header_end = header.end(start);
+        let size = usize::from(header.size.unwrap_or(0)).max(header_end - start);
+        let range = Reader::at(page, start).span(size, "CI size")?;
         let own = &page[..range.end];
 
-        let anchor = (flags & Self::HAS_ANCHOR != 0).then(|| Record::parse(own, header_end, 0)).transpose()?;
-        let anchor_values = match anchor.as_ref().map(|record| &record.body) {
-            None => Vec::new(),
-            Some(Body::Compressed(body)) => {
-                body.cells().map(|cell| (cell.code != CdCode::NULL).then_some(cell.range)).collect()
-            }
-            Some(_) => return Err(FormatError::new(header_end, "anchor record", "a CD record", page[header_end])),
-        };
-        let dictionary_ends = match dictionary_at {
-            Some(offset) => Self::parse_dictionary(own, start + usize::from(offset))?,
-            None => range.end..range.end,
-        };
-        Ok(Self { page, range, flags, modification_count, header_end, anchor, dictionary_ends, anchor_values })
-    }
-
-    fn parse_dictionary(page: &[u8], start: usize) -> Result<Range<usize>> {
-        let mut reader = Reader::at(page, start);
-        let count = usize::from(reader.u16("dictionary entry count")?);
-        let ends = reader.span(2 * count, "dictionary offset array")?;
-        let mut previous = ends.end;
-        for at in ends.clone().step_by(2) {
-            let end = start + usize::from(u16_at(page, at));
-            if !(previous..=page.len()).contains(&end) {
-                let expected = "an ascending offset within the CI record";
-                return Err(FormatError::new(at, "dictionary offset", expected, end - start));
-            }
-            previous = end;
+        let anchor = (flags & Self::HAS_ANCHOR != 0).then(|| Record::parse_anchor(own, header_end)).transpose()?;
+        let mut anchor_values = Vec::new();
+        if let Some(Record { body: Body::Compressed(body), .. }) = &anchor {
+            anchor_values.extend(body.cells().map(|cell| (cell.code != CdCode::NULL).then_some(cell.range)));
         }
-        Ok(ends)
+        let dictionary_at = header.dictionary_offset.map(|offset| start + usize::from(offset));
+        let dictionary = dictionary_at.map(|at| Ok((at, Self::parse_dictionary(own, at)?))).transpose()?;
+        let dictionary_ends = dictionary.as_ref().map_or(range.end..range.end, |(at, offsets)| {
+            let [_, ends] = offsets.fields(*at);
+            ends.range
+        });
+        Ok(Self {
+            page,
+            range,
+            flags,
+            modification_count,
+            header_end,
+            anchor,
+            dictionary_ends,
+            header,
+            dictionary,
+            anchor_values,
+        })
     }
 
+    fn parse_dictionary(page: &[u8], start: usize) -> Result<DictionaryOffsets> {
+        let offsets = DictionaryOffsets::parse(page, start)?;
+        let [_, array] = offsets.fields(start);
+        let mut previous = array.range.end;
+        for (at, &end) in array.range.step_by(2).zip(&offsets.ends) {
+            if !(previous..=page.len()).contains(&(start + usize::from(end))) {
+                return Err(FormatError::new(at, "dictionary offset", "an ascending offset within the CI record", end));
+            }
+            previous = start + usize::from(end);
+        }
+        Ok(offsets)
+    }
+
+    /// Where the column's anchor value lies, if it has one.
     #[inline]
     pub fn anchor_value(&self, column: usize) -> Option<Range<usize>> {
         self.anchor_values.get(column)?.clone()
     }
 
+    /// How many entries the dictionary has.
     #[inline]
     pub fn entry_count(&self) -> usize {
         self.dictionary_ends.len() / 2
     }
 
+    /// Where the entry for `symbol` lies.
     #[inline]
     pub fn entry(&self, symbol: usize) -> Option<Range<usize>> {
-        let ends = &self.dictionary_ends;
-        let end_of = |index: usize| ends.start - 2 + usize::from(u16_at(self.page, ends.start + 2 * index));
-        (symbol < self.entry_count()).then(|| symbol.checked_sub(1).map_or(ends.end, end_of)..end_of(symbol))
+        let (start, DictionaryOffsets { ends, .. }) = self.dictionary.as_ref()?;
+        let end = start + usize::from(*ends.get(symbol)?);
+        Some(symbol.checked_sub(1).map_or(self.dictionary_ends.end, |before| start + usize::from(ends[before]))..end)
     }
 
     #[inline]

@@ -8,14 +8,19 @@ use std::{cmp::Ordering, fmt, str::FromStr};
 #[brw(little)]
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub struct PageId {
+    /// Its number in the file, from 0.
     pub page: u32,
+    /// The file's number, from 1.
     pub file: u16,
 }
 
 impl PageId {
+    /// The bytes that it takes when stored.
     pub const SIZE: usize = 6;
+    /// Points nowhere.
     pub const NULL: Self = Self::new(0, 0);
 
+    /// The address `file:page`.
     pub const fn new(file: u16, page: u32) -> Self {
         Self { page, file }
     }
@@ -25,6 +30,7 @@ impl PageId {
         (self.file != 0).then_some(self)
     }
 
+    /// As stored: the page, then the file.
     pub fn to_bytes(self) -> [u8; Self::SIZE] {
         let ([a, b, c, d], [e, f]) = (self.page.to_le_bytes(), self.file.to_le_bytes());
         [a, b, c, d, e, f]
@@ -64,15 +70,21 @@ impl FromStr for PageId {
 }
 
 /// A record's address, written `file:page:slot`.
+#[binrw]
+#[brw(little)]
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Rid {
+    /// The page that holds it.
     pub page: PageId,
+    /// Its position in the slot array.
     pub slot: u16,
 }
 
 impl Rid {
+    /// The bytes that it takes when stored.
     pub const SIZE: usize = 8;
 
+    /// As stored: the page's address, then the slot.
     pub fn to_bytes(self) -> [u8; Self::SIZE] {
         let ([a, b, c, d, e, f], [g, h]) = (self.page.to_bytes(), self.slot.to_le_bytes());
         [a, b, c, d, e, f, g, h]
@@ -90,9 +102,22 @@ impl fmt::Display for Rid {
 #[brw(little)]
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Lsn {
+    /// The sequence number of the virtual log file.
     pub log_file: u32,
+    /// Where its block starts in that file, in sectors.
     pub block: u32,
+    /// The record's position in the block, from 1.
     pub slot: u16,
+}
+
+impl Lsn {
+    /// The bytes that it takes when stored.
+    pub const SIZE: usize = 10;
+
+    /// `None` for the zeros that stand for no LSN; log files are numbered from 1.
+    pub fn non_null(self) -> Option<Self> {
+        (self.log_file != 0).then_some(self)
+    }
 }
 
 impl fmt::Display for Lsn {
@@ -106,14 +131,17 @@ impl fmt::Display for Lsn {
 pub struct UnitId(pub u64);
 
 impl UnitId {
+    /// From a page header's `m_indexId` and `m_objId`.
     pub const fn new(index_part: u16, object_part: u32) -> Self {
         Self((index_part as u64) << 48 | (object_part as u64) << 16)
     }
 
+    /// What a page header stores as `m_indexId`.
     pub const fn index_part(self) -> u16 {
         (self.0 >> 48) as u16
     }
 
+    /// What a page header stores as `m_objId`.
     pub const fn object_part(self) -> u32 {
         (self.0 >> 16) as u32
     }

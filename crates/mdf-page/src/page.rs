@@ -6,18 +6,22 @@ use std::{borrow::Cow, ops::Range};
 /// An entry of the slot array. A record pasted without its heading has no number.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Slot {
+    /// Its position in the slot array, if the dump says.
     pub number: Option<u16>,
+    /// Where its record starts.
     pub offset: usize,
 }
 
 /// A column's name and place, as DBCC PAGE printed them beside a record.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct PrintedColumn {
+    /// The column's name.
     pub name: String,
     /// The page offset of its record.
     pub record: usize,
     /// From the record's start; 0 for a value that has no bytes.
     pub offset: usize,
+    /// The bytes that DBCC says it has.
     pub length: usize,
 }
 
@@ -29,7 +33,9 @@ pub struct Fragment {
     pub known: Vec<Range<usize>>,
     /// The stretches that were printed as one, with any lines left out of them. A record may span what was left out.
     pub blocks: Vec<Range<usize>>,
+    /// The records that the dump shows.
     pub slots: Vec<Slot>,
+    /// The columns that DBCC printed with them.
     pub columns: Vec<PrintedColumn>,
     /// The dump printed the header's fields.
     pub has_header: bool,
@@ -78,16 +84,19 @@ impl<'a> Page<'a> {
         Self { bytes, header, settled: Some(Integrity::Unprotected), fragment: Some(Box::new(fragment)) }
     }
 
+    /// All 8192 bytes, with any torn bits restored.
     #[inline]
     pub fn bytes(&self) -> &[u8] {
         &self.bytes
     }
 
+    /// The header's fields.
     #[inline]
     pub fn header(&self) -> &PageHeader {
         &self.header
     }
 
+    /// What is known of it, if a dump gave only a part.
     pub fn fragment(&self) -> Option<&Fragment> {
         self.fragment.as_deref()
     }
@@ -109,6 +118,7 @@ impl<'a> Page<'a> {
         self.fragment().is_none_or(|fragment| fragment.has_header).then_some(&self.header)
     }
 
+    /// What its checksum or torn bits say.
     pub fn integrity(&self) -> Integrity {
         self.settled.unwrap_or_else(|| {
             let computed = protection::checksum(&self.bytes.as_chunks::<PAGE_SIZE>().0[0]);
@@ -127,6 +137,7 @@ impl<'a> Page<'a> {
         }
     }
 
+    /// Where the slot array keeps slot `number`.
     pub fn slot_position(number: u16) -> usize {
         PAGE_SIZE.saturating_sub(2 * (usize::from(number) + 1))
     }
@@ -145,6 +156,7 @@ impl<'a> Page<'a> {
         stored.filter(|slot| slot.offset != 0).chain(listed.iter().copied())
     }
 
+    /// The record that slot `number` points to.
     pub fn record_in_slot(&self, number: u16) -> Result<Record<'_>> {
         let offset = match self.fragment() {
             Some(fragment) => fragment.slots.iter().find(|slot| slot.number == Some(number)).map(|slot| slot.offset),
@@ -170,6 +182,7 @@ impl<'a> Page<'a> {
         }
     }
 
+    /// The record that starts at `offset`, whether or not a slot points there.
     #[inline(always)]
     pub fn record_at(&self, offset: usize) -> Result<Record<'_>> {
         let record = Record::parse(self.room_at(offset)?, offset, self.header.fixed_length.into())?;

@@ -10,20 +10,28 @@ const TWO_BITS: u8 = 0b11;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Integrity {
+    /// The page has neither a checksum nor torn bits, or they cannot be checked.
     Unprotected,
+    /// The checksum agrees with the bytes.
     ChecksumMatches,
+    /// All sectors come from one write.
     TornBitsAgree,
+    /// The bytes changed after the page was written.
     ChecksumMismatch {
+        /// The checksum in the header.
         stored: u32,
+        /// The checksum of the bytes.
         computed: u32,
     },
     /// Sectors of the page come from different writes.
     Torn {
+        /// The first sector that comes from another write.
         first_sector: usize,
     },
 }
 
 impl Integrity {
+    /// Whether the protection shows damage.
     pub fn is_damaged(self) -> bool {
         matches!(self, Self::ChecksumMismatch { .. } | Self::Torn { .. })
     }
@@ -43,6 +51,7 @@ impl fmt::Display for Integrity {
     }
 }
 
+/// The checksum that SQL Server would store for these bytes.
 pub fn checksum(page: &[u8; PAGE_SIZE]) -> u32 {
     let mut sum = 0;
     for (number, sector) in page.as_chunks::<SECTOR_SIZE>().0.iter().enumerate() {

@@ -1,4 +1,5 @@
 use crate::{FormatError, Lsn, PageId, Result, Rid};
+use byteorder::{ByteOrder, LittleEndian};
 use std::ops::Range;
 
 /// A bounds-checked little-endian cursor for variable-length structures. Each read names its field for the error.
@@ -11,6 +12,7 @@ pub struct Reader<'a> {
 macro_rules! numbers {
     ($($name:ident),*) => {$(
         #[inline]
+        #[doc = concat!("The next `", stringify!($name), "`.")]
         pub fn $name(&mut self, field: &'static str) -> Result<$name> {
             self.array(field).map($name::from_le_bytes)
         }
@@ -18,16 +20,19 @@ macro_rules! numbers {
 }
 
 impl<'a> Reader<'a> {
+    /// A cursor at `position`.
     #[inline]
     pub fn at(bytes: &'a [u8], position: usize) -> Self {
         Self { bytes, position }
     }
 
+    /// Where the next read starts.
     #[inline]
     pub fn position(&self) -> usize {
         self.position
     }
 
+    /// The bytes not read yet.
     #[inline]
     pub fn rest(&self) -> &'a [u8] {
         self.bytes.get(self.position..).unwrap_or_default()
@@ -42,11 +47,13 @@ impl<'a> Reader<'a> {
         }
     }
 
+    /// The next `length` bytes.
     #[inline]
     pub fn take(&mut self, length: usize, field: &'static str) -> Result<&'a [u8]> {
         Ok(&self.bytes[self.span(length, field)?])
     }
 
+    /// The next `N` bytes, copied.
     #[inline]
     pub fn array<const N: usize>(&mut self, field: &'static str) -> Result<[u8; N]> {
         let mut array = [0; N];
@@ -63,15 +70,18 @@ impl<'a> Reader<'a> {
         Ok(if first < 0x80 { first } else { (first & 0x7f) << 8 | usize::from(self.u8(field)?) })
     }
 
+    /// The next page address.
     pub fn page_id(&mut self, field: &'static str) -> Result<PageId> {
         let page = self.u32(field)?;
         Ok(PageId::new(self.u16(field)?, page))
     }
 
+    /// The next LSN.
     pub fn lsn(&mut self, field: &'static str) -> Result<Lsn> {
         Ok(Lsn { log_file: self.u32(field)?, block: self.u32(field)?, slot: self.u16(field)? })
     }
 
+    /// The next record address.
     pub fn rid(&mut self, field: &'static str) -> Result<Rid> {
         Ok(Rid { page: self.page_id(field)?, slot: self.u16(field)? })
     }
@@ -80,7 +90,7 @@ impl<'a> Reader<'a> {
 /// For offsets that parsing has already checked.
 #[inline]
 pub(crate) fn u16_at(bytes: &[u8], offset: usize) -> u16 {
-    u16::from_le_bytes([bytes[offset], bytes[offset + 1]])
+    LittleEndian::read_u16(&bytes[offset..offset + 2])
 }
 
 /// UTF-16LE text for names in headers, where a bad unit is not worth an error.

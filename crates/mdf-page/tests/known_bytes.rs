@@ -113,3 +113,25 @@ fn system_pages_recur_at_their_intervals() {
     assert_eq!([at(1), at(8088), at(2), at(511_232), at(511_239)].map(|kind| kind.unwrap().0), [11, 11, 8, 8, 17]);
     assert_eq!(at(511_234), None);
 }
+
+#[test]
+fn the_boot_record_is_read_at_its_known_offsets() {
+    let mut bytes = vec![0; 1644];
+    for (offset, value) in [(20, 1), (324, 2), (336, 3), (424, 4), (456, 5), (472, 6), (500, 7), (652, 8), (684, 9)] {
+        bytes[offset] = value;
+    }
+    let boot = mdf_page::boot::BootRecord::parse(&bytes, 0).unwrap();
+    let read = [
+        boot.last_log_backup_time.ticks,
+        boot.backup_lsn.log_file,
+        boot.differential_base.log_file,
+        boot.max_log_space_used as u32,
+        boot.fork.0[0].into(),
+        boot.previous_fork_lsn.log_file,
+        boot.differential_base_guid.0[0].into(),
+        boot.last_clean_check.ticks,
+        boot.resource_version,
+    ];
+    assert_eq!(read, [1, 2, 3, 4, 5, 6, 7, 8, 9]);
+    assert_eq!(boot.to_bytes(), bytes[..boot.end(0)]);
+}

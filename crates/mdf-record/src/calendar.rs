@@ -1,13 +1,20 @@
 //! The proleptic Gregorian calendar, counted as SQL Server does: days since 0001-01-01 and ticks of 100 ns.
 
+/// 1753-01-01, the first day of `datetime`.
 pub const DAY_1753: u32 = 639_905;
+/// 1900-01-01, from which `datetime` counts.
 pub const DAY_1900: u32 = 693_595;
+/// 1970-01-01, from which Unix time counts.
 pub const DAY_1970: u32 = 719_162;
 /// 9999-12-31.
 pub const LAST_DAY: u32 = 3_652_058;
+/// A tick is 100 nanoseconds.
 pub const TICKS_PER_MILLISECOND: u64 = 10_000;
+/// The ticks in a second.
 pub const TICKS_PER_SECOND: u64 = 10_000_000;
+/// The ticks in a minute.
 pub const TICKS_PER_MINUTE: u64 = 60 * TICKS_PER_SECOND;
+/// The ticks in a day, which no time of day reaches.
 pub const TICKS_PER_DAY: u64 = 1440 * TICKS_PER_MINUTE;
 
 const DAYS_IN_400_YEARS: u32 = 146_097;

@@ -119,10 +119,12 @@ impl Collation {
         }
     }
 
+    /// Whether `a` and `A` compare as equal.
     pub fn ignores_case(self) -> bool {
         self.0 & IGNORES_CASE != 0
     }
 
+    /// The code page of its `char` and `varchar` values.
     pub fn code_page(self) -> CodePage {
         match self.0 {
             // Nearly every column has this one, and a catalog has thousands.

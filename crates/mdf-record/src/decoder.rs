@@ -9,6 +9,7 @@ use mdf_page::{Body, CdCell, CdCode, CompressionInfo, Rebuilt, Record, Result, l
 pub enum Fetched {
     /// The value is in the buffer.
     Bytes,
+    /// The pointer leads to a NULL.
     Null,
     /// The value was put somewhere else; this text takes its place.
     Elsewhere(String),

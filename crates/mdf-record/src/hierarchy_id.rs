@@ -22,7 +22,7 @@ const PATTERNS: [(&str, i64); 13] = [
 const MAX_SIZE: usize = 892;
 const MALFORMED: &str = "not a hierarchyid";
 
-pub fn decode(bytes: &[u8], out: &mut String) -> Result<(), &'static str> {
+pub(crate) fn decode(bytes: &[u8], out: &mut String) -> Result<(), &'static str> {
     if bytes.len() > MAX_SIZE {
         return Err(MALFORMED);
     }

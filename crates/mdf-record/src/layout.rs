@@ -9,16 +9,22 @@ use mdf_page::{Body, Plain, Record};
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Column {
+    /// Its name, unquoted.
     pub name: String,
+    /// Its declared type.
     pub ty: SqlType,
+    /// It may hold NULL.
     pub nullable: bool,
+    /// It is stored in the sparse vector.
     pub sparse: bool,
+    /// Gives the code page of its text.
     pub collation: Collation,
     /// It is nullable and was made with `ANSI_PADDING OFF`, so a `char` or `binary` value has no padding.
     pub is_trimmed: bool,
 }
 
 impl Column {
+    /// A nullable column with the default collation.
     pub fn new(name: impl Into<String>, ty: SqlType) -> Self {
         let collation = if ty.is_text() { Collation::DEFAULT } else { Collation(0) };
         Self { name: name.into(), ty, nullable: true, sparse: false, collation, is_trimmed: false }
@@ -30,6 +36,7 @@ impl Column {
         if self.is_trimmed { self.ty.unpadded() } else { self.ty }
     }
 
+    /// The same column, declared `NOT NULL`.
     pub fn not_null(self) -> Self {
         Self { nullable: false, ..self }
     }
@@ -39,14 +46,21 @@ impl Column {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Place {
+    /// In the fixed part.
     Fixed {
+        /// Counted from the record's start.
         offset: usize,
+        /// The bytes that it takes.
         length: usize,
     },
+    /// One bit of a byte in the fixed part.
     Bit {
+        /// That byte, counted from the record's start.
         offset: usize,
+        /// The bit, with 0 the lowest.
         bit: u8,
     },
+    /// The variable-length column of this number.
     Variable(usize),
     /// In the sparse vector, under this physical id.
     Sparse(u16),
@@ -56,10 +70,13 @@ pub enum Place {
     Unknown,
 }
 
+/// Why a record has a field.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Role {
+    /// It is a column of the table.
     Declared,
+    /// It tells rows with the same clustered key apart.
     Uniquifier,
     /// Dropped or retyped; old records still hold its data.
     Dropped,
@@ -71,12 +88,14 @@ pub enum Role {
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum AddedValue {
+    /// They read as NULL.
     #[default]
     Null,
     /// A `sql_variant` from the catalog.
     Variant(Vec<u8>),
     /// A large value from the catalog, in its plain form.
     Plain(Vec<u8>),
+    /// Their value is not known.
     Unknown,
 }
 
@@ -84,14 +103,19 @@ pub enum AddedValue {
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Field {
+    /// Its name and type.
     pub column: Column,
+    /// Why records have it.
     pub role: Role,
+    /// Where an uncompressed record keeps it.
     pub place: Place,
     /// Counted from 0.
     pub null_bit: Option<usize>,
     /// Its position in a compressed record.
     pub cd_index: usize,
+    /// Its value in records written before it was added.
     pub added_value: AddedValue,
+    /// How its `char` and `varchar` values are decoded.
     pub code_page: CodePage,
     /// For a column that was dropped by retyping it: the null bit of the column that took over. A record too short for
     /// that one was written before the drop.
@@ -115,6 +139,7 @@ impl Field {
         }
     }
 
+    /// The hidden column of a clustered index that is not unique.
     pub fn uniquifier() -> Self {
         Self::new(Column::new("UNIQUIFIER", SqlType::Int).not_null(), Role::Uniquifier)
     }
@@ -209,6 +234,7 @@ impl Layout {
         Self::new(fields, output)
     }
 
+    /// Every stored field, hidden and dropped ones too.
     pub fn fields(&self) -> &[Field] {
         &self.fields
     }
@@ -218,6 +244,7 @@ impl Layout {
         &self.output
     }
 
+    /// The fields that make up a decoded row, in order.
     #[inline]
     pub fn output(&self) -> impl ExactSizeIterator<Item = &Field> + Clone {
         self.output.iter().map(|&index| &self.fields[index])
@@ -249,6 +276,7 @@ impl Layout {
         self.cells_needed
     }
 
+    /// Whether records may end in a sparse vector.
     #[inline]
     pub fn has_sparse(&self) -> bool {
         self.has_sparse

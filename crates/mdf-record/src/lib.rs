@@ -2,6 +2,15 @@
 //!
 //! A [`Layout`] says where each column of a table lies; it comes from a catalog or from [`ddl`]. A [`Decoder`] applies
 //! it to a record and fills a [`Row`] of [`Value`]s, reusing its buffers, so a scan allocates nothing per cell.
+//!
+//! ```
+//! use mdf_record::{Collation, Form, Row, SqlType, Value, scalar};
+//!
+//! // ROW compression stores an int big-endian, offset by half its range, in as few bytes as it needs.
+//! let mut row = Row::default();
+//! scalar::decode(SqlType::Int, Collation::DEFAULT.code_page(), Form::Compressed, &[0x81, 0x2c], &mut row);
+//! assert_eq!(row.get(0), Value::Int(300));
+//! ```
 
 pub mod calendar;
 mod code_page;
@@ -9,6 +18,7 @@ mod collation;
 pub mod ddl;
 mod decoder;
 pub mod escape;
+mod fixed;
 mod hierarchy_id;
 mod layout;
 mod locate;
@@ -19,6 +29,7 @@ mod spatial;
 mod spelling;
 mod types;
 pub mod untyped;
+mod utf16;
 mod value;
 mod vardecimal;
 mod vector;

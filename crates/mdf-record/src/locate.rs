@@ -7,16 +7,22 @@ use std::ops::Range;
 /// How one record stores one field. Ranges are page offsets.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Cell {
+    /// The value is NULL.
     Null,
     /// The record was written before the column was added.
     Absent,
+    /// One bit of the fixed part.
     Bit {
+        /// Its byte on the page.
         offset: usize,
+        /// The bit, with 0 the lowest.
         bit: u8,
     },
+    /// These bytes of the page, uncompressed.
     Plain(Range<usize>),
     /// A compressed number in an uncompressed record: vardecimal storage, or a uniquifier of no bytes.
     Shortened(Range<usize>),
+    /// A cell of a CD record.
     Compressed(CdCell),
     /// A pointer to a value stored off the row.
     OffRow(Range<usize>),
@@ -53,6 +59,7 @@ pub struct Cells<'r, 'a> {
 }
 
 impl<'r, 'a> Cells<'r, 'a> {
+    /// Prepares to locate the cells of `record`. `buffer` is reused from row to row.
     #[inline(always)]
     pub fn new(record: &'r Record<'a>, layout: &Layout, buffer: &'r mut Vec<CdCell>) -> Result<Self> {
         Self::first(usize::MAX, record, layout, buffer)
@@ -80,10 +87,12 @@ impl<'r, 'a> Cells<'r, 'a> {
         Ok(Self { record, compressed: buffer, sparse })
     }
 
+    /// The record's sparse vector, if it has one.
     pub fn sparse_vector(&self) -> Option<&SparseVector<'a>> {
         self.sparse.as_ref()
     }
 
+    /// Where the field's value lies.
     #[inline(always)]
     pub fn locate(&self, field: &Field) -> Result<Cell> {
         match &self.record.body {

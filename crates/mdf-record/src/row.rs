@@ -7,6 +7,7 @@ use std::{borrow::Cow, ops::Range};
 pub struct Fault {
     /// The value's position in the row.
     pub column: usize,
+    /// Why, for a person.
     pub reason: Cow<'static, str>,
     /// The bytes are sound, but their type is one that this reader does not decode.
     pub unsupported: bool,
@@ -91,6 +92,7 @@ impl Clone for Row {
 }
 
 impl Row {
+    /// Removes all values, keeping the buffers.
     #[inline]
     pub fn clear(&mut self) {
         self.values.clear();
@@ -99,11 +101,13 @@ impl Row {
         self.faults.clear();
     }
 
+    /// How many values it has.
     #[inline]
     pub fn len(&self) -> usize {
         self.values.len()
     }
 
+    /// Whether it has no values.
     pub fn is_empty(&self) -> bool {
         self.values.is_empty()
     }
@@ -122,6 +126,7 @@ impl Row {
         }
     }
 
+    /// The values, in order.
     #[inline]
     pub fn values(&self) -> impl ExactSizeIterator<Item = Value<'_>> {
         self.values.iter().map(
@@ -130,6 +135,7 @@ impl Row {
         )
     }
 
+    /// The values that could not be decoded.
     #[inline]
     pub fn faults(&self) -> &[Fault] {
         &self.faults
@@ -158,6 +164,7 @@ impl Row {
         }
     }
 
+    /// Appends a value, copying its text or bytes.
     #[inline(always)]
     pub fn push(&mut self, value: Value<'_>) {
         let stored = match value {

@@ -1,20 +1,33 @@
 //! The Standard Compression Scheme for Unicode (Unicode Technical Standard #6).
 
 // Tags of single-byte mode. Those ending in 0 are the first of eight.
+/// Quotes one character from window 0; the next seven tags do so for the others.
 pub const SQ0: u8 = 0x01;
+/// Defines a window beyond the Basic Multilingual Plane.
 pub const SDX: u8 = 0x0b;
+/// Quotes one UTF-16 unit.
 pub const SQU: u8 = 0x0e;
+/// Changes to Unicode mode.
 pub const SCU: u8 = 0x0f;
+/// Selects window 0; the next seven tags select the others.
 pub const SC0: u8 = 0x10;
+/// Defines window 0; the next seven tags define the others.
 pub const SD0: u8 = 0x18;
 // Tags of Unicode mode.
+/// In Unicode mode: selects window 0, and returns to single bytes.
 pub const UC0: u8 = 0xe0;
+/// In Unicode mode: defines window 0, and returns to single bytes.
 pub const UD0: u8 = 0xe8;
+/// In Unicode mode: quotes one UTF-16 unit.
 pub const UQU: u8 = 0xf0;
+/// In Unicode mode: defines a window beyond the Basic Multilingual Plane.
 pub const UDX: u8 = 0xf1;
+/// In Unicode mode: a tag that the standard reserves.
 pub const UNICODE_RESERVED: u8 = 0xf2;
 
+/// Where each static window starts.
 pub const STATIC_WINDOWS: [u32; 8] = [0x0000, 0x0080, 0x0100, 0x0300, 0x2000, 0x2080, 0x2100, 0x3000];
+/// Where each dynamic window starts, until it is redefined.
 pub const INITIAL_WINDOWS: [u32; 8] = [0x0080, 0x00c0, 0x0400, 0x0600, 0x0900, 0x3040, 0x30a0, 0xff00];
 
 const TRUNCATED: &str = "SCSU text ends inside a tag";

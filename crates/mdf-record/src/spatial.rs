@@ -61,7 +61,7 @@ struct Writer<'a> {
     out: &'a mut String,
 }
 
-pub fn decode(bytes: &[u8], is_geography: bool, out: &mut String) -> Result<(), &'static str> {
+pub(crate) fn decode(bytes: &[u8], is_geography: bool, out: &mut String) -> Result<(), &'static str> {
     let write = |mut writer: Writer<'_>| {
         writer.shape(0, true)?;
         (writer.next_shape == writer.shapes.len() && writer.next_figure == writer.figures.len()).then_some(())

@@ -4,45 +4,80 @@ use std::fmt;
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum SqlType {
+    /// `bit`: 0 or 1.
     Bit,
+    /// `tinyint`: one byte, unsigned.
     TinyInt,
+    /// `smallint`: two bytes.
     SmallInt,
+    /// `int`: four bytes.
     Int,
+    /// `bigint`: eight bytes.
     BigInt,
+    /// `real`: IEEE 754 single precision.
     Real,
+    /// `float`: IEEE 754 double precision.
     Float,
+    /// `smallmoney`: ten-thousandths, in four bytes.
     SmallMoney,
+    /// `money`: ten-thousandths, in eight bytes.
     Money,
     /// `decimal`, or its twin `numeric`.
     Decimal {
+        /// The most digits.
         precision: u8,
+        /// The digits after the point.
         scale: u8,
+        /// It was declared as `numeric`.
         numeric: bool,
     },
+    /// `date`: days since 0001-01-01.
     Date,
+    /// `time`, with this many fraction digits.
     Time(u8),
+    /// `smalldatetime`: to the minute.
     SmallDateTime,
+    /// `datetime`: to a 300th of a second.
     DateTime,
+    /// `datetime2`, with this many fraction digits.
     DateTime2(u8),
+    /// `datetimeoffset`, with this many fraction digits.
     DateTimeOffset(u8),
+    /// `uniqueidentifier`: a GUID.
     UniqueIdentifier,
+    /// `rowversion`, also called `timestamp`: an eight-byte counter.
     RowVersion,
+    /// `char` of this many bytes.
     Char(u16),
+    /// `varchar` of at most this many bytes; `None` is `max`.
     VarChar(Option<u16>),
+    /// `nchar` of this many UTF-16 units.
     NChar(u16),
+    /// `nvarchar` of at most this many UTF-16 units; `None` is `max`.
     NVarChar(Option<u16>),
+    /// `binary` of this many bytes.
     Binary(u16),
+    /// `varbinary` of at most this many bytes; `None` is `max`.
     VarBinary(Option<u16>),
+    /// `text`: the older large `varchar`.
     Text,
+    /// `ntext`: the older large `nvarchar`.
     NText,
+    /// `image`: the older large `varbinary`.
     Image,
+    /// `sql_variant`: a value that states its own type.
     Variant,
+    /// `xml`, stored in binary form.
     Xml,
+    /// `hierarchyid`: a path in a tree.
     HierarchyId,
+    /// `geometry`: shapes on a plane.
     Geometry,
+    /// `geography`: shapes on the globe.
     Geography,
     /// With its stored size in bytes.
     Vector(u16),
+    /// `json`, stored in binary form.
     Json,
     /// A user's CLR type.
     Clr,
@@ -97,9 +132,13 @@ const USER_TYPES: [(u32, &str, SqlType); 3] =
 const VECTOR_USER_TYPE: u32 = 255;
 
 impl SqlType {
+    /// The most digits of a `decimal`.
     pub const MAX_PRECISION: u8 = 38;
+    /// The most fraction digits of a time.
     pub const MAX_TIME_SCALE: u8 = 7;
+    /// The most bytes of a column that is not `max`.
     pub const MAX_LENGTH: u16 = 8000;
+    /// The bytes before a vector's elements.
     pub const VECTOR_HEADER_SIZE: u16 = 8;
 
     /// The type that a catalog describes. `length` is in bytes, `None` for `max`.
@@ -161,6 +200,7 @@ impl SqlType {
         })
     }
 
+    /// Its `system_type_id` in the catalog.
     pub fn system_id(self) -> u8 {
         match self {
             Unknown(id) => id,
@@ -168,6 +208,7 @@ impl SqlType {
         }
     }
 
+    /// Its `user_type_id` in the catalog.
     pub fn user_type_id(self) -> u32 {
         match self {
             Vector(_) | HalfVector(_) => VECTOR_USER_TYPE,
@@ -220,10 +261,12 @@ impl SqlType {
         }
     }
 
+    /// Whether it is one of the four integer types.
     pub fn is_integer(self) -> bool {
         matches!(self, TinyInt | SmallInt | Int | BigInt)
     }
 
+    /// Whether its text is stored as UTF-16 or SCSU.
     pub fn is_unicode(self) -> bool {
         matches!(self, NChar(_) | NVarChar(_) | NText)
     }
@@ -233,10 +276,12 @@ impl SqlType {
         matches!(self, Char(_) | VarChar(_) | Text)
     }
 
+    /// Whether its values are character strings.
     pub fn is_text(self) -> bool {
         self.is_unicode() || self.uses_code_page()
     }
 
+    /// Whether its values are byte strings.
     pub fn is_binary(self) -> bool {
         matches!(self, Binary(_) | VarBinary(_) | Image | RowVersion)
     }

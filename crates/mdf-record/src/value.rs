@@ -6,38 +6,60 @@
 // A wide tag keeps a GUID's bytes aligned with the other variants' words, which spares a stall on each.
 #[repr(u64)]
 pub enum Value<'a> {
+    /// SQL's NULL.
     Null,
+    /// A `bit`.
     Bit(bool),
+    /// Any of the integer types.
     Int(i64),
+    /// A `real`.
     Real(f32),
+    /// A `float`.
     Float(f64),
     /// `decimal`, `numeric` and the money types.
     Decimal {
+        /// The value times ten to the power of `scale`.
         unscaled: i128,
+        /// The digits after the point.
         scale: u8,
     },
+    /// A `date`.
     Date {
+        /// Days since 0001-01-01.
         days: u32,
     },
+    /// A `time`.
     Time {
+        /// 100-nanosecond ticks since midnight.
         ticks: u64,
+        /// The fraction digits to show.
         scale: u8,
     },
+    /// A `smalldatetime`, `datetime` or `datetime2`.
     DateTime {
+        /// Days since 0001-01-01.
         days: u32,
+        /// 100-nanosecond ticks since midnight.
         ticks: u64,
+        /// The fraction digits to show.
         scale: u8,
     },
     /// The moment in UTC, and the local offset in minutes.
     DateTimeOffset {
+        /// Days since 0001-01-01, in UTC.
         days: u32,
+        /// 100-nanosecond ticks since midnight, in UTC.
         ticks: u64,
+        /// The fraction digits to show.
         scale: u8,
+        /// Minutes east of UTC.
         offset: i16,
     },
     /// In stored byte order.
     Guid([u8; 16]),
+    /// A string, or the text form of xml, a path or a shape.
     Text(&'a str),
+    /// A byte string.
     Binary(&'a [u8]),
     /// Stored bytes that could not be decoded as the column's type.
     Undecoded(&'a [u8]),
@@ -46,6 +68,7 @@ pub enum Value<'a> {
 }
 
 impl Value<'_> {
+    /// The number, if it is an integer.
     pub fn as_int(&self) -> Option<i64> {
         match *self {
             Self::Int(number) => Some(number),

@@ -18,7 +18,7 @@ fn widen(half: u16) -> f32 {
     if half >> 15 == 0 { magnitude } else { -magnitude }
 }
 
-pub fn decode(bytes: &[u8], out: &mut String) -> Result<(), &'static str> {
+pub(crate) fn decode(bytes: &[u8], out: &mut String) -> Result<(), &'static str> {
     let (header, body) = bytes.split_at_checked(SqlType::VECTOR_HEADER_SIZE.into()).ok_or(MALFORMED)?;
     let &[MAGIC, _version, low, high, kind, ..] = header else { return Err(MALFORMED) };
     let numbers: Vec<f32> = match (kind, body.as_chunks(), body.as_chunks()) {

@@ -11,6 +11,7 @@ struct Member {
     evidence: Evidence,
 }
 
+/// A database's pages, read from its .mdf and .ndf files.
 pub struct DataFiles {
     members: Vec<Member>,
     access: Access,

@@ -4,29 +4,77 @@ use std::{io, path::PathBuf};
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum OpenError {
+    /// The system cannot read the file.
     #[error("cannot read {path}: {cause}")]
-    Io { path: PathBuf, cause: io::Error },
+    Io {
+        /// The input.
+        path: PathBuf,
+        /// The system's error.
+        cause: io::Error,
+    },
+    /// The file has no bytes.
     #[error("{path} is empty")]
-    Empty { path: PathBuf },
+    Empty {
+        /// The input.
+        path: PathBuf,
+    },
+    /// The file is a transaction log, and the job needs pages.
     #[error("{path} is a transaction log (.ldf), which holds no pages of tables; give the data file (.mdf)")]
-    LogFile { path: PathBuf },
+    LogFile {
+        /// The input.
+        path: PathBuf,
+    },
+    /// The content is of no known kind.
     #[error("{path} is not a SQL Server data file, backup or page dump: {hint}")]
-    Unrecognised { path: PathBuf, hint: &'static str },
+    Unrecognised {
+        /// The input.
+        path: PathBuf,
+        /// What it looks like instead.
+        hint: &'static str,
+    },
+    /// No set of the backup can be read as the database.
+    #[error("{path}: {cause}")]
+    BackupChoice {
+        /// The input.
+        path: PathBuf,
+        /// Why none can.
+        cause: crate::ChoiceError,
+    },
     /// The input is of a known kind, but cannot be used as given.
     #[error("{path}: {reason}")]
-    Unusable { path: PathBuf, reason: String },
+    Unusable {
+        /// The input.
+        path: PathBuf,
+        /// Why not, for a person.
+        reason: String,
+    },
 }
 
 /// Why one page cannot be read.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum ReadError {
+    /// The page is in the data file with this id, which is not at hand.
     #[error("data file {0} was not given")]
     NoSuchFile(u16),
+    /// The file ends after this many pages.
     #[error("it lies beyond the end of the file, which has {0} pages")]
     PastEnd(u32),
+    /// The backup left the page out, as it does with free extents.
     #[error("the backup does not hold it")]
     NotInBackup,
+    /// The system cannot read the bytes, or they do not decompress.
     #[error("{0}")]
     Io(#[from] io::Error),
+}
+
+/// A page-sized stretch of a raw dump that cannot be read as a page.
+#[derive(Debug, thiserror::Error)]
+#[error("the 8192 bytes at offset {offset} are not a page: {cause}")]
+#[non_exhaustive]
+pub struct NotAPage {
+    /// Where it starts in the dump.
+    pub offset: u64,
+    /// An [`io::Error`] or a [`mdf_page::FormatError`].
+    pub cause: Box<dyn std::error::Error + Send + Sync>,
 }

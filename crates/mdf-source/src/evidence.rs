@@ -11,6 +11,7 @@ use std::sync::{Mutex, PoisonError};
 /// The most that is read from a pipe, or parsed as text.
 pub(crate) const MAX_BUFFERED: u64 = 256 << 20;
 
+/// How a file's bytes are reached.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Access {
@@ -28,6 +29,7 @@ enum Backing {
     Memory(Vec<u8>),
 }
 
+/// An input file, open for reading only.
 #[derive(Debug)]
 pub struct Evidence {
     path: PathBuf,
@@ -65,14 +67,17 @@ impl Evidence {
         Ok(Self::from_bytes(path, bytes))
     }
 
+    /// Bytes in memory that stand for a file called `name`.
     pub fn from_bytes(name: impl Into<PathBuf>, bytes: Vec<u8>) -> Self {
         Self { path: name.into(), size: bytes.len() as u64, backing: Backing::Memory(bytes) }
     }
 
+    /// The name that it was opened by.
     pub fn path(&self) -> &Path {
         &self.path
     }
 
+    /// Its length in bytes.
     pub fn size(&self) -> u64 {
         self.size
     }

@@ -1,5 +1,15 @@
 //! Where pages come from. [`open`] recognises an input by its content and gives either the pages of a database,
 //! behind [`PageSource`], or a [`Dump`] of loose pages and records. Nothing here opens a file for writing.
+//!
+//! ```
+//! use mdf_source::{Input, Options};
+//!
+//! let Input::Database(source) = mdf_source::open("../../samples/shop.mdf".as_ref(), &Options::default())? else {
+//!     panic!("a data file is a database");
+//! };
+//! assert_eq!(source.read(mdf_page::boot::BOOT_PAGE)?.len(), 8192);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
 mod backup;
 mod data_files;
@@ -10,10 +20,10 @@ mod recognise;
 pub mod text;
 pub mod xpress;
 
-pub use backup::{BackupInfo, BackupSet, SetKind};
+pub use backup::{BackupInfo, BackupSet, ChoiceError, SetKind, format as backup_format};
 pub use data_files::DataFiles;
 pub use dump::Dump;
-pub use error::{OpenError, ReadError};
+pub use error::{NotAPage, OpenError, ReadError};
 pub use evidence::{Access, Evidence};
 pub use recognise::{FileKind, Input, Options, looks_encrypted, open, open_evidence};
 
@@ -24,6 +34,7 @@ use std::borrow::Cow;
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct DataFile {
+    /// Its number in page addresses.
     pub id: u16,
     /// One more than the last page number at hand.
     pub pages: u32,
@@ -71,6 +82,7 @@ pub trait PageSource: Send + Sync {
         0
     }
 
+    /// The bytes of one of the stretches that [`Self::stale_count`] counts.
     fn read_stale(&self, _index: usize) -> Result<Cow<'_, [u8]>, ReadError> {
         Err(ReadError::PastEnd(0))
     }

@@ -14,18 +14,23 @@ const PROBES: u64 = 2048;
 /// This many recognised pages settle what a file is.
 const ENOUGH_PAGES: usize = 32;
 
+/// How to open an input.
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
 pub struct Options {
     /// More files of the same database.
     pub with: Vec<PathBuf>,
+    /// Whether files are mapped or read.
     pub access: Access,
     /// Which set of a backup to read, from 1.
     pub set: Option<usize>,
 }
 
+/// What an input turned out to be.
 pub enum Input {
+    /// Data files, or a backup of them.
     Database(Box<dyn PageSource>),
+    /// Loose pages or records.
     Dump(Dump),
 }
 
@@ -70,6 +75,7 @@ pub(crate) enum Kind {
     Text,
 }
 
+/// Opens a file, or standard input for `-`, and recognises it by its content.
 pub fn open(path: &Path, options: &Options) -> Result<Input, OpenError> {
     let more = options.with.iter().map(|path| Evidence::open(path, options.access));
     open_evidence(Evidence::open(path, options.access)?, more.collect::<Result<_, _>>()?, options)

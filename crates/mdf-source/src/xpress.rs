@@ -38,6 +38,7 @@ impl Huffman {
         Ok(Self { entries, width: width.into() })
     }
 
+    /// Reads the next symbol.
     #[inline]
     pub fn next(&self, bits: &mut Bits<'_>) -> Result<usize> {
         let entry = self.entries[(bits.window >> (32 - self.width)) as usize];

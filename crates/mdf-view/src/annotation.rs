@@ -1,5 +1,6 @@
 //! Bytes with their meanings.
 
+use byteorder::{ByteOrder, LittleEndian};
 use mdf_db::{PageId, Problem};
 use serde_json::Value as Json;
 use std::ops::Range;
@@ -8,27 +9,43 @@ use std::ops::Range;
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum Kind {
+    /// A field of the page header.
     Header,
+    /// A field of the CI record's header.
     CiHeader,
+    /// A value of the anchor record.
     Anchor,
+    /// The dictionary's count and end offsets.
     DictionaryOffsets,
+    /// An entry of the dictionary.
     Dictionary,
+    /// A record's status bytes and lengths.
     RecordHeader,
+    /// A record's column count and null bitmap.
     NullBitmap,
+    /// A byte of a CD array.
     CdArray,
+    /// A count or offset that locates columns.
     Offsets,
+    /// A column's value.
     Column,
+    /// The address of another page or record.
     Pointer,
+    /// The 14 bytes that row versioning adds.
     VersionTag,
     /// A field of a system page, a LOB node or a segment.
     Field,
+    /// The bytes of a PFS page or an extent bitmap.
     Allocation,
+    /// A piece of a large value.
     Data,
+    /// An entry of the slot array.
     Slot,
     /// Unused, and holding old bytes.
     Slack,
     /// Unused, and all zeros.
     Free,
+    /// Bytes that nothing explains.
     Unknown,
 }
 
@@ -62,7 +79,9 @@ impl Kind {
 /// Where a pointer leads.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Link {
+    /// The page.
     pub page: PageId,
+    /// The record on it, if the pointer names one.
     pub slot: Option<u16>,
 }
 
@@ -72,23 +91,31 @@ pub struct Link {
 pub struct Borrowed {
     /// The CD byte, and whether the value's code is its low half.
     pub nibble: Option<(usize, bool)>,
+    /// The dictionary entry that its symbol stands for.
     pub entry: Option<Range<usize>>,
+    /// The part of the anchor value that it starts with.
     pub anchor: Option<Range<usize>>,
 }
 
+/// Some bytes, and what they mean.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Span {
+    /// Where they lie.
     pub range: Range<usize>,
+    /// The structure that they belong to.
     pub kind: Kind,
     /// SQL Server's name for the field, or the column's name.
     pub label: String,
+    /// Their value, for a program.
     pub value: Json,
     /// The value and what it means, for a person.
     pub meaning: String,
     /// Leaves share no byte. Other spans have no bytes of their own, or explain part of a leaf.
     pub is_leaf: bool,
+    /// Where they point, if they do.
     pub link: Option<Link>,
+    /// The other bytes that the value is built from.
     pub borrowed: Borrowed,
 }
 
@@ -116,14 +143,20 @@ impl Span {
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
 pub struct Section {
+    /// What it is, for a person.
     pub title: String,
+    /// Where it lies.
     pub range: Range<usize>,
+    /// Its slot, if it is a slotted record.
     pub slot: Option<u16>,
     /// A record that is not a live row: a ghost, or one that recovery found.
     pub is_deleted: bool,
     /// No slot points to it, so its bytes count as unused.
     pub is_unslotted: bool,
+    /// Its fields, in offset order.
     pub spans: Vec<Span>,
+    /// Nothing in it could be parsed, so a terminal shows its plain bytes.
+    pub(crate) is_unparsed: bool,
 }
 
 impl Section {
@@ -133,15 +166,21 @@ impl Section {
     }
 }
 
+/// A page, segment or record with its bytes explained.
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
 pub struct Annotated {
+    /// The page's address, if it has one.
     pub page: Option<PageId>,
+    /// What it is, for a person.
     pub title: String,
+    /// Short statements on the whole of it.
     pub facts: Vec<String>,
+    /// The bytes that all ranges refer to.
     pub bytes: Vec<u8>,
     /// In offset order.
     pub sections: Vec<Section>,
+    /// The damage met while explaining them.
     pub problems: Vec<Problem>,
     claimed: Vec<bool>,
     /// What a dump has left out of the records that it shows.
@@ -153,6 +192,7 @@ impl Annotated {
         Self { bytes: bytes.into(), claimed: vec![false; bytes.len()], ..Self::default() }
     }
 
+    /// Every span, with its section.
     pub fn spans(&self) -> impl Iterator<Item = (&Section, &Span)> {
         self.sections.iter().flat_map(|section| section.spans.iter().map(move |span| (section, span)))
     }
@@ -243,13 +283,10 @@ impl Annotated {
 
     /// A little-endian number of up to eight bytes.
     pub(crate) fn number_at(&self, range: Range<usize>) -> u64 {
-        self.bytes
-            .get(range)
-            .unwrap_or_default()
-            .iter()
-            .take(8)
-            .rev()
-            .fold(0, |number, &byte| number << 8 | u64::from(byte))
+        match self.bytes.get(range).unwrap_or_default() {
+            [] => 0,
+            bytes => LittleEndian::read_uint(bytes, bytes.len().min(8)),
+        }
     }
 
     pub(crate) fn add_number(&mut self, kind: Kind, at: usize, size: usize, label: impl Into<String>) -> &mut Span {

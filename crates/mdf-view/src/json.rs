@@ -38,6 +38,7 @@ fn span(number: usize, section: &Section, span: &Span) -> Json {
     object
 }
 
+/// The object that `page` prints as JSON.
 pub fn render(annotated: &Annotated) -> Json {
     let spans = |leaves: bool| {
         let numbered = annotated.sections.iter().enumerate();

@@ -2,6 +2,14 @@
 //!
 //! [`annotate`] turns a page into [`Annotated`] bytes, using the same parsers as the rows. The renderers only lay that
 //! out, so no view can disagree with another.
+//!
+//! ```
+//! let database = mdf_db::Database::open("../../samples/shop.mdf")?;
+//! let boot_page = mdf_view::annotate_stored(&database, mdf_db::PageId::new(1, 9), None)?;
+//! let (_, version) = boot_page.spans().find(|(_, span)| span.label == "dbi_version").unwrap();
+//! assert_eq!(version.meaning, "852  SQL Server 2016");
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
 mod annotate;
 mod annotation;

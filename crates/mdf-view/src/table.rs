@@ -18,6 +18,7 @@ struct Cell {
     is_absent: bool,
 }
 
+/// Rows as aligned columns for a terminal.
 pub struct TextTable<W: Write> {
     out: W,
     names: Vec<String>,
@@ -29,6 +30,7 @@ pub struct TextTable<W: Write> {
 }
 
 impl<W: Write> TextTable<W> {
+    /// A table with these column headings.
     pub fn new<'n>(out: W, names: impl IntoIterator<Item = &'n str>) -> Self {
         let names = names.into_iter().map(|name| escape::visible(name).into()).collect();
         Self { out, names, held: Vec::new(), held_bytes: 0, widths: None, cut_at: None }
@@ -39,6 +41,7 @@ impl<W: Write> TextTable<W> {
         Self { cut_at: characters, ..self }
     }
 
+    /// Adds a row; the first ones are held back to size the columns.
     pub fn push(&mut self, row: &Row) -> io::Result<()> {
         let cell = |value: Value<'_>| Cell {
             text: words::abridged(&escape::visible(&value.to_string()), self.cut_at.unwrap_or(usize::MAX)),
@@ -53,6 +56,7 @@ impl<W: Write> TextTable<W> {
         if is_measured { self.write_held() } else { Ok(()) }
     }
 
+    /// Writes whatever is still held back.
     pub fn finish(mut self) -> io::Result<()> {
         self.write_held()?;
         self.out.flush()

@@ -56,16 +56,16 @@ pub(crate) struct Pen<'o> {
 }
 
 impl<'o> Pen<'o> {
-    pub fn new(out: &'o mut dyn Write) -> Self {
+    pub(crate) fn new(out: &'o mut dyn Write) -> Self {
         Self { out, style: Style::new() }
     }
 
-    pub fn write(&mut self, style: Style, text: impl std::fmt::Display) -> io::Result<()> {
+    pub(crate) fn write(&mut self, style: Style, text: impl std::fmt::Display) -> io::Result<()> {
         let before = std::mem::replace(&mut self.style, style);
         if before == style { write!(self.out, "{text}") } else { write!(self.out, "{before:#}{style}{text}") }
     }
 
-    pub fn plain(&mut self, text: impl std::fmt::Display) -> io::Result<()> {
+    pub(crate) fn plain(&mut self, text: impl std::fmt::Display) -> io::Result<()> {
         self.write(Style::new(), text)
     }
 
@@ -104,6 +104,7 @@ pub(crate) fn wrapped(mut text: &str, width: usize) -> Vec<&str> {
     lines
 }
 
+/// Writes the annotated hex, laid out for `width` columns.
 pub fn render(annotated: &Annotated, width: usize, out: &mut dyn Write) -> io::Result<()> {
     let width = width.max(80);
     let mut pen = Pen::new(out);
@@ -123,6 +124,12 @@ pub fn render(annotated: &Annotated, width: usize, out: &mut dyn Write) -> io::R
     annotated.sections.iter().try_for_each(|section| write_section(&mut pen, annotated, section, width))
 }
 
+/// Bytes with no meanings attached, as hexyl shows them. `offset` is that of the first.
+pub fn render_plain(bytes: &[u8], offset: usize, mut out: &mut dyn Write) -> io::Result<()> {
+    let mut printer = hexyl::PrinterBuilder::new(&mut out).build();
+    printer.display_offset(offset as u64).print_all(bytes)
+}
+
 fn write_section(pen: &mut Pen<'_>, annotated: &Annotated, section: &Section, width: usize) -> io::Result<()> {
     let place = match section.range.len() {
         0 => String::new(),
@@ -134,6 +141,9 @@ fn write_section(pen: &mut Pen<'_>, annotated: &Annotated, section: &Section, wi
     pen.write(DIM, format!("{}{place}", "─".repeat(width.saturating_sub(title.width() + 1 + place.len()))))?;
     pen.plain('\n')?;
 
+    if section.is_unparsed {
+        return render_plain(&annotated.bytes[section.range.clone()], section.range.start, pen.out);
+    }
     let mut second_shades = std::collections::BTreeMap::new();
     let styled = |span: &Span| {
         let second_shade = second_shades.entry(span.kind).or_insert(true);

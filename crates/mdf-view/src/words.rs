@@ -80,3 +80,17 @@ pub(crate) fn ranges(numbers: &[u32], width: u32) -> String {
     };
     numbers.chunk_by(|a, b| a.checked_add(width) == Some(*b)).map(run).collect::<Vec<_>>().join(", ")
 }
+
+/// A stored `datetime`, spelt as a row's value is. One that is out of range is given as its two numbers.
+pub fn time(time: mdf_page::DateTime) -> String {
+    let mut row = mdf_record::Row::default();
+    let code_page = mdf_record::Collation::DEFAULT.code_page();
+    mdf_record::scalar::decode(
+        mdf_record::SqlType::DateTime,
+        code_page,
+        mdf_record::Form::Plain,
+        &time.to_bytes(),
+        &mut row,
+    );
+    if row.faults().is_empty() { row.get(0).to_string() } else { format!("day {}, tick {}", time.days, time.ticks) }
+}

@@ -1,29 +1,10 @@
 //! The options that all commands share.
 
-use crate::commands::Command;
-use clap::{Args, ColorChoice, Parser, ValueEnum};
+use clap::{Args, ColorChoice, ValueEnum};
 use std::{num::NonZeroU16, path::PathBuf};
 
-const EXIT_STATUSES: &str = "Exit status:
-  0  the result is complete
-  1  the job could not be done
-  2  the command line is wrong
-  3  there is a result, but it is incomplete or suspect; standard error says what and where";
-
-/// Reads SQL Server data files, backups and page dumps, with no SQL Server. It never writes to its input.
-#[derive(Debug, Parser)]
-#[command(name = "mdfscope", version, arg_required_else_help = true, after_help = EXIT_STATUSES)]
-pub struct Cli {
-    /// Without a command: `info` and `tables` for a database, `page` for a page dump
-    pub input: Option<PathBuf>,
-    #[command(subcommand)]
-    pub command: Option<Command>,
-    #[command(flatten)]
-    pub common: Common,
-}
-
 #[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]
-pub enum Format {
+pub(crate) enum Format {
     Text,
     Jsonl,
     Csv,
@@ -35,7 +16,7 @@ pub enum Format {
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Common options")]
-pub struct Common {
+pub(crate) struct Common {
     /// Most commands take text, jsonl and csv; `page` takes text, json and html; `map` takes html too;
     /// `export` takes csv, jsonl, parquet and sqlite
     #[arg(long, global = true, hide_possible_values = true)]
@@ -65,3 +46,8 @@ pub struct Common {
     #[arg(long, global = true, value_name = "N", default_value_t = 100)]
     pub max_problems: u64,
 }
+
+/// A mistake in the command line that only shows once the input is known.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub(crate) struct Usage(pub String);

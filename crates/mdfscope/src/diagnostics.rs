@@ -8,7 +8,7 @@ use std::collections::HashSet;
 use std::fmt::Display;
 use std::io::Write;
 
-pub struct Diagnostics {
+pub(crate) struct Diagnostics {
     most: u64,
     problems: Cell<u64>,
     is_incomplete: Cell<bool>,
@@ -18,7 +18,7 @@ pub struct Diagnostics {
 }
 
 impl Diagnostics {
-    pub fn new(most: u64) -> Self {
+    pub(crate) fn new(most: u64) -> Self {
         Self {
             most,
             problems: Cell::new(0),
@@ -29,29 +29,29 @@ impl Diagnostics {
     }
 
     /// Messages quote the evidence, so they are escaped like it.
-    pub fn say(&self, level: &str, message: impl Display) {
+    pub(crate) fn say(&self, level: &str, message: impl Display) {
         let line = format!("mdfscope: {level}: {}\n", escape::visible(&message.to_string()));
         _ = self.progress.suspend(|| std::io::stderr().write_all(line.as_bytes()));
     }
 
     /// Something worth knowing that takes nothing from the result.
-    pub fn note(&self, message: impl Display) {
+    pub(crate) fn note(&self, message: impl Display) {
         self.say("note", message);
     }
 
     /// Something that makes the result incomplete or suspect.
-    pub fn warn(&self, message: impl Display) {
+    pub(crate) fn warn(&self, message: impl Display) {
         self.mark_incomplete();
         if self.problems.replace(self.problems.get() + 1) < self.most {
             self.say("warning", message);
         }
     }
 
-    pub fn mark_incomplete(&self) {
+    pub(crate) fn mark_incomplete(&self) {
         self.is_incomplete.set(true);
     }
 
-    pub fn problem(&self, problem: &Problem) {
+    pub(crate) fn problem(&self, problem: &Problem) {
         match (problem.kind, problem.remedy) {
             (ProblemKind::Unsupported | ProblemKind::Unsettled, _) => {
                 if self.is_news(problem) {
@@ -64,15 +64,15 @@ impl Diagnostics {
     }
 
     /// Whether the problem has yet to be said. From now on it counts as said.
-    pub fn is_news(&self, problem: &Problem) -> bool {
+    pub(crate) fn is_news(&self, problem: &Problem) -> bool {
         self.said_once.borrow_mut().insert(problem.message.clone())
     }
 
-    pub fn problems(&self, problems: &[Problem]) {
+    pub(crate) fn problems(&self, problems: &[Problem]) {
         problems.iter().for_each(|problem| self.problem(problem));
     }
 
-    pub fn guarded_cells(&self, count: u64) {
+    pub(crate) fn guarded_cells(&self, count: u64) {
         if count > 0 {
             self.note(format_args!(
                 "{} that a spreadsheet would run as a formula got a leading '; --exact turns that off",
@@ -82,7 +82,7 @@ impl Diagnostics {
     }
 
     /// Whether anything made the result incomplete.
-    pub fn finish(&self) -> bool {
+    pub(crate) fn finish(&self) -> bool {
         self.progress.finish_and_clear();
         if let Some(unsaid @ 1..) = self.problems.get().checked_sub(self.most) {
             self.say(

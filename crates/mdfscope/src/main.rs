@@ -8,6 +8,7 @@ mod progress;
 mod session;
 mod way_out;
 
+use args::Usage;
 use clap::Parser;
 use diagnostics::Diagnostics;
 use std::{io, process::ExitCode};
@@ -16,13 +17,8 @@ const FAILED: u8 = 1;
 const WRONG_USAGE: u8 = 2;
 const INCOMPLETE: u8 = 3;
 
-/// A mistake in the command line that only shows once the input is known.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct Usage(pub String);
-
 fn main() -> ExitCode {
-    let cli = args::Cli::parse();
+    let cli = commands::Cli::parse();
     let diagnostics = Diagnostics::new(cli.common.max_problems);
     let outcome = commands::run(cli, &diagnostics);
     let is_incomplete = diagnostics.finish();

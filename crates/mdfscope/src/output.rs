@@ -9,22 +9,22 @@ use mdf_export::{LineFormat, LineOptions, LineWriter, Lines};
 use mdf_view::table::TextTable;
 use std::io::{self, BufWriter, IsTerminal, Write, stdout};
 
-pub const BUFFER_SIZE: usize = 64 << 10;
+pub(crate) const BUFFER_SIZE: usize = 64 << 10;
 /// The width that text is laid out for, unless the terminal is narrower.
 const TEXT_WIDTH: usize = 100;
 
 /// Names for output that is not a table's rows.
-pub fn columns(names: &[&str]) -> Vec<Column> {
+pub(crate) fn columns(names: &[&str]) -> Vec<Column> {
     names.iter().map(|name| Column::new(*name, SqlType::Variant)).collect()
 }
 
-pub fn text_width() -> usize {
+pub(crate) fn text_width() -> usize {
     terminal_size::terminal_size_of(stdout())
         .map_or(TEXT_WIDTH, |(width, _)| usize::from(width.0).min(TEXT_WIDTH * 3 / 2))
 }
 
 /// Standard output for text with colour codes in it.
-pub struct Styled(BufWriter<AutoStream<io::Stdout>>);
+pub(crate) struct Styled(BufWriter<AutoStream<io::Stdout>>);
 
 impl Write for Styled {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
@@ -36,13 +36,13 @@ impl Write for Styled {
     }
 }
 
-pub enum RowPrinter {
+pub(crate) enum RowPrinter {
     Text(TextTable<Styled>),
     Lines(LineWriter, Lines),
 }
 
 impl Session<'_> {
-    pub fn styled(&self) -> Styled {
+    pub(crate) fn styled(&self) -> Styled {
         let choice = match self.common.color {
             ColorChoice::Auto => anstream::ColorChoice::Auto,
             ColorChoice::Always => anstream::ColorChoice::Always,
@@ -51,14 +51,14 @@ impl Session<'_> {
         Styled(BufWriter::with_capacity(BUFFER_SIZE, AutoStream::new(stdout(), choice)))
     }
 
-    pub fn line_writer(&self, format: Format, columns: &[Column]) -> LineWriter {
+    pub(crate) fn line_writer(&self, format: Format, columns: &[Column]) -> LineWriter {
         let mut options = LineOptions::default();
         (options.exact, options.for_terminal) = (self.common.exact, stdout().is_terminal());
         LineWriter::new(if format == Format::Csv { LineFormat::Csv } else { LineFormat::JsonLines }, columns, options)
     }
 
     /// `cut_at` shortens long values in the text format.
-    pub fn printer(&self, format: Format, columns: &[Column], cut_at: Option<usize>) -> RowPrinter {
+    pub(crate) fn printer(&self, format: Format, columns: &[Column], cut_at: Option<usize>) -> RowPrinter {
         if format == Format::Text {
             return RowPrinter::Text(
                 TextTable::new(self.styled(), columns.iter().map(|column| &column.name[..])).cutting_at(cut_at),
@@ -69,7 +69,12 @@ impl Session<'_> {
         RowPrinter::Lines(writer, header)
     }
 
-    pub fn print_rows(&self, format: Format, names: &[&str], rows: impl IntoIterator<Item = Row>) -> io::Result<()> {
+    pub(crate) fn print_rows(
+        &self,
+        format: Format,
+        names: &[&str],
+        rows: impl IntoIterator<Item = Row>,
+    ) -> io::Result<()> {
         let mut printer = self.printer(format, &columns(names), None);
         rows.into_iter().try_for_each(|row| printer.push(&row))?;
         printer.finish(self)
@@ -77,7 +82,7 @@ impl Session<'_> {
 }
 
 impl RowPrinter {
-    pub fn push(&mut self, row: &Row) -> io::Result<()> {
+    pub(crate) fn push(&mut self, row: &Row) -> io::Result<()> {
         match self {
             Self::Text(table) => table.push(row),
             Self::Lines(writer, lines) => {
@@ -91,7 +96,7 @@ impl RowPrinter {
         }
     }
 
-    pub fn finish(self, session: &Session<'_>) -> io::Result<()> {
+    pub(crate) fn finish(self, session: &Session<'_>) -> io::Result<()> {
         match self {
             Self::Text(table) => table.finish(),
             Self::Lines(_, lines) => {

@@ -9,7 +9,7 @@ use std::time::Duration;
 const INTERVAL: Duration = Duration::from_millis(400);
 
 /// Runs `job` while `bar` follows `bytes_done`, out of `total` if that is known.
-pub fn during<T>(
+pub(crate) fn during<T>(
     bar: &ProgressBar,
     total: Option<u64>,
     bytes_done: impl Fn() -> u64 + Sync,

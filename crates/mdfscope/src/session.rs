@@ -1,7 +1,7 @@
 //! What every command needs: its input, opened, and the common options, applied.
 
 use crate::args::{Common, Format};
-use crate::{Diagnostics, Usage, progress};
+use crate::{args::Usage, diagnostics::Diagnostics, progress};
 use anyhow::{Context, Result, bail};
 use clap::ValueEnum;
 use mdf_db::{Database, Error, Table};
@@ -15,13 +15,13 @@ use std::{cell::RefCell, sync::Arc};
 /// A longer `--schema` file is surely not a script.
 const MAX_SCHEMA_SIZE: u64 = 16 << 20;
 
-pub enum Opened {
+pub(crate) enum Opened {
     Database(Arc<Database>),
     Dump(Dump),
 }
 
 impl Opened {
-    pub fn evidence(&self) -> Vec<&Evidence> {
+    pub(crate) fn evidence(&self) -> Vec<&Evidence> {
         match self {
             Self::Database(database) => database.store().source().evidence(),
             Self::Dump(dump) => vec![dump.evidence()],
@@ -29,19 +29,19 @@ impl Opened {
     }
 }
 
-pub struct Session<'s> {
+pub(crate) struct Session<'s> {
     pub common: &'s Common,
     pub diagnostics: &'s Diagnostics,
     databases: RefCell<Vec<Arc<Database>>>,
 }
 
 impl<'s> Session<'s> {
-    pub fn new(common: &'s Common, diagnostics: &'s Diagnostics) -> Self {
+    pub(crate) fn new(common: &'s Common, diagnostics: &'s Diagnostics) -> Self {
         Self { common, diagnostics, databases: RefCell::default() }
     }
 
     /// Says what the pages that the command has read show of the state that the server left them in.
-    pub fn finish(self) {
+    pub(crate) fn finish(self) {
         for database in self.databases.take() {
             self.diagnostics.problems(database.persistent_versions().as_slice());
             if let Some(problem) = database.running_server().filter(|problem| self.diagnostics.is_news(problem)) {
@@ -50,7 +50,7 @@ impl<'s> Session<'s> {
         }
     }
     /// The format asked for, which must be one of `allowed`; the first is the default.
-    pub fn format(&self, allowed: &[Format]) -> Result<Format> {
+    pub(crate) fn format(&self, allowed: &[Format]) -> Result<Format> {
         let format = self.common.format.unwrap_or(allowed[0]);
         if !allowed.contains(&format) {
             let names: Vec<_> =
@@ -60,16 +60,16 @@ impl<'s> Session<'s> {
         Ok(format)
     }
 
-    pub fn table_format(&self) -> Result<Format> {
+    pub(crate) fn table_format(&self) -> Result<Format> {
         self.format(&[Format::Text, Format::Jsonl, Format::Csv])
     }
 
-    pub fn access(&self) -> Access {
+    pub(crate) fn access(&self) -> Access {
         if self.common.no_mmap { Access::Positioned } else { Access::Mapped }
     }
 
     /// Opens the input without reporting what is wrong with it.
-    pub fn open_quietly(&self, path: &Path) -> Result<Opened> {
+    pub(crate) fn open_quietly(&self, path: &Path) -> Result<Opened> {
         let mut options = Options::default();
         (options.with, options.access, options.set) = (self.common.with.clone(), self.access(), self.common.set);
         let opened = match mdf_source::open(path, &options)? {
@@ -92,7 +92,7 @@ impl<'s> Session<'s> {
         Ok(opened)
     }
 
-    pub fn open(&self, path: &Path) -> Result<Opened> {
+    pub(crate) fn open(&self, path: &Path) -> Result<Opened> {
         let opened = self.open_quietly(path)?;
         match &opened {
             Opened::Database(database) => self.diagnostics.problems(database.problems()),
@@ -102,21 +102,21 @@ impl<'s> Session<'s> {
     }
 
     /// Opens a database whose catalog can be read.
-    pub fn database(&self, path: &Path) -> Result<Arc<Database>> {
+    pub(crate) fn database(&self, path: &Path) -> Result<Arc<Database>> {
         let Opened::Database(database) = self.open(path)? else { bail!(Error::NotADatabase) };
         database.require_catalog()?;
         Ok(database)
     }
 
     /// Opens a database for a job that needs only its pages.
-    pub fn pages(&self, path: &Path) -> Result<Arc<Database>> {
+    pub(crate) fn pages(&self, path: &Path) -> Result<Arc<Database>> {
         let Opened::Database(database) = self.open(path)? else { bail!(Error::NotADatabase) };
         self.tolerate_lost_catalog(&database)?;
         Ok(database)
     }
 
     /// Warns if there is no catalog, and fails if the pages themselves cannot be understood.
-    pub fn tolerate_lost_catalog(&self, database: &Database) -> Result<()> {
+    pub(crate) fn tolerate_lost_catalog(&self, database: &Database) -> Result<()> {
         match database.require_catalog() {
             Err(error @ (Error::Encrypted | Error::TooOld(_))) => bail!(error),
             Err(error) => self.diagnostics.warn(error),
@@ -126,14 +126,14 @@ impl<'s> Session<'s> {
     }
 
     /// The arguments that would open the same input again.
-    pub fn input_arguments(&self, path: &Path) -> String {
+    pub(crate) fn input_arguments(&self, path: &Path) -> String {
         let word = |path: &Path| mdf_export::run_record::shell_word(&path.to_string_lossy());
         let more = self.common.with.iter().map(|path| format!(" --with {}", word(path)));
         word(path) + &more.chain(self.common.set.map(|set| format!(" --set {set}"))).collect::<String>()
     }
 
     /// The table named, or the only one there is.
-    pub fn table<'d>(&self, database: &'d Database, name: Option<&str>) -> Result<&'d Table> {
+    pub(crate) fn table<'d>(&self, database: &'d Database, name: Option<&str>) -> Result<&'d Table> {
         database.require_catalog()?;
         match (name, &database.user_tables().collect::<Vec<_>>()[..]) {
             (Some(name), _) => Ok(database.table(name)?),
@@ -143,7 +143,7 @@ impl<'s> Session<'s> {
     }
 
     /// `--schema`, parsed. `table` picks among the tables of a script.
-    pub fn schema(&self, table: Option<&str>, opened: &Opened) -> Result<Option<Definition>> {
+    pub(crate) fn schema(&self, table: Option<&str>, opened: &Opened) -> Result<Option<Definition>> {
         let Some(given) = &self.common.schema else { return Ok(None) };
         let text = match given.strip_prefix('@') {
             Some(path) => {
@@ -169,7 +169,7 @@ impl<'s> Session<'s> {
     }
 
     /// Runs a job on a database with progress shown, unless its output is what fills the terminal.
-    pub fn reading<T>(&self, database: &Database, prints_as_it_goes: bool, job: impl FnOnce() -> T) -> T {
+    pub(crate) fn reading<T>(&self, database: &Database, prints_as_it_goes: bool, job: impl FnOnce() -> T) -> T {
         if prints_as_it_goes && stdout().is_terminal() {
             return job();
         }
@@ -178,7 +178,7 @@ impl<'s> Session<'s> {
 }
 
 /// Stops `>> evidence.mdf`.
-pub fn refuse_as_output(evidence: &Evidence) -> Result<()> {
+pub(crate) fn refuse_as_output(evidence: &Evidence) -> Result<()> {
     use same_file::Handle;
     let own = evidence.path().is_file().then(|| Handle::from_path(evidence.path()).ok()).flatten();
     anyhow::ensure!(

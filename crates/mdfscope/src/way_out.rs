@@ -2,6 +2,7 @@
 
 use mdf_db::{Error, Remedy};
 use mdf_export::OutputError;
+use mdf_source::{ChoiceError, OpenError};
 
 pub(crate) fn of_remedy(remedy: Remedy) -> &'static str {
     match remedy {
@@ -13,6 +14,9 @@ pub(crate) fn of_remedy(remedy: Remedy) -> &'static str {
 pub(crate) fn of_error(error: &anyhow::Error) -> Option<&'static str> {
     if let Some(Error::NoPrimaryFile(_)) = error.downcast_ref() {
         return Some("add this one with --with");
+    }
+    if let Some(OpenError::BackupChoice { cause: ChoiceError::NoSuchSet(..), .. }) = error.downcast_ref() {
+        return Some("`mdfscope info` lists them");
     }
     if let Some(OutputError::Exists(_)) = error.downcast_ref() {
         return Some("choose another place, or pass --force to replace it");

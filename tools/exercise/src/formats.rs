@@ -6,18 +6,18 @@ use mdf_record::{CodePage, Form, Row, SqlType, scalar};
 
 const ROOM: usize = 16 << 20;
 
-pub fn xpress(bytes: &[u8]) {
+pub(crate) fn xpress(bytes: &[u8]) {
     _ = mdf_source::xpress::expand(bytes, 70_000);
     _ = unwrap(bytes, &mut Room::new(ROOM));
 }
 
-pub fn segment(bytes: &[u8]) {
+pub(crate) fn segment(bytes: &[u8]) {
     for encoding in [Encoding::Value, Encoding::NumberByValue, Encoding::StringByValue] {
         _ = Segment::parse(bytes.into(), encoding, &mut Room::new(ROOM)).map(|segment| segment.ids(3..2000));
     }
 }
 
-pub fn dictionary(bytes: &[u8]) {
+pub(crate) fn dictionary(bytes: &[u8]) {
     _ = Dictionary::parse(bytes.into(), &mut Room::new(ROOM));
 }
 
@@ -25,15 +25,15 @@ fn value(ty: SqlType, bytes: &[u8]) {
     scalar::decode(ty, CodePage::new(1252), Form::Plain, bytes, &mut Row::default());
 }
 
-pub fn xml(bytes: &[u8]) {
+pub(crate) fn xml(bytes: &[u8]) {
     value(SqlType::Xml, bytes);
 }
 
-pub fn clr(bytes: &[u8]) {
+pub(crate) fn clr(bytes: &[u8]) {
     [SqlType::HierarchyId, SqlType::Geometry, SqlType::Vector(8000)].into_iter().for_each(|ty| value(ty, bytes));
 }
 
-pub fn seeds(target: &str) -> Option<Vec<Vec<u8>>> {
+pub(crate) fn seeds(target: &str) -> Option<Vec<Vec<u8>>> {
     let (ids, strings): (Vec<i64>, [&[u8]; 2]) = ((3..30).collect(), [b"one", &[b'x'; 200]]);
     let curve: [&[u8]; 3] = [
         b"\0\0\0\0\x02\x04\x03\0\0\0",

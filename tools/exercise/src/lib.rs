@@ -116,7 +116,7 @@ pub fn input(bytes: &[u8]) {
 }
 
 fn pattern() -> Pattern {
-    Pattern::text("el", false, CodePage::new(1252)).expect("a pattern that is not empty")
+    Pattern::of_text("el", false, CodePage::new(1252)).expect("a pattern that is not empty")
 }
 
 fn dump(dump: &Dump) {

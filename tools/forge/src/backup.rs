@@ -1,6 +1,11 @@
 //! Backups of a forged database, in the forms that no file of the corpus has.
 
-use mdf_page::{PAGE_SIZE, SECTOR_SIZE};
+use crate::file::overlaid;
+use mdf_page::{Guid, PAGE_SIZE, SECTOR_SIZE};
+use mdf_source::backup_format::{
+    BlockHeader, CONTAINER_MAGIC, ChunkHeader, ContainerHeader, MediaFamily, STREAM_HEADER_SIZE, SetBlock, SetRecord,
+    StreamHeader, header_checksum,
+};
 
 pub const EXTENT_SIZE: usize = 8 * PAGE_SIZE;
 const BLOCK_SIZE: usize = 1024;
@@ -25,48 +30,50 @@ impl Set {
     }
 }
 
-/// Ends a header with the word that makes its words XOR to zero.
-fn seal(header: &mut [u8]) {
-    let (body, sum) = header.split_at_mut(header.len() - 2);
-    body.iter().enumerate().for_each(|(at, byte)| sum[at % 2] ^= byte);
+fn block_header(kind: &[u8; 4], first_stream: usize) -> Vec<u8> {
+    let mut header = BlockHeader::default();
+    (header.kind, header.first_stream) = (*kind, first_stream as u16);
+    header.checksum = header_checksum(&header.to_bytes());
+    header.to_bytes()
 }
 
 fn stream(out: &mut Vec<u8>, id: &[u8; 4], body: &[u8]) {
-    let mut header = [&id[..], &[0; 4], &(body.len() as u64).to_le_bytes(), &[0; 6]].concat();
-    seal(&mut header);
-    out.extend(header.iter().chain(body));
+    let mut header = StreamHeader::default();
+    (header.id, header.length) = (*id, body.len() as u64);
+    header.checksum = header_checksum(&header.to_bytes());
+    out.extend(header.to_bytes().iter().chain(body));
     out.resize(out.len().next_multiple_of(4), 0);
 }
 
 /// A stream of zeros that ends `short` bytes before a block boundary.
 fn padding(out: &mut Vec<u8>, id: &[u8; 4], short: usize) {
-    let body = out.len() + 22;
+    let body = out.len() + STREAM_HEADER_SIZE;
     stream(out, id, &vec![0; (body + short).next_multiple_of(BLOCK_SIZE) - short - body]);
 }
 
 fn block(out: &mut Vec<u8>, kind: &[u8; 4], set_id: u8, streams: impl FnOnce(&mut Vec<u8>)) {
     const HEADER: usize = 120;
-    let mut header = [&kind[..], &[0; 4], &[HEADER as u8], &[0; 91], &[set_id; 16], &[0; 4]].concat();
-    seal(&mut header[..52]);
-    out.extend(header);
+    let mut set = SetBlock::default();
+    set.guid = Guid([set_id; 16]);
+    out.extend(overlaid(HEADER, &[&block_header(kind, HEADER), &set.to_bytes()]));
     streams(out);
     padding(out, b"SPAD", 0);
 }
 
 fn file_mark(out: &mut Vec<u8>) {
-    let mut mark = [&b"SFMB"[..], &[0; 4], &(BLOCK_SIZE as u16).to_le_bytes(), &[0; BLOCK_SIZE - 10]].concat();
-    seal(&mut mark[..52]);
-    out.extend(mark);
+    out.extend(overlaid(BLOCK_SIZE, &[&block_header(b"SFMB", BLOCK_SIZE)]));
 }
 
 /// A plain backup file. `media` tells media sets apart, and `stripe` is its number and their count.
 pub fn plain(media: u8, stripe: (u8, u8), sets: &[Set]) -> Vec<u8> {
     let mut out = Vec::new();
-    let family = [&[media; 20][..], &[stripe.1, 0, 1, 0, stripe.0, 0], &[0; 6]].concat();
-    block(&mut out, b"TAPE", 0, |out| stream(out, b"RAID", &family));
+    let mut family = MediaFamily::default();
+    (family.media_set, family.number, family.count) = (Guid([media; 16]), stripe.0.into(), stripe.1.into());
+    block(&mut out, b"TAPE", 0, |out| stream(out, b"RAID", &overlaid(32, &[&family.to_bytes()])));
     for set in sets {
-        let mut record = [&b"SCIN"[..], &240u32.to_le_bytes(), &[0; 232]].concat();
-        record[87] = set.kind;
+        let mut stated = SetRecord::default();
+        (stated.id, stated.length, stated.kind) = (*b"SCIN", 240, set.kind);
+        let mut record = overlaid(stated.length as usize, &[&stated.to_bytes()]);
         record[200..216].fill(set.base);
         block(&mut out, b"SSET", set.id, |_| {});
         block(&mut out, b"MSCI", 0, |out| stream(out, b"MQCI", &record));
@@ -102,16 +109,19 @@ pub enum Codec {
 /// A plain backup in the compressed container of this version.
 pub fn compressed(plain: &[u8], version: u8, codec: Codec) -> std::io::Result<Vec<u8>> {
     let (first_chunk, header_size, mark) = if version == 1 { (16, 8, 0x80) } else { (480, 28, 0x20) };
-    let mut out = [&b"MSSQLBAK"[..], &[version]].concat();
-    out.resize(first_chunk, 0);
+    let mut container = ContainerHeader::default();
+    (container.magic, container.version) = (*CONTAINER_MAGIC, version.into());
+    let mut out = overlaid(first_chunk, &[&container.to_bytes()]);
     for chunk in plain.chunks(CHUNK_SIZE) {
         let (kind, payload) = match codec {
             Codec::Xpress => (mark | 1, xpress(chunk)),
             Codec::Zstd => (mark | 1, zstd::bulk::compress(chunk, 1)?),
             Codec::Stored => (mark | 3, chunk.into()),
         };
-        out.extend([kind, (chunk.len() / SECTOR_SIZE) as u8].into_iter().chain((payload.len() as u16).to_le_bytes()));
-        out.extend(vec![0; header_size - 4].into_iter().chain(payload));
+        let mut header = ChunkHeader::default();
+        (header.mark_and_kind, header.sectors, header.payload_size) =
+            (kind, (chunk.len() / SECTOR_SIZE) as u8, payload.len() as u16);
+        out.extend(overlaid(header_size, &[&header.to_bytes()]).into_iter().chain(payload));
     }
     Ok(out)
 }

@@ -104,13 +104,13 @@ impl Default for Catalog {
 }
 
 impl Catalog {
-    pub fn new_units(&mut self) -> [UnitId; 3] {
+    pub(crate) fn new_units(&mut self) -> [UnitId; 3] {
         self.units += 3;
         [2, 1, 0].map(|back| UnitId::new(USER_INDEX_PART, self.units - back))
     }
 
     /// Adds a row. Numbers that are not given are 0, and other values NULL.
-    pub fn add(&mut self, table: &'static str, numbers: &[(&str, i64)], others: &[(&str, Value<'_>)]) {
+    pub(crate) fn add(&mut self, table: &'static str, numbers: &[(&str, i64)], others: &[(&str, Value<'_>)]) {
         let value = |column: &mdf_db::Column| {
             let number = numbers.iter().find(|given| given.0 == column.name).map(|given| Value::Int(given.1));
             let other = others.iter().find(|given| given.0 == column.name).map(|given| given.1);
@@ -123,7 +123,7 @@ impl Catalog {
     }
 
     /// Changes some numbers in the rows that have `wanted` in column `by`, or with no changes removes those rows.
-    pub fn amend(&mut self, table: &str, (by, wanted): (&str, Value<'_>), changes: &[(&str, i64)]) {
+    pub(crate) fn amend(&mut self, table: &str, (by, wanted): (&str, Value<'_>), changes: &[(&str, i64)]) {
         let (definition, Some(rows)) = (&self.specs[table].definition, self.rows.get_mut(table)) else { return };
         let is_meant = |row: &Row| definition.position(by).is_some_and(|at| row.get(at) == wanted);
         rows.retain(|(row, _)| !(changes.is_empty() && is_meant(row)));
@@ -140,11 +140,11 @@ impl Catalog {
     }
 
     /// The object id of the user table that was added last.
-    pub fn last_table(&self) -> i32 {
+    pub(crate) fn last_table(&self) -> i32 {
         FIRST_USER_OBJECT + self.objects * OBJECT_ID_STEP
     }
 
-    pub fn add_user_table(&mut self, spec: &TableSpec, partitions: &[Written]) -> Result<()> {
+    pub(crate) fn add_user_table(&mut self, spec: &TableSpec, partitions: &[Written]) -> Result<()> {
         self.objects += 1;
         self.fate = match spec.end {
             End::Kept | End::Truncated => Fate::Live,
@@ -237,12 +237,12 @@ impl Catalog {
     }
 
     /// A table with neither a heap nor a B-tree.
-    pub fn describe_bare_table(&mut self, id: i32, spec: &TableSpec) {
+    pub(crate) fn describe_bare_table(&mut self, id: i32, spec: &TableSpec) {
         self.describe(id, spec, "U");
         self.rows.entry("sysidxstats").or_default().pop();
     }
 
-    pub fn describe_rowset(&mut self, rowset: i64, spec: &TableSpec, compression: Compression) {
+    pub(crate) fn describe_rowset(&mut self, rowset: i64, spec: &TableSpec, compression: Compression) {
         let layout = spec.definition.layout();
         let upper = tree::upper_layout(&layout, spec.key_length());
         for (index, field) in layout.fields().iter().enumerate() {
@@ -286,7 +286,7 @@ impl Catalog {
         }
     }
 
-    pub fn list_rowset(&mut self, rowset: Rowset, role: i64, rows: u64, compression: Compression) {
+    pub(crate) fn list_rowset(&mut self, rowset: Rowset, role: i64, rows: u64, compression: Compression) {
         let numbers = [
             ("rowsetid", rowset.id),
             ("ownertype", role),
@@ -299,7 +299,7 @@ impl Catalog {
         self.add("sysrowsets", &numbers, &[]);
     }
 
-    pub fn describe_unit(&mut self, unit: &Unit, kind: i64, rowset: i64) {
+    pub(crate) fn describe_unit(&mut self, unit: &Unit, kind: i64, rowset: i64) {
         let used = i64::from(unit.pages) + unit.iam_pages.len() as i64;
         let reserved = (unit.single_pages.len() + unit.iam_pages.len() + 8 * unit.extents.len()) as i64;
         let numbers = [
@@ -336,7 +336,7 @@ impl Catalog {
     }
 
     /// Writes the base tables, which describe themselves too. Returns the first page of `sysallocunits`.
-    pub fn write(&mut self, file: &mut File<'_>, database: &str) -> Result<PageId> {
+    pub(crate) fn write(&mut self, file: &mut File<'_>, database: &str) -> Result<PageId> {
         let unit_of = |id: i32| UnitId::new(u16::from(id > 7), id as u32);
         let path = format!("{database}.mdf");
         self.add(

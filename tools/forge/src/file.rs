@@ -3,7 +3,7 @@
 use mdf_encode::PackedPage;
 use mdf_page::allocation::{self, PfsByte};
 use mdf_page::header::{HAS_CHECKSUM, HAS_TORN_BITS, TORN_BITS_OFFSET};
-use mdf_page::*;
+use mdf_page::{EXTENT_PAGES, Lsn, PAGE_SIZE, PageHeader, PageId, UnitId, protection};
 use std::collections::BTreeSet;
 use std::io::{self, Seek, SeekFrom, Write};
 
@@ -34,7 +34,7 @@ pub(crate) struct Unit {
 }
 
 impl Unit {
-    pub fn new(id: UnitId) -> Self {
+    pub(crate) fn new(id: UnitId) -> Self {
         Self { id, ..Self::default() }
     }
 }
@@ -69,7 +69,7 @@ impl Space {
         }
     }
 
-    pub fn single_page(&mut self, flags: u8) -> PageId {
+    pub(crate) fn single_page(&mut self, flags: u8) -> PageId {
         let last = self
             .mixed
             .last()
@@ -82,7 +82,7 @@ impl Space {
         PageId::new(FILE, page)
     }
 
-    pub fn page_for(&mut self, unit: &mut Unit) -> PageId {
+    pub(crate) fn page_for(&mut self, unit: &mut Unit) -> PageId {
         if unit.pages == 0 {
             unit.first_iam = self.single_page(PfsByte::IAM_PAGE);
         }
@@ -100,7 +100,7 @@ impl Space {
     }
 
     /// Frees a unit's pages and leaves their bytes, as TRUNCATE and DROP do.
-    pub fn release(&mut self, unit: &Unit) {
+    pub(crate) fn release(&mut self, unit: &Unit) {
         let in_extents = unit.extents.iter().flat_map(|&first| first..first + EXTENT_PAGES);
         for page in unit.single_pages.iter().chain(&unit.iam_pages).map(|id| id.page).chain(in_extents) {
             self.pfs[page as usize] &= !PfsByte::ALLOCATED;
@@ -108,7 +108,7 @@ impl Space {
         self.freed.extend(&unit.extents);
     }
 
-    pub fn next_lsn(&mut self) -> Lsn {
+    pub(crate) fn next_lsn(&mut self) -> Lsn {
         self.lsn += 1;
         Lsn { log_file: 32 + self.lsn / 4096, block: 16 + self.lsn % 4096, slot: 2 }
     }
@@ -125,7 +125,7 @@ pub(crate) struct File<'o> {
 }
 
 impl File<'_> {
-    pub fn write(
+    pub(crate) fn write(
         &mut self,
         mut header: PageHeader,
         packed: &PackedPage,
@@ -149,7 +149,7 @@ impl File<'_> {
     }
 
     /// A page of records that are already framed.
-    pub fn write_records(&mut self, header: PageHeader, records: Vec<Vec<u8>>) -> io::Result<()> {
+    pub(crate) fn write_records(&mut self, header: PageHeader, records: Vec<Vec<u8>>) -> io::Result<()> {
         self.write(header, &PackedPage { records, ..PackedPage::default() }, false, |_| true)
     }
 }
@@ -161,4 +161,18 @@ pub(crate) fn fixed_record(status: u8, size: usize, fields: &[(usize, &[u8])]) -
         record[*offset..][..bytes.len()].copy_from_slice(bytes);
     }
     record
+}
+
+/// `size` bytes from structures that start together and whose fields do not overlap.
+pub(crate) fn overlaid(size: usize, parts: &[&[u8]]) -> Vec<u8> {
+    let mut whole = vec![0; size];
+    for part in parts {
+        whole.iter_mut().zip(*part).for_each(|(byte, own)| *byte |= own);
+    }
+    whole
+}
+
+/// A record of fixed length that holds declared structures.
+pub(crate) fn declared_record(status: u8, size: usize, parts: &[&[u8]]) -> Vec<u8> {
+    overlaid(size, &[&[&fixed_record(status, size, &[])[..]], parts].concat())
 }

@@ -1,10 +1,14 @@
 //! IAM chains, the allocation maps, the boot page and the file header.
 
-use crate::file::{FILE, File, Unit, fixed_record};
+use crate::file::{FILE, File, Unit, declared_record, fixed_record};
 use mdf_encode::{CellKind, Draft, record};
-use mdf_page::allocation::*;
+use mdf_page::allocation::{
+    BITMAP_BYTES, BITMAP_HEADER_SIZE, GAM_INTERVAL, IamHeader, PFS_INTERVAL, PfsByte, fixed_page_type,
+};
+use mdf_page::boot::{BootRecord, PaddedName};
+use mdf_page::file_header::{self, FileHeaderRecord};
 use mdf_page::record::plain::DATA_HEADER_SIZE;
-use mdf_page::*;
+use mdf_page::{DateTime, EXTENT_PAGES, Guid, Lsn, PAGE_SIZE, PageHeader, PageId, PageType, RecordKind, UnitId};
 use mdf_record::{Collation, Column, Layout, SqlType};
 use std::io::{self, SeekFrom};
 
@@ -18,9 +22,9 @@ const SYSTEM_UNIT: UnitId = UnitId::new(0, 99);
 pub(crate) const CREATED_DAY: u32 = 45_290;
 
 /// A stable stand-in for a random GUID.
-fn guid(name: &str, purpose: u64) -> [u8; 16] {
+pub(crate) fn guid(name: &str, purpose: u64) -> Guid {
     let seed = name.bytes().fold(purpose, |seed, byte| seed.wrapping_mul(257) ^ u64::from(byte));
-    fastrand::Rng::with_seed(seed).u128(..).to_le_bytes()
+    Guid(fastrand::Rng::with_seed(seed).u128(..).to_le_bytes())
 }
 
 fn utf16(text: &str) -> Vec<u8> {
@@ -31,7 +35,7 @@ impl File<'_> {
     fn write_bitmap(
         &mut self,
         mut header: PageHeader,
-        fields: &[(usize, &[u8])],
+        declared: &[u8],
         extents: impl Iterator<Item = u32>,
     ) -> io::Result<()> {
         let mut bits = [0; BITMAP_BYTES];
@@ -40,10 +44,10 @@ impl File<'_> {
             .for_each(|extent| bits[extent / 8] |= 1 << (extent % 8));
         header.fixed_length = (BITMAP_HEADER_SIZE - DATA_HEADER_SIZE) as u16;
         let bitmap = fixed_record(0, DATA_HEADER_SIZE + BITMAP_BYTES, &[(DATA_HEADER_SIZE, &bits)]);
-        self.write_records(header, vec![fixed_record(0, BITMAP_HEADER_SIZE, fields), bitmap])
+        self.write_records(header, vec![declared_record(0, BITMAP_HEADER_SIZE, &[declared]), bitmap])
     }
 
-    pub fn write_iam_chain(&mut self, unit: &mut Unit) -> io::Result<()> {
+    pub(crate) fn write_iam_chain(&mut self, unit: &mut Unit) -> io::Result<()> {
         let Some(first) = unit.first_iam.non_null() else { return Ok(()) };
         let mut intervals: Vec<_> = unit.extents.chunk_by(|a, b| a / GAM_INTERVAL == b / GAM_INTERVAL).collect();
         intervals.resize(intervals.len().max(1), &[]);
@@ -55,20 +59,22 @@ impl File<'_> {
             let mut header = PageHeader::new(unit.iam_pages[number], PageType::IAM, unit.id);
             header.previous = number.checked_sub(1).map_or(PageId::NULL, |before| unit.iam_pages[before]);
             header.next = unit.iam_pages.get(number + 1).copied().unwrap_or_default();
-            let start = PageId::new(FILE, extents.first().map_or(0, |first| first - first % GAM_INTERVAL));
-            let singles: Vec<_> =
-                unit.single_pages.iter().filter(|_| number == 0).flat_map(|id| id.to_bytes()).collect();
-            let fields = [
-                (IAM_SEQUENCE_AT, &(number as u32).to_le_bytes()[..]),
-                (IAM_START_PAGE_AT, &start.to_bytes()),
-                (IAM_SINGLE_PAGES_AT, &singles),
-            ];
-            self.write_bitmap(header, &fields, extents.iter().copied())?;
+            let mut iam = IamHeader::default();
+            iam.sequence = number as u32;
+            iam.start = PageId::new(FILE, extents.first().map_or(0, |first| first - first % GAM_INTERVAL));
+            let singles = unit.single_pages.iter().filter(|_| number == 0);
+            iam.single_pages.iter_mut().zip(singles).for_each(|(place, id)| *place = *id);
+            self.write_bitmap(header, &iam.to_bytes(), extents.iter().copied())?;
         }
         Ok(())
     }
 
-    pub fn write_system_pages(&mut self, name: &str, version: u16, first_allocation_units: PageId) -> io::Result<()> {
+    pub(crate) fn write_system_pages(
+        &mut self,
+        name: &str,
+        version: u16,
+        first_allocation_units: PageId,
+    ) -> io::Result<()> {
         let space = self.space.clone();
         let pages = space.pfs.len() as u32;
         // The last extent may end in pages that were never written.
@@ -113,7 +119,7 @@ impl File<'_> {
                     header,
                     vec![boot_record(name, version, first_allocation_units, self.space.clone().next_lsn())],
                 )?,
-                _ => self.write_records(header, vec![file_header_record(name, pages)])?,
+                _ => self.write_records(header, vec![file_header_record(name, FILE, 1, pages)])?,
             }
         }
         self.out.flush()
@@ -121,40 +127,26 @@ impl File<'_> {
 }
 
 fn boot_record(name: &str, version: u16, first_allocation_units: PageId, checkpoint: Lsn) -> Vec<u8> {
-    use mdf_page::boot::*;
-    let checkpoint =
-        [&checkpoint.log_file.to_le_bytes()[..], &checkpoint.block.to_le_bytes(), &checkpoint.slot.to_le_bytes()]
-            .concat();
-    fixed_record(
-        0,
-        BOOT_RECORD_SIZE,
-        &[
-            (VERSION_AT, &version.to_le_bytes()),
-            (CREATE_VERSION_AT, &version.to_le_bytes()),
-            (CREATED_AT, &(u64::from(CREATED_DAY) << 32).to_le_bytes()),
-            (NAME_AT, &[b' '; NAME_BYTES]),
-            (NAME_AT, &utf16(name)),
-            (NAME_LENGTH_AT, &(utf16(name).len() as u32).to_le_bytes()),
-            (DATABASE_ID_AT, &5u16.to_le_bytes()),
-            (COMPATIBILITY_AT, &[COMPATIBILITY_LEVEL]),
-            (CHECKPOINT_AT, &checkpoint),
-            (COLLATION_AT, &Collation::DEFAULT.0.to_le_bytes()),
-            (FAMILY_AT, &guid(name, 1)),
-            (FIRST_ALLOCATION_UNITS_AT, &first_allocation_units.to_bytes()),
-        ],
-    )
+    let mut boot = BootRecord::default();
+    (boot.version, boot.create_version) = (version, version);
+    boot.created = DateTime { days: CREATED_DAY, ticks: 0 };
+    (boot.name, boot.name_length) = (PaddedName::new(name), utf16(name).len() as u32);
+    (boot.database_id, boot.compatibility_level) = (5, COMPATIBILITY_LEVEL);
+    (boot.checkpoint, boot.collation) = (checkpoint, Collation::DEFAULT.0);
+    (boot.family, boot.first_allocation_units) = (guid(name, 1), first_allocation_units);
+    declared_record(0, BOOT_RECORD_SIZE, &[&boot.to_bytes()])
 }
 
-fn file_header_record(name: &str, pages: u32) -> Vec<u8> {
-    use mdf_page::file_header::*;
-    let mut values = vec![Vec::new(); LOGICAL_NAME + 1];
-    values[BINDING_ID] = guid(name, 2).into();
-    values[FILE_ID] = FILE.to_le_bytes().into();
-    values[FILEGROUP_ID] = 1u16.to_le_bytes().into();
-    values[SIZE] = pages.to_le_bytes().into();
-    values[MAX_SIZE] = (-1i32).to_le_bytes().into();
-    values[GROWTH] = 128u32.to_le_bytes().into();
-    values[LOGICAL_NAME] = utf16(name);
+/// The header of the data file, or with filegroup 0 that of the log.
+pub(crate) fn file_header_record(name: &str, file_id: u16, filegroup: u16, pages: u32) -> Vec<u8> {
+    let mut header = FileHeaderRecord::default();
+    header.binding = file_header::Column::new(guid(name, 2));
+    (header.file_id, header.filegroup) = (file_header::Column::new(file_id), file_header::Column::new(filegroup));
+    (header.pages, header.growth) = (file_header::Column::new(pages), file_header::Column::new(128));
+    header.max_size = file_header::Column::new(-1);
+    header.logical_name = file_header::Column::of_bytes(&utf16(name));
+    let mut values = header.columns();
+    values.truncate(file_header::LOGICAL_NAME + 1);
     let layout = Layout::of_columns(values.iter().map(|_| Column::new("", SqlType::VarBinary(None))));
     record::plain(
         &layout,

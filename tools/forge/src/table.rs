@@ -120,13 +120,13 @@ pub(crate) struct PartitionWriter<'t> {
 pub(crate) type Written = (Compression, u64, [Unit; 3]);
 
 impl<'t> PartitionWriter<'t> {
-    pub fn new(spec: &'t TableSpec, layout: &'t Layout, compression: Compression, units: [UnitId; 3]) -> Self {
+    pub(crate) fn new(spec: &'t TableSpec, layout: &'t Layout, compression: Compression, units: [UnitId; 3]) -> Self {
         let (packer, leaves) = (Packer::new(layout, compression), Level::new(0, layout, spec.key_length()));
         let (in_row, lobs, overflow) = (Unit::new(units[0]), LobWriter::new(units[1]), LobWriter::new(units[2]));
         Self { spec, layout, compression, packer, leaves, in_row, lobs, overflow, fates: VecDeque::new(), rows: 0 }
     }
 
-    pub fn push(&mut self, file: &mut File<'_>, row: &Row, fate: Fate) -> Result<()> {
+    pub(crate) fn push(&mut self, file: &mut File<'_>, row: &Row, fate: Fate) -> Result<()> {
         let mut draft =
             self.spec.draft(self.layout, self.compression, row, fate, self.rows as usize + self.fates.len())?;
         (self.lobs.is_deleted, self.overflow.is_deleted) = (fate == Fate::Unslotted, fate == Fate::Unslotted);
@@ -170,7 +170,7 @@ impl<'t> PartitionWriter<'t> {
         self.add_page(file, page, &fates)
     }
 
-    pub fn add_page(&mut self, file: &mut File<'_>, page: PackedPage, fates: &[Fate]) -> Result<()> {
+    pub(crate) fn add_page(&mut self, file: &mut File<'_>, page: PackedPage, fates: &[Fate]) -> Result<()> {
         ensure!(
             page.records.iter().all(|record| record.len() <= MAX_ROW_SIZE),
             "a row of {} is too long",
@@ -185,7 +185,7 @@ impl<'t> PartitionWriter<'t> {
         )?)
     }
 
-    pub fn finish(mut self, file: &mut File<'_>) -> Result<Written> {
+    pub(crate) fn finish(mut self, file: &mut File<'_>) -> Result<Written> {
         // Samples are small, so even a page that is not full gets its CI record.
         self.packer.compress();
         let last = self.packer.finish();

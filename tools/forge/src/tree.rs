@@ -29,7 +29,7 @@ pub(crate) struct Level {
 }
 
 impl Level {
-    pub fn new(number: u8, layout: &Layout, key_length: usize) -> Self {
+    pub(crate) fn new(number: u8, layout: &Layout, key_length: usize) -> Self {
         let child_end = layout.fields().last().and_then(|child| {
             if let Place::Fixed { offset, length } = child.place { Some(offset + length) } else { None }
         });
@@ -45,7 +45,7 @@ impl Level {
     }
 
     /// `has_slot` has an entry for each record.
-    pub fn add(
+    pub(crate) fn add(
         &mut self,
         file: &mut File<'_>,
         unit: &mut Unit,
@@ -77,7 +77,7 @@ impl Level {
     }
 
     /// Writes the last page, and the levels above this one.
-    pub fn finish(
+    pub(crate) fn finish(
         mut self,
         file: &mut File<'_>,
         unit: &mut Unit,

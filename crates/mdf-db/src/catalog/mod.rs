@@ -16,5 +16,8 @@ mod sql2005;
 pub use base_rows::{BaseRows, Object};
 pub(crate) use definitions::{Definitions, ForeignKey, Text};
 pub(crate) use dialect::{Generation, load, read_rows};
-pub use model::*;
+pub use model::{
+    Compression, Index, IndexColumn, IndexKind, Partition, RowsetRole, Table, TableColumn, TableKind, Unit, UnitKind,
+};
+pub(crate) use model::{Period, StoredColumn, StoredPlace};
 pub use named_row::{NamedRow, UnreadableColumn};

@@ -2,9 +2,11 @@ use mdf_page::{PageId, PageType, UnitId};
 use mdf_record::{AddedValue, Collation, Column, SqlType, Value};
 use std::fmt;
 
+/// Whose table it is.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum TableKind {
+    /// Created by a user.
     User,
     /// A base table of the catalog.
     System,
@@ -12,14 +14,21 @@ pub enum TableKind {
     Internal,
 }
 
+/// A table as the catalog describes it, down to its allocation units.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Table {
+    /// Its `object_id`.
     pub id: i32,
+    /// The name of its schema, such as `dbo`.
     pub schema: String,
+    /// Its name, without the schema.
     pub name: String,
+    /// Whether it is a user's or the server's.
     pub kind: TableKind,
+    /// When it was created, in the server's local time.
     pub created: Value<'static>,
+    /// When its definition last changed, in the server's local time.
     pub modified: Value<'static>,
     /// In declared order.
     pub columns: Vec<TableColumn>,
@@ -48,6 +57,7 @@ impl Table {
         self.columns.iter().filter(|column| !column.is_computed || column.is_persisted)
     }
 
+    /// The column with this `column_id`.
     pub fn column(&self, id: i32) -> Option<&TableColumn> {
         self.columns.binary_search_by_key(&id, |column| column.id).ok().map(|position| &self.columns[position])
     }
@@ -60,10 +70,13 @@ impl Table {
     }
 }
 
+/// A column as declared, whether or not rows store it.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct TableColumn {
+    /// Its `column_id`, which a dropped column does not pass on.
     pub id: i32,
+    /// Its name, type and nullability.
     pub column: Column,
     /// The name of its alias or CLR type.
     pub type_name: Option<String>,
@@ -71,8 +84,11 @@ pub struct TableColumn {
     pub is_identity: bool,
     /// An identity's seed and increment, unless the catalog has lost them.
     pub identity: Option<(i128, i128)>,
+    /// Its value comes from an expression.
     pub is_computed: bool,
+    /// It is computed, and stored in the rows too.
     pub is_persisted: bool,
+    /// It shows all the sparse columns as one XML value.
     pub is_column_set: bool,
     /// It is under Always Encrypted, so the records hold cipher text.
     pub is_encrypted: bool,
@@ -127,19 +143,26 @@ impl TableColumn {
     }
 }
 
+/// How an index, or a table itself, stores its rows.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum IndexKind {
+    /// Rows in no order, found through IAM pages.
     Heap,
+    /// The rows themselves, in a B-tree by key.
     Clustered,
+    /// A B-tree of keys that point to the rows.
     Nonclustered,
+    /// The rows themselves, stored by column.
     ClusteredColumnstore,
+    /// A copy of some columns, stored by column.
     NonclusteredColumnstore,
     /// XML, spatial or memory-optimised.
     Other,
 }
 
 impl IndexKind {
+    /// Whether the data lies in segments and not in records.
     pub fn is_columnstore(self) -> bool {
         matches!(self, Self::ClusteredColumnstore | Self::NonclusteredColumnstore)
     }
@@ -158,35 +181,50 @@ impl fmt::Display for IndexKind {
     }
 }
 
+/// A column's part in an index.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct IndexColumn {
     /// Its number among the index's columns.
     pub number: i32,
+    /// The table's column.
     pub column_id: i32,
     /// From 1; 0 for a column that is not part of the key.
     pub key_position: u8,
+    /// The key sorts from high to low.
     pub descending: bool,
+    /// Stored at the leaves only, by `INCLUDE`.
     pub is_included: bool,
 }
 
+/// A heap or an index of a table.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Index {
+    /// Its `index_id`: 0 for a heap, 1 for a clustered index.
     pub id: i32,
     /// Empty for a heap.
     pub name: String,
+    /// How it stores its rows.
     pub kind: IndexKind,
+    /// No two rows have the same key.
     pub is_unique: bool,
+    /// It enforces the `PRIMARY KEY`.
     pub is_primary_key: bool,
+    /// It enforces a `UNIQUE` constraint.
     pub is_unique_constraint: bool,
+    /// It has a `WHERE` clause, so it holds only some of the rows.
     pub is_filtered: bool,
+    /// It is disabled, so the server no longer maintains it.
     pub is_disabled: bool,
+    /// Its key and included columns.
     pub columns: Vec<IndexColumn>,
+    /// Its rowsets, a columnstore's internal ones among them.
     pub partitions: Vec<Partition>,
 }
 
 impl Index {
+    /// The key's columns, in key order.
     pub fn key(&self) -> Vec<IndexColumn> {
         let mut key: Vec<_> = self.columns.iter().copied().filter(|column| column.key_position > 0).collect();
         key.sort_by_key(|column| column.key_position);
@@ -198,6 +236,7 @@ impl Index {
         self.partitions.iter().filter(|partition| partition.role == RowsetRole::Rows)
     }
 
+    /// The rows that the catalog counts in it.
     pub fn row_count(&self) -> u64 {
         let sum = |role| {
             self.partitions
@@ -217,6 +256,7 @@ impl Index {
         all
     }
 
+    /// The allocation units of all its partitions.
     pub fn units(&self) -> impl Iterator<Item = &Unit> {
         self.partitions.iter().flat_map(|partition| &partition.units)
     }
@@ -238,13 +278,19 @@ impl Index {
     }
 }
 
+/// A partition's `DATA_COMPRESSION` setting.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum Compression {
+    /// Plain records.
     None,
+    /// CD records.
     Row,
+    /// CD records, with a CI record on each page that gains from one.
     Page,
+    /// Column segments.
     Columnstore,
+    /// Column segments, compressed once more with XPRESS.
     ColumnstoreArchive,
 }
 
@@ -254,15 +300,21 @@ impl fmt::Display for Compression {
     }
 }
 
+/// What a rowset is for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum RowsetRole {
+    /// The index's own rows.
     Rows,
+    /// Marks the deleted rows of a columnstore's compressed row groups.
     DeleteBitmap,
+    /// A columnstore's rows that are not compressed yet.
     DeltaStore,
     /// A delta store whose rows have been compressed into another row group.
     RetiredDeltaStore,
+    /// Keys of deleted rows that have yet to reach the delete bitmap.
     DeleteBuffer,
+    /// An internal rowset of another kind.
     Other,
 }
 
@@ -270,11 +322,17 @@ pub enum RowsetRole {
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Partition {
+    /// Its `rowsetid`, which log records name too.
     pub id: u64,
+    /// Its partition number, from 1.
     pub number: i32,
+    /// What it is for.
     pub role: RowsetRole,
+    /// The rows that the catalog counts in it.
     pub rows: u64,
+    /// The setting; single pages may be compressed less.
     pub compression: Compression,
+    /// The pages that it owns, by kind.
     pub units: Vec<Unit>,
     pub(crate) stored: Vec<StoredColumn>,
     pub(crate) row_groups: Vec<crate::columnstore::RowGroup>,
@@ -296,6 +354,7 @@ impl Partition {
         self.in_row_unit().or(self.units.first().filter(|unit| unit.kind == UnitKind::Dropped))
     }
 
+    /// The unit that holds its records.
     pub fn in_row_unit(&self) -> Option<&Unit> {
         self.units.iter().find(|unit| unit.kind == UnitKind::InRow)
     }
@@ -356,27 +415,39 @@ pub(crate) struct StoredPlace {
     pub bit: u8,
 }
 
+/// What an allocation unit's pages hold.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum UnitKind {
+    /// Data or index records.
     InRow,
+    /// Large values: the `max` types, xml, text, ntext and image.
     Lob,
+    /// Variable-length values pushed out of a row that grew too long.
     RowOverflow,
     /// Dropped, and waiting for its pages to be freed.
     Dropped,
 }
 
+/// An allocation unit: the pages of one kind that one partition owns.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Unit {
+    /// The id that its pages carry.
     pub id: UnitId,
+    /// What its pages hold.
     pub kind: UnitKind,
     /// The rowset that it belongs to.
     pub owner: u64,
+    /// Where its chain of leaves starts.
     pub first_page: PageId,
+    /// The top of its B-tree, if it has one.
     pub root_page: PageId,
+    /// Where its chain of IAM pages starts.
     pub first_iam: PageId,
+    /// The pages in use, by the catalog's count.
     pub used_pages: u64,
+    /// Those of them that hold data.
     pub data_pages: u64,
     /// The catalog does not describe it, so null pointers do not mean that it is empty.
     pub(crate) is_guessed: bool,

@@ -11,8 +11,10 @@ const MAX_FRAME_SIZE: usize = 1 << 16;
 pub struct Room(usize);
 
 impl Room {
+    /// The allowance for one row group.
     pub const ROW_GROUP: Self = Self(2 << 30);
 
+    /// An allowance of this many bytes.
     pub fn new(bytes: usize) -> Self {
         Self(bytes)
     }

@@ -7,39 +7,51 @@ use std::collections::{BTreeMap, HashMap};
 
 const HAS_NULLS: i64 = 1;
 
+/// Where a row group is in its life.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum GroupState {
     /// Being built, and not yet part of the table.
     Invisible,
+    /// A delta store that still takes rows.
     Open,
+    /// A full delta store, waiting to be compressed.
     Closed,
+    /// Stored as segments.
     Compressed,
     /// Replaced by another row group, and waiting to be removed.
     Tombstone,
+    /// A state that no source names.
     Unknown,
 }
 
 impl GroupState {
+    /// Its name in output.
     pub fn name(self) -> &'static str {
         ["invisible", "open", "closed", "compressed", "tombstone", "unknown"][self as usize]
     }
 }
 
+/// How a segment's data ids become values.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Encoding {
     /// A data id plus a base, scaled by a power of ten.
     Value,
+    /// Ids point into a dictionary of numbers.
     NumberDictionary,
+    /// Ids point into a dictionary of strings.
     StringDictionary,
     /// A 64-bit data id that is the value.
     NumberByValue,
+    /// The strings lie in the segment itself.
     StringByValue,
+    /// An encoding that no source names.
     Unknown,
 }
 
 impl Encoding {
+    /// From the catalog's `encoding_type`.
     pub fn from_number(number: i64) -> Self {
         let known =
             [Self::Value, Self::NumberDictionary, Self::StringDictionary, Self::NumberByValue, Self::StringByValue];
@@ -63,7 +75,9 @@ impl Encoding {
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
 pub struct Blob {
+    /// Its stored bytes, by the catalog.
     pub size: u64,
+    /// It has archive compression on top.
     pub is_archived: bool,
     pointer: Vec<u8>,
     /// The units that its records must lie in.
@@ -101,18 +115,25 @@ impl Blob {
     }
 }
 
+/// What the catalog says of one column's segment in one row group.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct SegmentInfo {
     /// The column's id within the rowset.
     pub column: i32,
+    /// How its data ids become values.
     pub encoding: Encoding,
+    /// How many rows it holds, deleted ones included.
     pub rows: usize,
+    /// The base that value encoding adds to each id.
     pub base: i64,
+    /// The power of ten that value encoding scales by.
     pub magnitude: f64,
     /// The data id that stands for NULL.
     pub null_id: Option<i64>,
+    /// Its least and greatest data id.
     pub id_range: (i64, i64),
+    /// Where its bytes lie.
     pub blob: Blob,
     /// The primary and the secondary dictionary, where the segment has one. An inner `None` is one that the catalog lost.
     pub dictionaries: [Option<Option<Blob>>; 2],
@@ -144,10 +165,13 @@ impl SegmentInfo {
     }
 }
 
+/// A set of rows of a columnstore that are compressed together.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct RowGroup {
+    /// Its number within the partition.
     pub id: i32,
+    /// Whether its rows are in segments or in a delta store.
     pub state: GroupState,
     /// The compressed rows, deleted ones included.
     pub rows: usize,

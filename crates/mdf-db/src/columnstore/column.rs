@@ -11,11 +11,15 @@ const INLINE: u8 = 0x21;
 const OFF_ROW: u8 = 0x11;
 const OFF_ROW_POINTER: usize = 6;
 
+/// One column of a compressed row group, ready to give values.
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct ColumnReader {
+    /// The column that it holds.
     pub field: Field,
+    /// What the catalog says of it.
     pub info: SegmentInfo,
+    /// Its parsed bytes.
     pub segment: Segment,
     /// The primary before the secondary.
     pub dictionaries: Vec<Dictionary>,

@@ -22,7 +22,7 @@ fn locator_key<'v>(values: impl Iterator<Item = Value<'v>>) -> String {
 }
 
 impl Deletes {
-    pub fn read(
+    pub(super) fn read(
         database: &Database,
         table: &Table,
         index: &Index,
@@ -82,7 +82,7 @@ impl Deletes {
         }
     }
 
-    pub fn of_group(&self, id: i32) -> &[u64] {
+    pub(super) fn of_group(&self, id: i32) -> &[u64] {
         self.marked.get(&id).map_or(&[], Vec::as_slice)
     }
 }

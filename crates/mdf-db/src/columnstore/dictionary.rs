@@ -15,10 +15,13 @@ const LOW_BYTES_ONLY: usize = 1;
 const ALL_BYTES: usize = 2;
 const CODE_LENGTHS_SIZE: usize = 128;
 
+/// The distinct values that a segment's data ids stand for.
 #[derive(Debug, Default)]
 #[non_exhaustive]
 pub struct Dictionary {
+    /// The blob that it was parsed from.
     pub bytes: Vec<u8>,
+    /// Its header fields, for annotation.
     pub notes: Vec<Note>,
     /// Where the entries lie, or for strings their handles, and the size of each.
     pub entries: (Range<usize>, usize),
@@ -33,6 +36,7 @@ struct StringPage {
 }
 
 impl Dictionary {
+    /// Parses a dictionary's blob, spending `room` on what it expands.
     pub fn parse(bytes: Vec<u8>, room: &mut Room) -> Result<Self> {
         let (mut trace, mut dictionary) = (Trace::new(&bytes), Self::default());
         trace.number(4, "version")?;
@@ -51,6 +55,7 @@ impl Dictionary {
         Ok(Self { bytes, notes, ..dictionary })
     }
 
+    /// How many values it holds.
     pub fn entry_count(&self) -> usize {
         self.numbers.len() + self.strings.len()
     }

@@ -23,7 +23,7 @@ pub(crate) struct GroupSource {
 }
 
 impl GroupSource {
-    pub fn new(
+    pub(crate) fn new(
         database: &Database,
         table: &Table,
         index: &Index,
@@ -39,13 +39,18 @@ impl GroupSource {
     }
 
     /// Whether the group has any row to give.
-    pub fn wants(&self, group: &RowGroup) -> bool {
+    pub(crate) fn wants(&self, group: &RowGroup) -> bool {
         let has_deletes = !self.deletes.of_group(group.id).is_empty() || !self.locator.is_empty();
         group.state == GroupState::Compressed && (has_deletes || !self.gives_deleted)
     }
 
     /// Reads the group's segments and dictionaries. A column that cannot be read costs only its own values.
-    pub fn load<'s>(&'s self, store: &Store, group: &'s RowGroup, problems: &mut Vec<Problem>) -> LoadedGroup<'s> {
+    pub(crate) fn load<'s>(
+        &'s self,
+        store: &Store,
+        group: &'s RowGroup,
+        problems: &mut Vec<Problem>,
+    ) -> LoadedGroup<'s> {
         let (mut room, mut doubts) = (Room::ROW_GROUP, Vec::new());
         let mut load = |(field, id): &(Field, Option<i32>)| {
             let info = group.segments.iter().find(|segment| Some(segment.column) == *id && segment.rows == group.rows);
@@ -92,12 +97,12 @@ fn fill(columns: &[Option<ColumnReader>], ids: &[Vec<i64>], at: usize, lobs: &Lo
 
 impl LoadedGroup<'_> {
     /// No row is claimed where no column of it could be read.
-    pub fn rows(&self) -> usize {
+    pub(crate) fn rows(&self) -> usize {
         if self.columns.iter().any(Option::is_some) { self.group.rows } else { 0 }
     }
 
     /// Visits `rows` until `visit` breaks, and leaves in it those still to be read.
-    pub fn read(
+    pub(crate) fn read(
         &self,
         store: &Store,
         rows: &mut Range<usize>,

@@ -14,6 +14,7 @@ const STRING_KIND_SHIFT: u32 = 30;
 const STRING_POSITION_SHIFT: u32 = 15;
 const STRING_FIELD_MASK: u32 = 0x7fff;
 
+/// How a run gives its rows' data ids.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum RunKind {
@@ -25,29 +26,38 @@ pub enum RunKind {
     Counting(usize),
 }
 
+/// One entry of a segment's run-length array.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Run {
+    /// The rows that it covers.
     pub rows: Range<usize>,
+    /// Where their ids come from.
     pub kind: RunKind,
     /// Where its entry lies.
     pub bytes: Range<usize>,
 }
 
+/// The data ids of one column in one row group.
 #[derive(Debug, Default)]
 #[non_exhaustive]
 pub struct Segment {
+    /// The blob that it was parsed from.
     pub bytes: Vec<u8>,
+    /// Its header fields, for annotation.
     pub notes: Vec<Note>,
+    /// Its runs, in row order.
     pub runs: Vec<Run>,
     /// The bits of each packed value.
     pub width: usize,
+    /// Where the bit-packed ids lie in `bytes`.
     pub packed: Range<usize>,
     least_id: i64,
     pub(super) strings: Strings,
 }
 
 impl Segment {
+    /// Parses a segment's blob, spending `room` on what it expands.
     pub fn parse(bytes: Vec<u8>, encoding: Encoding, room: &mut Room) -> Result<Self> {
         let (mut trace, mut segment) = (Trace::new(&bytes), Self::default());
         let holds_strings = encoding == Encoding::StringByValue;
@@ -92,6 +102,7 @@ impl Segment {
         Ok(Self { bytes, notes, ..segment })
     }
 
+    /// How many rows its runs cover.
     pub fn rows(&self) -> usize {
         self.runs.last().map_or(0, |run| run.rows.end)
     }

@@ -9,20 +9,20 @@ pub(super) struct Strings {
 
 impl Strings {
     /// What a string takes in memory beyond its bytes.
-    pub const OVERHEAD: usize = size_of::<Option<Range<usize>>>();
+    pub(super) const OVERHEAD: usize = size_of::<Option<Range<usize>>>();
 
-    pub fn push(&mut self, string: Option<&[u8]>) {
+    pub(super) fn push(&mut self, string: Option<&[u8]>) {
         let start = self.bytes.len();
         self.bytes.extend_from_slice(string.unwrap_or_default());
         self.spans.push(string.map(|_| start..self.bytes.len()));
     }
 
-    pub fn len(&self) -> usize {
+    pub(super) fn len(&self) -> usize {
         self.spans.len()
     }
 
     #[inline]
-    pub fn get(&self, index: usize) -> Option<Option<&[u8]>> {
+    pub(super) fn get(&self, index: usize) -> Option<Option<&[u8]>> {
         self.spans.get(index).map(|span| span.clone().map(|span| &self.bytes[span]))
     }
 }

@@ -26,13 +26,17 @@ const SHARD_PAGES: u32 = 256;
 /// A page's worth of work, in values of a columnstore.
 const VALUES_PER_PAGE: usize = 1024;
 
+/// What a scan meets.
 pub enum Event<'e> {
+    /// A live row, and where it lies.
     Row(&'e Row, &'e Origin),
+    /// Damage; the scan goes on after it.
     Problem(Problem),
 }
 
 /// Collects rows on a worker thread.
 pub trait Batch: Send {
+    /// Takes the next row.
     fn push(&mut self, row: &Row, origin: &Origin);
 
     /// Large values can make a few pages' rows take any amount of memory, so a batch says when it has had enough.
@@ -40,7 +44,7 @@ pub trait Batch: Send {
 }
 
 /// Takes over the reading of off-row values.
-pub type OffRowHandler<'h> =
+pub(crate) type OffRowHandler<'h> =
     &'h (dyn Fn(&LobReader<'_>, &Field, &[u8], &mut Vec<u8>) -> Result<Fetched, String> + Sync);
 
 struct Handled<'a>(&'a LobReader<'a>, Option<OffRowHandler<'a>>);
@@ -97,6 +101,7 @@ struct PagePart<'s> {
     slots_done: usize,
 }
 
+/// A read of the live rows of one table or index.
 pub struct Scan<'d> {
     store: &'d Store,
     columns: Vec<Column>,
@@ -131,6 +136,7 @@ impl<'d> Scan<'d> {
         Self { expected, problems, ..self }
     }
 
+    /// The columns of its rows, in order.
     pub fn columns(&self) -> &[Column] {
         &self.columns
     }
@@ -154,6 +160,7 @@ impl<'d> Scan<'d> {
         self
     }
 
+    /// Hands off-row values to `handler`, and does not read them into the rows.
     pub fn handling_off_row(self, handler: OffRowHandler<'d>) -> Self {
         Self { handler: Some(handler), ..self }
     }

@@ -6,8 +6,11 @@ use mdf_page::{Lsn, Page, PageId};
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Tuple {
+    /// The partition's number.
     pub partition: i32,
+    /// The row group's id.
     pub row_group: i32,
+    /// The row's position in the group, from 0.
     pub row: u32,
 }
 
@@ -23,8 +26,11 @@ impl std::fmt::Display for Tuple {
 pub struct Origin {
     /// `None` in a dump that does not name its page.
     pub page: Option<PageId>,
+    /// The record's slot, if one points to it.
     pub slot: Option<u16>,
+    /// Where the record starts on its page.
     pub offset: Option<u16>,
+    /// The LSN of the page's last change.
     pub lsn: Option<Lsn>,
     /// Set for a compressed row of a columnstore, which lies on no one page.
     pub tuple: Option<Tuple>,
@@ -50,10 +56,12 @@ impl Origin {
         Self { page: page.header().id.non_null(), lsn: header.map(|header| header.lsn), ..Self::default() }
     }
 
+    /// The same origin, marked as on a damaged page if `damaged`.
     pub fn damaged_if(self, damaged: bool) -> Self {
         Self { damaged, ..self }
     }
 
+    /// The origin of a record on `page`.
     #[inline]
     pub fn at(self, page: &Page<'_>, slot: Option<u16>, offset: usize) -> Self {
         let is_known = page.fragment().is_none_or(|fragment| slot.is_some() || !fragment.offsets_are_assumed);

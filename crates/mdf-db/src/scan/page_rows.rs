@@ -18,7 +18,7 @@ pub(crate) struct PageRows {
 
 impl PageRows {
     #[inline]
-    pub fn decode(
+    pub(crate) fn decode(
         &mut self,
         layout: &Layout,
         record: &Record<'_>,
@@ -33,7 +33,7 @@ impl PageRows {
     }
 
     #[cold]
-    pub fn note_faults<'f>(&mut self, fields: impl Iterator<Item = &'f Field> + Clone) {
+    pub(crate) fn note_faults<'f>(&mut self, fields: impl Iterator<Item = &'f Field> + Clone) {
         for fault in self.row.faults() {
             let name = fields.clone().nth(fault.column).map_or("", |field| &field.column.name);
             let kind = if fault.unsupported { ProblemKind::Unsupported } else { ProblemKind::Value };
@@ -44,7 +44,7 @@ impl PageRows {
     /// Visits the page's rows after the first `slots_done` slots, and keeps that count up to date.
     /// `decode` fills the row from one record.
     #[inline]
-    pub fn read(
+    pub(crate) fn read(
         &mut self,
         page: &Page<'_>,
         slots_done: &mut usize,

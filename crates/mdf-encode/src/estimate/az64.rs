@@ -27,10 +27,12 @@ pub struct Model {
 }
 
 impl Model {
+    /// A model for values of this width.
     pub fn new(width: u8) -> Self {
         Self { width: width.clamp(1, 16).into(), ..Self::default() }
     }
 
+    /// Adds a value that repeats `times` times.
     pub fn push(&mut self, value: i128, mut times: u64) {
         while times > 0 {
             if self.rows == 0 {
@@ -60,6 +62,7 @@ impl Model {
         self.rows = 0;
     }
 
+    /// The modelled size, in bytes.
     pub fn finish(mut self) -> u64 {
         if self.rows > 0 {
             self.end_group();
@@ -102,9 +105,11 @@ fn number(value: Value<'_>) -> Option<i128> {
     })
 }
 
+/// The AZ64 model of each column of a table.
 pub struct Columns(Vec<(String, Option<Model>)>);
 
 impl Columns {
+    /// A model for each field whose type AZ64 takes.
     pub fn new(fields: &[Field]) -> Self {
         Self(fields.iter().map(|field| (field.column.name.clone(), width(field.column.ty).map(Model::new))).collect())
     }

@@ -24,10 +24,13 @@ const NAMED_VALUES: usize = MAX_GROUP_ROWS / 64;
 /// A float with more decimals than this is not stored as a scaled whole number.
 const MAX_FLOAT_DECIMALS: i32 = 8;
 
+/// A step of the row ordering, with its value spelt out.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct NamedSplit {
+    /// The step.
     pub split: Split,
+    /// The value that it gathers.
     pub value: String,
 }
 
@@ -145,6 +148,7 @@ impl Values {
     }
 }
 
+/// The columnstore model: rows gathered into row groups and sized as segments.
 pub struct Segments<'f> {
     fields: &'f [Field],
     group: Vec<Values>,
@@ -154,6 +158,7 @@ pub struct Segments<'f> {
 }
 
 impl<'f> Segments<'f> {
+    /// A model of a table with these fields.
     pub fn new(fields: &'f [Field]) -> Self {
         let group = fields.iter().map(|_| Values::default()).collect();
         Self { fields, group, rows: 0, sizes: vec![(0, [0; 2]); fields.len()], splits: None }

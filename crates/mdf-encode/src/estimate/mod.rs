@@ -14,9 +14,11 @@ use std::ops::ControlFlow;
 const BATCH_ROWS: usize = 1024;
 const BATCH_BYTES: usize = 16 << 20;
 
+/// One column's share of an [`Estimate`].
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
 pub struct ColumnSize {
+    /// The column's name.
     pub name: String,
     /// `None` if the scheme leaves the column out.
     pub bytes: Option<u64>,
@@ -24,12 +26,15 @@ pub struct ColumnSize {
     pub runs: Option<[u64; 2]>,
 }
 
+/// A table's size under one scheme.
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
 pub struct Estimate {
+    /// The scheme's name in output.
     pub scheme: &'static str,
     /// The columns' bytes and the overhead.
     pub bytes: u64,
+    /// Each column's share.
     pub columns: Vec<ColumnSize>,
     /// For a columnstore: how its first row group was ordered.
     pub splits: Vec<columnstore::NamedSplit>,
@@ -40,6 +45,7 @@ impl Estimate {
         Self { scheme, bytes: columns.iter().filter_map(|column| column.bytes).sum(), columns, splits: Vec::new() }
     }
 
+    /// Its size in 8 KB pages.
     pub fn pages(&self) -> u64 {
         self.bytes.div_ceil(PAGE_SIZE as u64)
     }
@@ -58,14 +64,19 @@ impl Estimate {
 
 /// One scheme, adding up rows.
 pub trait Sizer: Send {
+    /// Adds the next row, in the table's order.
     fn push(&mut self, row: &Row);
+    /// The size of the rows added.
     fn finish(&mut self) -> Estimate;
 }
 
+/// A table's size under every scheme.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Estimates {
+    /// An estimate for each scheme.
     pub schemes: Vec<Estimate>,
+    /// How many rows were measured.
     pub rows: u64,
     /// If fewer than `rows`, the sizes are scaled up from a sample.
     pub rows_read: u64,

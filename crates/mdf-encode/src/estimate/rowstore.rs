@@ -13,6 +13,7 @@ const OVERFLOW_POINTER: [u8; 24] = [0; 24];
 const LOB_PAGE_BYTES: u64 = 8040;
 const END_OFFSET_SIZE: usize = 2;
 
+/// The rowstore model: rows packed into leaf pages.
 pub struct Pages<'l> {
     layout: &'l Layout,
     compression: Compression,
@@ -22,6 +23,7 @@ pub struct Pages<'l> {
     positions: Vec<Option<usize>>,
     /// For each field, in bits.
     sizes: Vec<u64>,
+    /// The leaf pages filled so far.
     pub leaf_pages: u64,
     /// What the leaf pages have in use after their headers.
     pub used_bytes: u64,
@@ -29,6 +31,7 @@ pub struct Pages<'l> {
 }
 
 impl<'l> Pages<'l> {
+    /// A model that packs rows of `layout` with this compression.
     pub fn new(layout: &'l Layout, compression: Compression) -> Self {
         let mut positions = vec![None; layout.fields().len()];
         layout.output_indexes().iter().enumerate().for_each(|(position, &field)| positions[field] = Some(position));

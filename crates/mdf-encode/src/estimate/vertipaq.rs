@@ -14,15 +14,21 @@ const HISTOGRAM_ROWS: usize = 10_000;
 /// A column as dictionary codes, each below `cardinality`.
 #[derive(Debug, Clone, Copy)]
 pub struct Coded<'c> {
+    /// Each row's value, as a number below `cardinality`.
     pub codes: &'c [u32],
+    /// How many distinct values it has.
     pub cardinality: usize,
 }
 
+/// A step of the row ordering: one value's rows are gathered within a bucket.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Split {
+    /// The rows that it reorders.
     pub bucket: Range<usize>,
+    /// The column whose value is gathered.
     pub column: usize,
+    /// That value's code.
     pub code: u32,
     /// The bucket's rows that have the value.
     pub rows: usize,

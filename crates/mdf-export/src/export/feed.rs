@@ -58,7 +58,7 @@ pub(super) struct Feed<'f> {
 }
 
 impl<'f> Feed<'f> {
-    pub fn live(scan: Scan<'f>, options: &Options) -> Self {
+    pub(super) fn live(scan: Scan<'f>, options: &Options) -> Self {
         let mut columns = scan.columns().to_vec();
         let large: Vec<_> = (0..columns.len()).filter(|&at| options.lobs && is_large(columns[at].ty)).collect();
         for &at in &large {
@@ -74,12 +74,12 @@ impl<'f> Feed<'f> {
         }
     }
 
-    pub fn recovered(database: &'f Database, subject: &'f Subject<'f>) -> Self {
+    pub(super) fn recovered(database: &'f Database, subject: &'f Subject<'f>) -> Self {
         let columns = subject.columns().iter().cloned().chain(recovered::fact_columns(subject.columns())).collect();
         Self { columns, source: Source::Recovered(database, subject) }
     }
 
-    pub fn is_recovered(&self) -> bool {
+    pub(super) fn is_recovered(&self) -> bool {
         matches!(self.source, Source::Recovered(..))
     }
 }
@@ -115,7 +115,7 @@ pub(super) struct Rows<'r> {
 
 impl Rows<'_> {
     /// Gives `write` each piece in order. No piece is empty.
-    pub fn pump<E: Encoder>(
+    pub(super) fn pump<E: Encoder>(
         self,
         encoder: &E,
         mut write: impl FnMut(E::Piece, &mut Output) -> io::Result<()>,

@@ -17,11 +17,11 @@ pub(super) struct Hashed<W> {
 }
 
 impl<W> Hashed<W> {
-    pub fn new(inner: W) -> Self {
+    pub(super) fn new(inner: W) -> Self {
         Self { inner, hasher: Sha256::new(), bytes: 0 }
     }
 
-    pub fn finish(self, path: String) -> WrittenFile {
+    pub(super) fn finish(self, path: String) -> WrittenFile {
         WrittenFile { path, bytes: self.bytes, sha256: hex::encode(self.hasher.finalize()) }
     }
 }

@@ -25,19 +25,19 @@ pub(super) struct LobFiles<'l> {
 }
 
 impl<'l> LobFiles<'l> {
-    pub fn new(destination: &'l Destination, folder: &'l Path) -> Self {
+    pub(super) fn new(destination: &'l Destination, folder: &'l Path) -> Self {
         Self { destination, folder, values: AtomicU64::new(0), failure: OnceLock::new() }
     }
 
-    pub fn written(&self) -> u64 {
+    pub(super) fn written(&self) -> u64 {
         self.values.load(Relaxed)
     }
 
-    pub fn check(&self) -> io::Result<()> {
+    pub(super) fn check(&self) -> io::Result<()> {
         self.failure.get().map_or(Ok(()), |failure| Err(io::Error::other(failure.to_string())))
     }
 
-    pub fn fetch(
+    pub(super) fn fetch(
         &self,
         reader: &LobReader<'_>,
         field: &Field,

@@ -20,7 +20,7 @@ pub(super) struct OutputColumn {
 }
 
 impl OutputColumn {
-    pub fn new(name: String, source: &Column, stored_as: &'static str) -> Self {
+    pub(super) fn new(name: String, source: &Column, stored_as: &'static str) -> Self {
         Self { name, source: source.clone(), stored_as, lost_values: 0 }
     }
 }
@@ -40,13 +40,19 @@ pub(super) struct Output {
     pub doubtful: u64,
 }
 
+/// What an export wrote.
 #[derive(Debug, Default)]
 #[non_exhaustive]
 pub struct Manifest {
+    /// Where the manifest itself was written.
     pub path: PathBuf,
+    /// How many tables were exported.
     pub tables: u64,
+    /// The live rows of all tables.
     pub live_rows: u64,
+    /// The recovered rows of all tables.
     pub recovered_rows: u64,
+    /// The CSV cells that got a leading `'`, so that no spreadsheet runs them.
     pub guarded_cells: u64,
     /// Values of live rows that were written as NULL because they could not be read.
     pub lost_values: u64,
@@ -84,11 +90,7 @@ impl Manifest {
     pub(super) fn add(&mut self, output: Output) {
         let left_out = [(output.copies, "they are copies of live rows"), (output.doubtful, "they have low confidence")];
         for (count, reason) in left_out.into_iter().filter(|left_out| left_out.0 > 0) {
-            self.skip(
-                &output.table,
-                format!("recovered records: {count}"),
-                format!("{reason}; `mdfscope recover --all` gives them"),
-            );
+            self.skip(&output.table, format!("recovered records: {count}"), reason);
         }
         self.guarded_cells += output.guarded_cells;
         if output.is_recovered {

@@ -23,32 +23,43 @@ use mdf_record::Field;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
+/// The kind of files that an export writes.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Format {
+    /// A CSV file for each table.
     #[default]
     Csv,
+    /// A JSON Lines file for each table.
     JsonLines,
+    /// A Parquet file for each table.
     Parquet,
+    /// One SQLite database for all tables.
     Sqlite,
 }
 
 impl Format {
+    /// The ending of its files' names.
     pub fn extension(self) -> &'static str {
         ["csv", "jsonl", "parquet", "sqlite"][self as usize]
     }
 }
 
+/// What to export, and how.
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
 pub struct Options {
+    /// The kind of files.
     pub format: Format,
+    /// Write each table's recovered rows too, apart from the live ones.
     pub recovered: bool,
+    /// Add each row's page, slot, offset and LSN.
     pub provenance: bool,
     /// Write values that lie off the row to files of their own.
     pub lobs: bool,
     /// Leave CSV cells that a spreadsheet would run as they are.
     pub exact: bool,
+    /// Replace an earlier export.
     pub force: bool,
     /// Which share of how many, counted from 1.
     pub shard: Option<(u32, u32)>,
@@ -197,11 +208,7 @@ impl Export<'_> {
             }
         }
         for unit in history.unowned_units().into_iter().filter(|_| chosen.is_none()) {
-            self.manifest.skip(
-                &format!("unit {unit}"),
-                "its records",
-                "no table is known to have owned it; see `mdfscope recover --list`",
-            );
+            self.manifest.skip(&format!("unit {unit}"), "its records", "no table is known to have owned it");
         }
         Ok(())
     }

@@ -110,7 +110,7 @@ impl Encoder for Cells {
 }
 
 impl File {
-    pub fn create(destination: &Destination, path: &Path) -> Result<Self, OutputError> {
+    pub(super) fn create(destination: &Destination, path: &Path) -> Result<Self, OutputError> {
         let staged = destination.create(path)?;
         let connection = Connection::open_with_flags(staged.temporary_path(), OpenFlags::SQLITE_OPEN_READ_WRITE)
             .map_err(writing(path))?;
@@ -121,7 +121,7 @@ impl File {
         Ok(Self { connection, staged, path: path.into(), tables: FileNames::default() })
     }
 
-    pub fn add_table(&mut self, rows: Rows<'_>) -> Result<(), OutputError> {
+    pub(super) fn add_table(&mut self, rows: Rows<'_>) -> Result<(), OutputError> {
         let is_recovered = rows.output.is_recovered;
         let name = usable(&format!("{}{}", rows.output.table, if is_recovered { " (recovered)" } else { "" }));
         let mut names = FileNames::default();
@@ -157,7 +157,7 @@ impl File {
         rows.pump(&Cells, |piece, output| add(piece, output).map_err(io::Error::other)).map_err(writing(&self.path))
     }
 
-    pub fn finish(self) -> Result<WrittenFile, OutputError> {
+    pub(super) fn finish(self) -> Result<WrittenFile, OutputError> {
         self.connection.execute_batch("COMMIT").map_err(writing(&self.path))?;
         self.connection.close().map_err(|failure| writing(&self.path)(failure.1))?;
         let mut hashed = Hashed::new(io::sink());

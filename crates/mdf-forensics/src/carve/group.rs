@@ -36,7 +36,7 @@ pub(super) struct Clues {
 }
 
 impl Clues {
-    pub fn of(image: &Evidence, found: &FoundPage, extents_left: &mut usize) -> Option<Self> {
+    pub(super) fn of(image: &Evidence, found: &FoundPage, extents_left: &mut usize) -> Option<Self> {
         let tells = matches!(found.page_type, PageType::BOOT | PageType::FILE_HEADER | PageType::IAM | PageType::PFS)
             || found.page_type == PageType::DATA && found.unit == BaseRows::ALLOCATION_UNITS;
         let page = Page::from_disk(
@@ -88,7 +88,7 @@ fn agreement(agrees: bool, reward: i64, penalty: i64) -> i64 {
 }
 
 impl Group {
-    pub fn add(&mut self, all: &[FoundPage], number: usize, clues: Option<&Clues>) {
+    pub(super) fn add(&mut self, all: &[FoundPage], number: usize, clues: Option<&Clues>) {
         let found = &all[number];
         let rank = |page: &FoundPage| (page.condition != Condition::Damaged, page.lsn);
         self.log_blocks.insert((found.lsn.log_file, found.lsn.block));
@@ -105,7 +105,7 @@ impl Group {
     }
 
     /// Whether the page says outright that it is another database's.
-    pub fn is_contradicted_by(&self, clues: &Clues) -> bool {
+    pub(super) fn is_contradicted_by(&self, clues: &Clues) -> bool {
         clues
             .boot
             .as_ref()
@@ -115,7 +115,7 @@ impl Group {
     }
 
     /// Positive if the page seems to be this database's, negative if it seems not to.
-    pub fn score(&self, all: &[FoundPage], found: &FoundPage, clues: Option<&Clues>) -> i64 {
+    pub(super) fn score(&self, all: &[FoundPage], found: &FoundPage, clues: Option<&Clues>) -> i64 {
         let own = |id: PageId| self.pages.get(&id).map(|&number| &all[number as usize]);
         let is_akin = |unit: UnitId, stamp: UnitId| unit.object_part() == stamp.object_part();
         let pfs = self

@@ -33,20 +33,25 @@ pub enum Basis {
 }
 
 impl Basis {
+    /// Its name in the list of pages.
     pub fn name(self) -> &'static str {
         ["contiguity", "fit", "unsure"][self as usize]
     }
 }
 
+/// Which database a found page was given to.
 #[derive(Debug, Clone, Copy)]
 #[non_exhaustive]
 pub struct Placement {
+    /// A position in [`Sorting::databases`].
     pub database: usize,
+    /// The grounds for it.
     pub basis: Basis,
     /// It is the latest sound copy of its page.
     pub is_best: bool,
 }
 
+/// The pages that carving takes for one database.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct CarvedDatabase {
@@ -56,9 +61,11 @@ pub struct CarvedDatabase {
     pub file_sizes: Vec<(u16, u32)>,
 }
 
+/// The pages of an image, sorted into databases.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Sorting {
+    /// The databases that were told apart.
     pub databases: Vec<CarvedDatabase>,
     /// For each page of the scan; `None` if it fits no database, or several equally.
     pub placements: Vec<Option<Placement>>,
@@ -134,6 +141,7 @@ impl Sorter<'_> {
     }
 }
 
+/// Gives each page to a database.
 pub fn sort(image: &Evidence, pages: &[FoundPage]) -> Sorting {
     // However many IAM pages claim them, extents are noted only in proportion to the image.
     let mut extents_left = 4 * (pages.len() / EXTENT_PAGES as usize + 1024);

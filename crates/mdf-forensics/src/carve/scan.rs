@@ -9,28 +9,40 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 const CHUNK_SIZE: usize = 4 << 20;
 
+/// What a found page's protection says of it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum Condition {
+    /// Its checksum fails, or it is torn.
     Damaged,
+    /// It has neither a checksum nor torn bits.
     Unprotected,
+    /// Its protection agrees with its bytes.
     Sound,
 }
 
 impl Condition {
+    /// Its name in the list of pages.
     pub fn name(self) -> &'static str {
         ["damaged", "unprotected", "sound"][self as usize]
     }
 }
 
+/// A page header met in an image.
 #[derive(Debug, Clone, Copy)]
 #[non_exhaustive]
 pub struct FoundPage {
+    /// Where the page starts in the image.
     pub offset: u64,
+    /// The address that it claims.
     pub id: PageId,
+    /// Its `m_type`.
     pub page_type: PageType,
+    /// The allocation unit that it names.
     pub unit: UnitId,
+    /// The LSN of its last change.
     pub lsn: Lsn,
+    /// What its protection says.
     pub condition: Condition,
     pub(super) previous: PageId,
     pub(super) next: PageId,

@@ -3,7 +3,7 @@
 
 mod pattern;
 
-pub use pattern::Pattern;
+pub use pattern::{Pattern, PatternError};
 
 use crate::recover::{self, History, Recovered, Recovery, Subject, relation::pick_rows};
 use mdf_db::{Column, Database, Event, IndexKind, Origin, PageId, Problem, Row, UnitId, Value, loose, parallel};
@@ -17,17 +17,23 @@ use std::ops::{ControlFlow, Range};
 const EXCERPT: usize = 200;
 const RAW_CONTEXT: usize = 24;
 
+/// One place where the value occurs.
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
 pub struct Hit {
     /// The record's place, or for raw bytes the match's own.
     pub origin: Origin,
+    /// Which of the input's superseded page copies it is in, if not in the database's own.
     pub stale_copy: Option<usize>,
+    /// The table that owns the page, if known.
     pub table: Option<String>,
+    /// The index that owns the page, if it is not the table itself.
     pub index: Option<String>,
+    /// The column, if the value lies in a decoded row.
     pub column: Option<String>,
     /// `live`; a recovered record's relation; `slack` in unused space; or `structure` in other bytes in use.
     pub status: &'static str,
+    /// How sure recovery is of the record, if it is not live.
     pub confidence: Option<&'static str>,
     /// The value, or the bytes around a raw match.
     pub excerpt: String,
@@ -36,6 +42,7 @@ pub struct Hit {
 /// A page, or the number of a stale one.
 type PageOrCopy = (Option<PageId>, Option<usize>);
 
+/// A search through decoded rows and raw bytes.
 pub struct Search<'s> {
     pattern: &'s Pattern,
     visit: &'s mut dyn FnMut(Hit) -> ControlFlow<()>,
@@ -98,6 +105,7 @@ fn raw_hits(pattern: &Pattern, bytes: &[u8], page: Option<&Page<'_>>, in_use: bo
 }
 
 impl<'s> Search<'s> {
+    /// A search for `pattern` that reports to the callbacks.
     pub fn new(
         pattern: &'s Pattern,
         report: &'s mut dyn FnMut(Problem),
@@ -140,6 +148,7 @@ impl<'s> Search<'s> {
         self.emit(hits)
     }
 
+    /// Searches every page of a database.
     pub fn database(mut self, database: &Database) {
         let searched = self.live_rows(database);
         let history = History::read(database);
@@ -229,6 +238,7 @@ impl<'s> Search<'s> {
         });
     }
 
+    /// Searches a page dump, decoding its rows by `schema`.
     pub fn dump(mut self, dump: &Dump, schema: Option<&Definition>) {
         loose::rows(dump, schema, |columns, event| match event {
             Event::Row(row, origin) => self.emit(hits_in(self.pattern, columns, row, *origin, &mut Vec::new())),

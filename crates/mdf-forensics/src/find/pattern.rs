@@ -7,6 +7,7 @@ use mdf_record::{CodePage, scsu};
 /// A smaller number's bytes would turn up everywhere by chance.
 const MIN_RAW_NUMBER: u64 = 100_000;
 
+/// A value to look for, in each form that it could be stored in.
 #[derive(Debug, Clone)]
 pub struct Pattern {
     /// `None` for a byte pattern. In lower case, unless case matters.
@@ -25,9 +26,35 @@ fn canonical_number(text: &str) -> Option<String> {
     is_number.then(|| format!("{sign}{}.{}", whole.trim_start_matches('0'), fraction.trim_end_matches('0')))
 }
 
+/// Why a value cannot be searched for.
+#[derive(Debug, Clone, thiserror::Error)]
+#[non_exhaustive]
+pub enum PatternError {
+    /// The value has no bytes.
+    #[error("there is nothing to look for")]
+    Empty,
+    /// What follows `0x` is not whole bytes.
+    #[error("after 0x, write pairs of hex digits")]
+    NotHex,
+    /// The value is too long for the searcher.
+    #[error("the value is too long to look for")]
+    TooLong,
+}
+
 impl Pattern {
-    /// Text, which also matches numbers of that value and the spelling of dates and GUIDs.
+    /// [`Self::of_text`], with its error as text.
+    #[deprecated(note = "`of_text` has a typed error")]
     pub fn text(text: &str, match_case: bool, code_page: CodePage) -> Result<Self, String> {
+        Self::of_text(text, match_case, code_page).map_err(|error| error.to_string())
+    }
+
+    /// [`Self::of_text_or_hex`], with its error as text.
+    #[deprecated(note = "`of_text_or_hex` has a typed error")]
+    pub fn parse(text: &str, match_case: bool, code_page: CodePage) -> Result<Self, String> {
+        Self::of_text_or_hex(text, match_case, code_page).map_err(|error| error.to_string())
+    }
+    /// Text, which also matches numbers of that value and the spelling of dates and GUIDs.
+    pub fn of_text(text: &str, match_case: bool, code_page: CodePage) -> Result<Self, PatternError> {
         let cases =
             if match_case { vec![text.into()] } else { vec![text.into(), text.to_lowercase(), text.to_uppercase()] };
         let encodings = |text: &String| {
@@ -49,18 +76,18 @@ impl Pattern {
         })
     }
 
-    /// Bytes if `text` is written `0x…`, and otherwise [`Self::text`].
-    pub fn parse(text: &str, match_case: bool, code_page: CodePage) -> Result<Self, String> {
-        let Some(digits) = text.strip_prefix("0x") else { return Self::text(text, match_case, code_page) };
-        let bytes = hex::decode(digits.replace(' ', "")).map_err(|_| "after 0x, write pairs of hex digits")?;
+    /// Bytes if `text` is written `0x…`, and otherwise [`Self::of_text`].
+    pub fn of_text_or_hex(text: &str, match_case: bool, code_page: CodePage) -> Result<Self, PatternError> {
+        let Some(digits) = text.strip_prefix("0x") else { return Self::of_text(text, match_case, code_page) };
+        let bytes = hex::decode(digits.replace(' ', "")).map_err(|_| PatternError::NotHex)?;
         Ok(Self { text: None, match_case: true, number: None, stored_forms: Self::searcher(vec![bytes], true)? })
     }
 
-    fn searcher(forms: Vec<Vec<u8>>, match_case: bool) -> Result<AhoCorasick, String> {
+    fn searcher(forms: Vec<Vec<u8>>, match_case: bool) -> Result<AhoCorasick, PatternError> {
         if forms.iter().any(Vec::is_empty) {
-            return Err("there is nothing to look for".into());
+            return Err(PatternError::Empty);
         }
-        AhoCorasick::builder().ascii_case_insensitive(!match_case).build(forms).map_err(|error| error.to_string())
+        AhoCorasick::builder().ascii_case_insensitive(!match_case).build(forms).map_err(|_| PatternError::TooLong)
     }
 
     pub(super) fn is_bytes(&self) -> bool {

@@ -83,7 +83,7 @@ pub(super) struct Judge {
 
 impl Judge {
     /// The checks that the record's values fail, and where the first failing value starts.
-    pub fn values(
+    pub(super) fn values(
         &mut self,
         layout: &Layout,
         record: &Record<'_>,

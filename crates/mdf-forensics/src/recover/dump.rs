@@ -21,6 +21,7 @@ pub fn subject_of_dump(dump: &Dump, schema: Option<&Definition>) -> Option<Subje
     Some(Subject::of_unit(UnitId(0), &schema.cloned().or_else(inferred)?, schema.is_none()))
 }
 
+/// Visits the records of a page dump that are not live rows.
 pub fn from_dump(
     dump: &Dump,
     subject: &Subject<'_>,

@@ -14,6 +14,7 @@ const SAMPLE_PAGES: usize = 32;
 /// Deleted catalog rows beyond this many are not read.
 const MAX_CATALOG_ROWS: usize = 500_000;
 
+/// The tables that a database has or once had, and the pages that they left.
 pub struct History<'d> {
     database: &'d Database,
     /// Every table, live or not, with every partition that it is known to have had.
@@ -28,14 +29,21 @@ pub struct History<'d> {
 pub struct Lead {
     /// `dropped-table`, `former-name`, `former-unit` or `unowned-unit`.
     pub kind: &'static str,
+    /// The table's name, if the catalog still has a trace of it.
     pub table: Option<String>,
+    /// The allocation unit that its pages name.
     pub unit: Option<UnitId>,
+    /// How many pages name that unit.
     pub pages: u64,
+    /// How many records those pages hold.
     pub records: u64,
+    /// The first of those pages.
     pub first_page: Option<PageId>,
     /// As `--schema` takes them.
     pub columns: Option<String>,
+    /// Its columns were inferred from the records.
     pub is_inferred: bool,
+    /// What else an investigator should know of it.
     pub remark: String,
 }
 
@@ -49,6 +57,7 @@ pub fn column_list(columns: &[mdf_db::Column]) -> String {
 }
 
 impl<'d> History<'d> {
+    /// Reads the catalog's own deleted rows, for what has been dropped.
     pub fn read(database: &'d Database) -> Self {
         Self::read_from(database, |recovery| recovery)
     }
@@ -197,6 +206,7 @@ impl<'d> History<'d> {
         described.or_else(|| Some(Subject::of_unit(unit, &infer::columns(std::slice::from_ref(page))?, true)))
     }
 
+    /// Whether any data page names the unit.
     pub fn has_pages(&self, unit: UnitId) -> bool {
         !self.database.store().stamped_pages(unit, PageType::DATA).is_empty()
     }
@@ -272,6 +282,7 @@ impl<'d> History<'d> {
             .collect()
     }
 
+    /// The dropped tables, and the units that have pages but no owner.
     pub fn leads(&self) -> Vec<Lead> {
         let mut leads = Vec::new();
         for table in self.dropped() {

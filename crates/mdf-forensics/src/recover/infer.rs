@@ -162,7 +162,7 @@ fn plain_types(rows: &[(&Record<'_>, &Plain<'_>)], count: usize) -> Vec<SqlType>
 }
 
 /// `None` if the pages have no row records.
-pub fn columns(pages: &[Page<'_>]) -> Option<Definition> {
+pub(super) fn columns(pages: &[Page<'_>]) -> Option<Definition> {
     let per_page = MAX_RECORDS / pages.len().max(1) + 1;
     let cis: Vec<_> = pages.iter().map(Page::compression_info).collect();
     let readable = pages.iter().zip(&cis).filter_map(|(page, ci)| Some((page, ci.as_ref().ok()?.as_ref())));

@@ -34,11 +34,15 @@ use std::ops::ControlFlow;
 #[derive(Debug, Clone, Copy)]
 #[non_exhaustive]
 pub struct Recovered<'r> {
+    /// The allocation unit that its page names.
     pub unit: Option<UnitId>,
+    /// Where it lies.
     pub origin: Origin,
     /// Set if the page is not the database's own, but an earlier copy or padding in a backup.
     pub stale_copy: Option<usize>,
+    /// The state of the record, and the checks that it passed.
     pub remnant: Remnant,
+    /// How it relates to the live rows.
     pub relation: Relation,
     /// In the order of the subject's columns.
     pub row: &'r Row,
@@ -65,6 +69,7 @@ impl Recovered<'_> {
     }
 }
 
+/// Takes each recovered record, and can end the run.
 pub type Visit<'v> = &'v mut dyn FnMut(Recovered<'_>) -> ControlFlow<()>;
 
 /// The remnants on one page, not yet related to any live table.

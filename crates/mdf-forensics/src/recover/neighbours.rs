@@ -37,7 +37,7 @@ pub(super) enum Framing {
 }
 
 impl Framing {
-    pub fn of(record: &Record<'_>, table_columns: usize) -> Option<Self> {
+    pub(super) fn of(record: &Record<'_>, table_columns: usize) -> Option<Self> {
         let (columns, is_plain) = match &record.body {
             Body::Plain(body) => (body.column_count?, true),
             Body::Compressed(body) => (body.column_count, false),

@@ -103,7 +103,7 @@ pub(crate) fn pick_rows<T: Send>(
 }
 
 impl Comparison {
-    pub fn new(live_columns: &[Column], key: Option<Vec<usize>>) -> Self {
+    pub(super) fn new(live_columns: &[Column], key: Option<Vec<usize>>) -> Self {
         let (has_key, width) = (key.is_some(), live_columns.len());
         let key = key.unwrap_or_else(|| (0..width).collect());
         let folds_case = key
@@ -141,7 +141,7 @@ impl Comparison {
     }
 
     /// The row's off-row values must not have been followed.
-    pub fn fingerprint(&self, row: &Row, buffer: &mut Vec<u8>) -> Fingerprint {
+    pub(super) fn fingerprint(&self, row: &Row, buffer: &mut Vec<u8>) -> Fingerprint {
         let missing: Box<[u32]> =
             (0..self.width as u32).filter(|&position| matches!(row.get(position as usize), Value::Missing)).collect();
         let key = self.key_digest(self.key.iter().map(|&position| row.get(position)), buffer);
@@ -149,7 +149,12 @@ impl Comparison {
     }
 
     /// The fingerprint of only those values that a short record itself holds, which `is_held` picks by position.
-    pub fn own_fingerprint(&self, row: &Row, is_held: impl Fn(usize) -> bool, buffer: &mut Vec<u8>) -> Fingerprint {
+    pub(super) fn own_fingerprint(
+        &self,
+        row: &Row,
+        is_held: impl Fn(usize) -> bool,
+        buffer: &mut Vec<u8>,
+    ) -> Fingerprint {
         let own = row.values().enumerate().map(|(at, value)| if is_held(at) { value } else { Value::Missing });
         self.fingerprint(&own.collect(), buffer)
     }
@@ -164,17 +169,17 @@ impl Comparison {
     }
 
     /// The relation that live rows in hand show, if any has the remnant's key.
-    pub fn among(&self, print: &Fingerprint, live: &[(Fingerprint, Row)]) -> Option<Relation> {
+    pub(super) fn among(&self, print: &Fingerprint, live: &[(Fingerprint, Row)]) -> Option<Relation> {
         let twin = live.iter().find(|(other, _)| print.key.is_some() && other.key == print.key)?;
         Some(self.with_live_row(print, &twin.1, &mut Vec::new()))
     }
 
-    pub fn has_key(&self) -> bool {
+    pub(super) fn has_key(&self) -> bool {
         self.has_key
     }
 
     /// Relates each remnant to a table. Only keys are decoded on the first pass; a second reads the pages with a match.
-    pub fn relate<'d>(
+    pub(super) fn relate<'d>(
         &self,
         prints: &[&Fingerprint],
         scan: impl Fn() -> Option<Scan<'d>>,

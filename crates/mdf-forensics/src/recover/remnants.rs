@@ -44,7 +44,7 @@ impl Searcher {
         }
     }
     /// On a page that is not in use, the rows that slots point to are remnants too.
-    pub fn search(&mut self, page: &Page<'_>, in_use: bool, layout: &Layout) -> Vec<Remnant> {
+    pub(super) fn search(&mut self, page: &Page<'_>, in_use: bool, layout: &Layout) -> Vec<Remnant> {
         let is_padding = page.header().page_type == PageType::BACKUP_PADDING;
         // Without its CI record a page's values would come out wrong.
         let Ok(ci) = page.compression_info() else { return Vec::new() };

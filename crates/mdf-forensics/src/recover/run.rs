@@ -38,6 +38,7 @@ struct Round {
     shapes: Shapes,
 }
 
+/// A search of one subject's pages for records that are not live.
 pub struct Recovery<'r> {
     database: &'r Database,
     subject: &'r Subject<'r>,
@@ -45,6 +46,7 @@ pub struct Recovery<'r> {
 }
 
 impl<'r> Recovery<'r> {
+    /// Prepares a run; nothing is read yet.
     pub fn new(database: &'r Database, subject: &'r Subject<'r>) -> Self {
         Self { database, subject, searches_all_pages: true }
     }

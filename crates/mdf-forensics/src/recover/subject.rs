@@ -11,6 +11,7 @@ pub(super) enum Standing<'d> {
     Unknown,
 }
 
+/// A table or allocation unit to recover from, with the layouts to try.
 #[derive(Debug, Clone)]
 pub struct Subject<'d> {
     pub(super) name: Option<String>,
@@ -114,10 +115,12 @@ impl<'d> Subject<'d> {
         &self.columns
     }
 
+    /// Whether its column types are inferred from the records.
     pub fn is_inferred(&self) -> bool {
         self.is_inferred
     }
 
+    /// Whether it is a dropped table.
     pub fn is_dropped(&self) -> bool {
         matches!(self.standing, Standing::Dropped)
     }
@@ -131,10 +134,12 @@ impl<'d> Subject<'d> {
         !self.is_dropped() && !partitions.any(is_retired)
     }
 
+    /// The table, if it still exists.
     pub fn live_table(&self) -> Option<&'d Table> {
         if let Standing::Live(table) = self.standing { Some(table) } else { None }
     }
 
+    /// The allocation units whose pages are searched.
     pub fn units(&self) -> impl Iterator<Item = UnitId> + '_ {
         self.sources.iter().map(|source| source.0)
     }

@@ -17,7 +17,7 @@ pub(crate) struct RemnantReader {
 impl RemnantReader {
     /// Replaces the contents of `row`. A value that is lost is missing, with a fault; one that the record never had
     /// is missing without.
-    pub fn read(
+    pub(super) fn read(
         &mut self,
         page: &Page<'_>,
         ci: Option<&CompressionInfo<'_>>,

@@ -47,6 +47,7 @@ pub enum State {
 }
 
 impl State {
+    /// Its name in output.
     pub fn name(self) -> &'static str {
         ["ghost", "unslotted", "deallocated"][self as usize]
     }
@@ -62,20 +63,24 @@ pub enum Relation {
     OlderVersion,
     /// A live row has all its values.
     Copy,
+    /// There are no live rows, or no key, to compare it with.
     Unknown,
 }
 
 impl Relation {
+    /// Its name in output.
     pub fn name(self) -> &'static str {
         ["deleted", "older-version", "copy", "unknown"][self as usize]
     }
 }
 
+/// A test that a recovered record passes or fails.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Check {
     /// The record has a shape that the table has or is known to have had, in the very form that SQL Server writes.
     Framing,
+    /// No column declared `NOT NULL` is NULL.
     NotNull,
     /// Each value is one that its type and length allow.
     Ranges,
@@ -94,6 +99,7 @@ pub enum Check {
 }
 
 impl Check {
+    /// The checks, in the order that output lists them.
     pub const ALL: [Self; 9] = [
         Self::Framing,
         Self::NotNull,
@@ -106,6 +112,7 @@ impl Check {
         Self::Schema,
     ];
 
+    /// Its name in output.
     pub fn name(self) -> &'static str {
         ["framing", "not-null", "ranges", "text", "overlap", "neighbours", "dictionary", "page", "schema"]
             [self as usize]
@@ -125,6 +132,7 @@ impl Failures {
         self.0 &= !(1 << check as u16);
     }
 
+    /// Whether `check` is in the set.
     pub fn has(self, check: Check) -> bool {
         self.0 >> check as u16 & 1 != 0
     }
@@ -134,6 +142,7 @@ impl Failures {
         self.0 == 0
     }
 
+    /// `high` or `low`, as output spells it.
     pub fn confidence(self) -> &'static str {
         if self.is_empty() { "high" } else { "low" }
     }

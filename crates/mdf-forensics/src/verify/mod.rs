@@ -6,15 +6,18 @@ mod pages;
 use mdf_db::{Database, PageSet, Problem, ProblemKind, TableKind, UnitId};
 use std::collections::BTreeMap;
 
+/// How much a verification covered.
 #[derive(Debug, Clone, Copy, Default)]
 #[non_exhaustive]
 pub struct Summary {
+    /// The allocated pages that were checked.
     pub pages_in_use: u64,
     /// Pages without a checksum, on which a changed value cannot be noticed.
     pub unprotected_pages: u64,
 }
 
 impl Summary {
+    /// The verdict for a person, given how many findings there were.
     pub fn sentence(&self, findings: u64) -> String {
         let caveat = match self.unprotected_pages {
             0 => String::new(),

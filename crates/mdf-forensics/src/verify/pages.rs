@@ -45,7 +45,7 @@ pub(super) fn check(store: &Store, heaps: &BTreeSet<UnitId>, ids: &[PageId]) -> 
 
 impl Checked {
     /// What the page itself shows to be wrong with it.
-    pub fn alone(&mut self, page: &Page<'_>, ranges: &mut Vec<Range<usize>>) -> Option<Problem> {
+    pub(super) fn alone(&mut self, page: &Page<'_>, ranges: &mut Vec<Range<usize>>) -> Option<Problem> {
         let (header, integrity) = (page.header(), page.integrity());
         self.unprotected += u64::from(matches!(integrity, Integrity::Unprotected | Integrity::TornBitsAgree));
         let (rows, bad_record) = records(page, ranges, &mut self.met_persistent_version);

@@ -1,18 +1,24 @@
 //! The ROW-compressed framing, which SQL Server calls a CD (column descriptor) record.
 
-use super::{RecordKind, VariableCell, plain::last_end};
+use super::{RecordKind, VariableCell, cd_record::CdRecord, plain::last_end};
 use crate::{FormatError, Reader, Result};
 use std::ops::Range;
 
+/// In the header byte: this is a CD record.
 pub const IS_COMPRESSED: u8 = 0x01;
+/// In the header byte: a version tag ends the record.
 pub const HAS_VERSION_TAG: u8 = 0x02;
+/// Where the kind's three bits start in the header byte.
 pub const KIND_SHIFT: u8 = 2;
+/// In the header byte: there are long values.
 pub const HAS_LONG_REGION: u8 = 0x20;
 /// In the long region's flag byte.
 pub const TWO_BYTE_OFFSETS: u8 = 0x01;
 /// In the long region's flag byte.
 pub const HAS_COMPLEX_COLUMNS: u8 = 0x02;
+/// The columns that one entry of a cluster array covers.
 pub const CLUSTER_COLUMNS: usize = 30;
+/// A longer value goes to the long region.
 pub const MAX_SHORT_LENGTH: usize = 8;
 
 /// Record kinds by the number in bits 2 to 4 of the header byte.
@@ -21,6 +27,7 @@ pub const KINDS: [RecordKind; 8] = {
     [Primary, GhostVersion, ForwardingStub, GhostData, Forwarded, GhostForwarded, Index, GhostIndex]
 };
 
+/// The kind that a CD record's header byte states.
 #[inline]
 pub fn kind_of(header: u8) -> RecordKind {
     KINDS[usize::from(header >> KIND_SHIFT & 7)]
@@ -31,10 +38,15 @@ pub fn kind_of(header: u8) -> RecordKind {
 pub struct CdCode(pub u8);
 
 impl CdCode {
+    /// The value is NULL.
     pub const NULL: Self = Self(0);
+    /// No bytes: a zero, an empty string, or the whole anchor value.
     pub const EMPTY: Self = Self(1);
+    /// The value is in the long region.
     pub const LONG: Self = Self(10);
+    /// A `bit` that is 1.
     pub const BIT_SET: Self = Self(11);
+    /// One byte, which numbers a dictionary entry.
     pub const SYMBOL: Self = Self(12);
 
     /// The code for a value of this many bytes.
@@ -67,8 +79,10 @@ const TALLIES: [u64; 256] = {
 };
 const TALLY_BITS: u32 = 20;
 
+/// One column's code and bytes in a CD record.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct CdCell {
+    /// Its nibble of the CD array.
     pub code: CdCode,
     /// Empty for a value that the CD array alone expresses.
     pub range: Range<usize>,
@@ -76,15 +90,20 @@ pub struct CdCell {
     pub complex: bool,
 }
 
+/// Where the parts of a CD record lie; [`CdRecord`] specifies them.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Compressed<'a> {
     page: &'a [u8],
+    /// How many columns it stores.
     pub column_count: usize,
+    /// A nibble for each column.
     pub cd_array: Range<usize>,
+    /// The values of up to 8 bytes, end to end.
     pub short_data: Range<usize>,
     /// Empty without a long region. Its flag byte and count lie between the short data and this.
     pub long_ends: Range<usize>,
+    /// The longer values, end to end.
     pub long_data: Range<usize>,
 }
 
@@ -121,6 +140,24 @@ impl<'a> Compressed<'a> {
         Ok(Self { page, column_count, cd_array, short_data, long_ends, long_data })
     }
 
+    /// The same as [`Self::parse`], by the declaration. `reader` is at the header byte.
+    pub(super) fn parse_declared(page: &'a [u8], reader: &mut Reader<'a>) -> Result<Self> {
+        let record = CdRecord::parse(page, reader.position())?;
+        let [_, _, cd_array, _, short_data, _, _, long_ends, _, long_data] =
+            record.fields(reader.position()).map(|field| field.range);
+        let undefined = record.codes().filter(|code| code.0 > CdCode::SYMBOL.0).count();
+        if undefined != 0 {
+            return Err(FormatError::new(cd_array.start, "CD array", "0 codes above 12", undefined));
+        }
+        last_end(page, long_ends.clone(), long_data.start, long_data.start)?;
+        let stated = record.long_ends.len();
+        if stated != record.codes().filter(|&code| code == CdCode::LONG).count() {
+            return Err(FormatError::new(short_data.end, "long value count", "as many as the CD array marks", stated));
+        }
+        *reader = Reader::at(page, long_data.end);
+        Ok(Self { page, column_count: record.column_count.value(), cd_array, short_data, long_ends, long_data })
+    }
+
     /// Each column's cell, in physical order.
     #[inline]
     pub fn cells(&self) -> impl Iterator<Item = CdCell> + '_ {
@@ -154,5 +191,38 @@ impl<'a> Compressed<'a> {
             usize::from(self.page[self.cd_array.end + cluster]) == short
                 && (self.long_ends.is_empty() || usize::from(self.page[self.long_ends.end + cluster]) == long)
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Compressed, HAS_LONG_REGION};
+    use crate::{Reader, record::CdRecord};
+
+    #[test]
+    fn the_tuned_loop_agrees_with_the_declaration() {
+        let (mut random, mut accepted, mut with_long_values) = (fastrand::Rng::with_seed(11), 0, 0);
+        for _ in 0..100_000 {
+            let columns = if random.bool() { random.u8(..8) } else { random.u8(..) };
+            let mut bytes = vec![1 | if random.bool() { HAS_LONG_REGION } else { 0 }];
+            bytes.extend((columns >= 0x80 || random.u8(..20) == 0).then_some(0x80));
+            bytes.push(columns);
+            // Mostly small bytes, so that counts and offsets are often in range.
+            let mut byte = || [0, 0, 0, 1, 1, 2, 0x0a, 0xa1, 0xc2, random.u8(..)][random.usize(..10)];
+            bytes.extend(std::iter::repeat_with(&mut byte).take(3 * usize::from(columns) + 12));
+
+            let (mut tuned_end, mut declared_end) = (Reader::at(&bytes, 1), Reader::at(&bytes, 0));
+            let tuned = Compressed::parse(&bytes, &mut tuned_end, bytes[0]).ok();
+            let declared = Compressed::parse_declared(&bytes, &mut declared_end).ok();
+            assert_eq!(format!("{tuned:?}"), format!("{declared:?}"), "{bytes:02x?}");
+            if let Some(tuned) = tuned {
+                let record = CdRecord::parse(&bytes, 0).unwrap();
+                assert!(tuned.cells().map(|cell| cell.code).eq(record.codes()));
+                assert_eq!(tuned_end.position(), declared_end.position());
+                assert_eq!(record.to_bytes(), bytes[..tuned_end.position()]);
+                (accepted, with_long_values) = (accepted + 1, with_long_values + record.long_ends.len().min(1));
+            }
+        }
+        assert!(accepted > 2000 && with_long_values > 20, "{accepted} {with_long_values}");
     }
 }

@@ -1,10 +1,12 @@
 //! Record framing: where a record's cells lie, without knowing their types.
 
+mod cd_record;
 pub mod compressed;
 pub mod plain;
 mod sparse;
 mod version;
 
+pub use cd_record::{CdPair, CdRecord, ShortCount};
 pub use compressed::{CdCell, CdCode, Compressed};
 pub use plain::{Plain, VariableCell};
 pub use sparse::SparseVector;
@@ -13,23 +15,34 @@ pub use version::VersionPointer;
 use crate::{FormatError, PageId, Reader, Result, Rid};
 use std::ops::Range;
 
+/// The bytes that row versioning appends to a record.
 pub const VERSION_TAG_SIZE: usize = 14;
 /// A row is padded to this size, so that a forwarding stub can replace it.
 pub const MIN_RECORD_SIZE: usize = 9;
 /// In a variable column's end offset: the bytes are a pointer or other structure, not a value.
 pub const COMPLEX: u16 = 0x8000;
 
+/// What a record is, by its first byte.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum RecordKind {
+    /// A row in its own place.
     Primary,
+    /// A heap's row that has moved, with a pointer back to its stub.
     Forwarded,
+    /// What a moved row leaves behind.
     ForwardingStub,
+    /// An entry of an index page.
     Index,
+    /// A record of a LOB tree.
     BlobFragment,
+    /// A deleted index entry that awaits clean-up.
     GhostIndex,
+    /// A deleted row that awaits clean-up.
     GhostData,
+    /// A deleted row of which only the version tag is kept.
     GhostVersion,
+    /// A moved row that was deleted.
     GhostForwarded,
 }
 
@@ -49,16 +62,19 @@ impl RecordKind {
         }
     }
 
+    /// Whether a scan gives it as a row.
     #[inline]
     pub fn is_live_row(self) -> bool {
         matches!(self, Self::Primary | Self::Forwarded | Self::Index)
     }
 
+    /// Whether it is deleted and awaits clean-up.
     #[inline]
     pub fn is_ghost(self) -> bool {
         matches!(self, Self::GhostIndex | Self::GhostData | Self::GhostVersion | Self::GhostForwarded)
     }
 
+    /// Whether it has an index record's framing.
     #[inline]
     pub fn is_index(self) -> bool {
         matches!(self, Self::Index | Self::GhostIndex)
@@ -70,23 +86,32 @@ impl RecordKind {
     }
 }
 
+/// A record's columns, in either framing.
 #[derive(Debug, Clone)]
 pub enum Body<'a> {
+    /// Uncompressed.
     Plain(Plain<'a>),
+    /// ROW- or PAGE-compressed.
     Compressed(Compressed<'a>),
     /// A forwarding stub or a version ghost: no columns.
     Bare,
 }
 
+/// One record, located but not decoded.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Record<'a> {
     /// The bytes that every offset below refers to.
     pub page: &'a [u8],
+    /// Where its status byte lies.
     pub start: usize,
+    /// The offset just past it, without padding.
     pub end: usize,
+    /// What it is.
     pub kind: RecordKind,
+    /// Where its columns lie.
     pub body: Body<'a>,
+    /// Its last 14 bytes are a version tag.
     pub has_version_tag: bool,
     /// Where the RID lies that a stub forwards to, or that a forwarded record came from.
     pub link_at: Option<usize>,
@@ -138,6 +163,19 @@ impl<'a> Record<'a> {
         Ok(Self { page, start, end: reader.position(), kind, body, has_version_tag, link_at })
     }
 
+    /// The anchor record of a CI record, which is a CD record with nothing after its data.
+    pub(crate) fn parse_anchor(page: &'a [u8], start: usize) -> Result<Self> {
+        let status = Reader::at(page, start).u8("anchor record")?;
+        if status & compressed::IS_COMPRESSED == 0 {
+            return Err(FormatError::new(start, "anchor record", "a CD record", status));
+        }
+        let mut reader = Reader::at(page, start);
+        let body = Body::Compressed(Compressed::parse_declared(page, &mut reader)?);
+        let kind = compressed::kind_of(status);
+        Ok(Self { page, start, end: reader.position(), kind, body, has_version_tag: false, link_at: None })
+    }
+
+    /// Its bytes, without padding.
     #[inline]
     pub fn range(&self) -> Range<usize> {
         self.start..self.end
@@ -149,6 +187,7 @@ impl<'a> Record<'a> {
         self.end.max(self.start + MIN_RECORD_SIZE).min(self.page.len())
     }
 
+    /// The record that a stub forwards to, or the stub that a forwarded record came from.
     pub fn link(&self) -> Option<Rid> {
         Reader::at(self.page, self.link_at?).rid("record pointer").ok()
     }
@@ -163,6 +202,7 @@ impl<'a> Record<'a> {
         (range.len() == PageId::SIZE).then_some(range)
     }
 
+    /// The page that a record above an index's leaves points down to.
     pub fn child_pointer(&self) -> Option<PageId> {
         Reader::at(self.page, self.child_pointer_range()?.start).page_id("child page").ok()
     }
@@ -182,6 +222,7 @@ impl<'a> Record<'a> {
         }
     }
 
+    /// Where its version tag lies, if it has one.
     pub fn version_tag(&self) -> Option<Range<usize>> {
         self.has_version_tag.then(|| self.end - VERSION_TAG_SIZE..self.end)
     }

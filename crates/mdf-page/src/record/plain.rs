@@ -4,14 +4,19 @@ use super::{COMPLEX, RecordKind};
 use crate::{FormatError, Reader, Result, Rid, reader::u16_at};
 use std::ops::Range;
 
+/// Where the kind's three bits start in the status byte.
 pub const KIND_SHIFT: u8 = 1;
+/// In the status byte: a column count and null bitmap follow the fixed part.
 pub const HAS_NULL_BITMAP: u8 = 0x10;
+/// In the status byte: there are variable-length columns.
 pub const HAS_VARIABLE_COLUMNS: u8 = 0x20;
+/// In the status byte: a version tag ends the record.
 pub const HAS_VERSION_TAG: u8 = 0x40;
 /// In the second status byte.
 pub const GHOST_FORWARDED: u8 = 0x01;
 /// Two status bytes and the end of the fixed part.
 pub const DATA_HEADER_SIZE: usize = 4;
+/// An index record's fixed part follows its status byte at once.
 pub const INDEX_HEADER_SIZE: usize = 1;
 /// What a back pointer's variable column starts with.
 pub const BACK_POINTER_TAG: [u8; 2] = [0x00, 0x04];
@@ -22,13 +27,16 @@ pub const KINDS: [RecordKind; 8] = {
     [Primary, Forwarded, ForwardingStub, Index, BlobFragment, GhostIndex, GhostData, GhostVersion]
 };
 
+/// The kind that an uncompressed record's status byte states.
 #[inline]
 pub fn kind_of(status: u8) -> RecordKind {
     KINDS[usize::from(status >> KIND_SHIFT & 7)]
 }
 
+/// One variable-length column of a record.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct VariableCell {
+    /// Where its bytes lie.
     pub range: Range<usize>,
     /// The bytes are a pointer or other structure, not a value.
     pub complex: bool,
@@ -63,14 +71,17 @@ pub(super) fn last_end(page: &[u8], ends: Range<usize>, base: usize, first: usiz
     Ok(previous)
 }
 
+/// Where the parts of an uncompressed record lie.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Plain<'a> {
     page: &'a [u8],
     start: usize,
+    /// The fixed-length columns.
     pub fixed: Range<usize>,
     /// `None` in a record without a null bitmap.
     pub column_count: Option<usize>,
+    /// A bit for each column; empty if the record has none.
     pub null_bitmap: Range<usize>,
     /// The end offsets, a back pointer's included.
     pub variable_ends: Range<usize>,
@@ -126,6 +137,7 @@ impl<'a> Plain<'a> {
         })
     }
 
+    /// Whether that bit of the null bitmap is set.
     #[inline]
     pub fn is_null(&self, bit: usize) -> bool {
         bit / 8 < self.null_bitmap.len() && self.page[self.null_bitmap.start + bit / 8] >> (bit % 8) & 1 != 0

@@ -7,12 +7,16 @@ use std::ops::Range;
 #[non_exhaustive]
 pub struct SparseVector<'a> {
     page: &'a [u8],
+    /// Where its tag lies.
     pub start: usize,
+    /// The array of column ids.
     pub ids: Range<usize>,
+    /// The array of end offsets.
     pub ends: Range<usize>,
 }
 
 impl<'a> SparseVector<'a> {
+    /// The number that a sparse vector starts with.
     pub const TAG: u16 = 5;
 
     /// The vector has no fixed index: it is the last variable column, if that is complex and has the tag.
@@ -35,6 +39,7 @@ impl<'a> SparseVector<'a> {
         (0..self.ids.len() / 2).map(|index| (u16_at(self.page, self.ids.start + 2 * index), self.value(index)))
     }
 
+    /// The value of the column with this id, unless it is NULL.
     pub fn get(&self, id: u16) -> Option<VariableCell> {
         let ids = self.page[self.ids.clone()].as_chunks::<2>().0;
         ids.iter().position(|stored| *stored == id.to_le_bytes()).map(|index| self.value(index))

@@ -16,18 +16,25 @@ pub(crate) fn as_ascii(bytes: &[u8]) -> Option<&str> {
 }
 
 impl CodePage {
+    /// That of the `_UTF8` collations.
     pub const UTF8: Self = Self(65001);
 
+    /// By Windows' number, such as 1252.
     pub const fn new(number: u16) -> Self {
         Self(number)
     }
 
+    /// Its number in Windows.
     pub fn number(self) -> u16 {
         self.0
     }
 
+    /// The nearest web encoding, which differs from Windows' table in a few codes.
     pub fn encoding(self) -> Option<&'static Encoding> {
-        use encoding_rs::*;
+        use encoding_rs::{
+            BIG5, EUC_KR, GBK, SHIFT_JIS, UTF_8, WINDOWS_874, WINDOWS_1250, WINDOWS_1251, WINDOWS_1252, WINDOWS_1253,
+            WINDOWS_1254, WINDOWS_1255, WINDOWS_1256, WINDOWS_1257, WINDOWS_1258,
+        };
         Some(match self.0 {
             874 => WINDOWS_874,
             932 => SHIFT_JIS,

@@ -10,26 +10,26 @@ pub(super) struct Cursor<'t> {
 }
 
 impl<'t> Cursor<'t> {
-    pub fn new(tokens: &'t [Token], line: usize) -> Self {
+    pub(super) fn new(tokens: &'t [Token], line: usize) -> Self {
         Self { rest: tokens, line: tokens.first().map_or(line, |token| token.line) }
     }
 
-    pub fn error(&self, message: impl Into<String>) -> DdlError {
+    pub(super) fn error(&self, message: impl Into<String>) -> DdlError {
         DdlError { line: self.line, message: message.into() }
     }
 
-    pub fn peek(&self) -> Option<&'t Token> {
+    pub(super) fn peek(&self) -> Option<&'t Token> {
         self.rest.first()
     }
 
-    pub fn advance(&mut self) -> Option<&'t Token> {
+    pub(super) fn advance(&mut self) -> Option<&'t Token> {
         let token = self.rest.split_off_first()?;
         self.line = token.line;
         Some(token)
     }
 
     /// Steps over `phrase` if its words come next.
-    pub fn eat(&mut self, phrase: &str) -> bool {
+    pub(super) fn eat(&mut self, phrase: &str) -> bool {
         let mut ahead = *self;
         let found = phrase.split(' ').all(|word| ahead.advance().is_some_and(|token| token.is(word)));
         if found {
@@ -38,11 +38,11 @@ impl<'t> Cursor<'t> {
         found
     }
 
-    pub fn eat_any(&mut self, phrases: &[&str]) -> bool {
+    pub(super) fn eat_any(&mut self, phrases: &[&str]) -> bool {
         phrases.iter().any(|phrase| self.eat(phrase))
     }
 
-    pub fn name(&mut self, what: &str) -> Result<&'t str, DdlError> {
+    pub(super) fn name(&mut self, what: &str) -> Result<&'t str, DdlError> {
         match self.advance() {
             Some(token) if token.is_name() => Ok(&token.text),
             Some(token) => Err(self.error(format!("expected {what}, found `{}`", token.text))),
@@ -51,7 +51,7 @@ impl<'t> Cursor<'t> {
     }
 
     /// The last part of `database.schema.name`.
-    pub fn last_name(&mut self, what: &str) -> Result<&'t str, DdlError> {
+    pub(super) fn last_name(&mut self, what: &str) -> Result<&'t str, DdlError> {
         let mut name = self.name(what)?;
         while self.eat_any(&[". .", "."]) {
             name = self.name(what)?;
@@ -60,7 +60,7 @@ impl<'t> Cursor<'t> {
     }
 
     /// The contents of the parentheses that come next, if any do.
-    pub fn group(&mut self) -> Result<Option<Self>, DdlError> {
+    pub(super) fn group(&mut self) -> Result<Option<Self>, DdlError> {
         if !self.eat("(") {
             return Ok(None);
         }
@@ -73,7 +73,7 @@ impl<'t> Cursor<'t> {
     }
 
     /// Steps over one token or one parenthesised group.
-    pub fn skip(&mut self) -> Result<(), DdlError> {
+    pub(super) fn skip(&mut self) -> Result<(), DdlError> {
         if self.group()?.is_none() {
             self.advance();
         }
@@ -81,7 +81,7 @@ impl<'t> Cursor<'t> {
     }
 
     /// The parts between commas outside parentheses.
-    pub fn items(self) -> impl Iterator<Item = Self> {
+    pub(super) fn items(self) -> impl Iterator<Item = Self> {
         let mut depth = 0;
         let parts = self.rest.split(move |token| {
             depth += i32::from(token.is("(")) - i32::from(token.is(")"));

@@ -21,11 +21,11 @@ pub(super) struct Token {
 
 impl Token {
     /// Whether this is the keyword or symbol `expected`.
-    pub fn is(&self, expected: &str) -> bool {
+    pub(super) fn is(&self, expected: &str) -> bool {
         matches!(self.kind, Kind::Word | Kind::Symbol) && self.text.eq_ignore_ascii_case(expected)
     }
 
-    pub fn is_name(&self) -> bool {
+    pub(super) fn is_name(&self) -> bool {
         matches!(self.kind, Kind::Word | Kind::Quoted)
     }
 }

@@ -14,11 +14,14 @@ use cursor::Cursor;
 /// SQL Server's own limit, for a table of sparse columns.
 const MAX_COLUMNS: usize = 30_000;
 
+/// Why a column list or script cannot be understood.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[error("line {line}: {message}")]
 #[non_exhaustive]
 pub struct DdlError {
+    /// The line of the text, from 1.
     pub line: usize,
+    /// What is wrong there.
     pub message: String,
 }
 
@@ -28,9 +31,11 @@ pub struct DdlError {
 pub struct Definition {
     /// Empty for a bare column list.
     pub name: String,
+    /// The stored columns, in declared order.
     pub columns: Vec<Column>,
     /// The clustered key; empty for a heap.
     pub key: Vec<String>,
+    /// The key is unique, so rows have no uniquifier.
     pub key_is_unique: bool,
     with_default: Vec<String>,
     with_collation: Vec<String>,
@@ -59,6 +64,7 @@ pub fn parse(text: &str, wanted: Option<&str>) -> Result<Definition, DdlError> {
 }
 
 impl Definition {
+    /// A table of `columns`, clustered on `key` unless that is empty.
     pub fn new(columns: Vec<Column>, key: Vec<String>, key_is_unique: bool) -> Self {
         Self { columns, key, key_is_unique, ..Self::default() }
     }
@@ -67,6 +73,7 @@ impl Definition {
         (self.key, self.key_is_unique) = (key, unique);
     }
 
+    /// Where the column of this name is among `columns`.
     pub fn position(&self, name: &str) -> Option<usize> {
         self.columns.iter().position(|column| column.name.eq_ignore_ascii_case(name))
     }

@@ -13,7 +13,7 @@ pub(super) struct Script {
 }
 
 impl Script {
-    pub fn read_statements(&mut self, mut cursor: Cursor<'_>) -> Result<(), DdlError> {
+    pub(super) fn read_statements(&mut self, mut cursor: Cursor<'_>) -> Result<(), DdlError> {
         while cursor.peek().is_some() {
             if cursor.eat("create table") {
                 let name = cursor.last_name("a table name")?;
@@ -67,7 +67,7 @@ impl Script {
         Ok(())
     }
 
-    pub fn read_table(&mut self, name: &str, body: Cursor<'_>) -> Result<(), DdlError> {
+    pub(super) fn read_table(&mut self, name: &str, body: Cursor<'_>) -> Result<(), DdlError> {
         let mut table = Definition { name: name.into(), ..Definition::default() };
         for mut item in body.items() {
             if item.eat("constraint") {

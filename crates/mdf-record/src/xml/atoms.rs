@@ -1,7 +1,7 @@
 //! The typed values of binary XML, in XML Schema's lexical forms.
 
 use super::{number, text};
-use crate::{CodePage, Collation, Form, Row, SqlType, Value, scalar, types::time_size};
+use crate::{CodePage, Row, SqlType, Value, fixed, types::time_size, utf16::utf16};
 use base64::{Engine, prelude::BASE64_STANDARD};
 use mdf_page::Reader;
 
@@ -38,14 +38,13 @@ const CODE_PAGE_TEXTS: [u8; 3] = [0x0d, 0x10, 0x16];
 const UNICODE_TEXTS: [u8; 3] = [0x0e, 0x11, 0x18];
 const UTF16_CODE_PAGE: u32 = 1200;
 
-pub fn is_text(token: u8) -> bool {
+pub(super) fn is_text(token: u8) -> bool {
     UNICODE_TEXTS.contains(&token) || CODE_PAGE_TEXTS.contains(&token)
 }
 
 fn spelled(ty: SqlType, bytes: &[u8]) -> Option<String> {
     let mut row = Row::default();
-    scalar::decode(ty, Collation::DEFAULT.code_page(), Form::Plain, bytes, &mut row);
-    row.faults().is_empty().then(|| row.get(0).to_string())
+    fixed::push(ty, bytes, &mut row).ok().map(|()| row.get(0).to_string())
 }
 
 fn stored(ty: SqlType, reader: &mut Reader<'_>) -> Option<String> {
@@ -64,14 +63,14 @@ fn without_trailing_zeros(number: &str) -> &str {
     if number.contains('.') { number.trim_end_matches('0').trim_end_matches('.') } else { number }
 }
 
-pub fn read(token: u8, reader: &mut Reader<'_>) -> Option<String> {
+pub(super) fn read(token: u8, reader: &mut Reader<'_>) -> Option<String> {
     const FIELD: &str = "value";
     Some(match token {
         _ if UNICODE_TEXTS.contains(&token) => text(reader)?,
         _ if CODE_PAGE_TEXTS.contains(&token) => {
             let ((code_page, bytes), mut text) = (blob(reader)?.split_first_chunk()?, String::new());
             match u32::from_le_bytes(*code_page) {
-                UTF16_CODE_PAGE => scalar::utf16(bytes, &mut text).ok()?,
+                UTF16_CODE_PAGE => utf16(bytes, &mut text).ok()?,
                 number => CodePage::new(number.try_into().ok()?).decode(bytes, &mut text).ok()?,
             }
             text

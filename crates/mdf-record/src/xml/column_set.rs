@@ -5,7 +5,7 @@ use crate::{Field, Row, Value};
 use base64::{Engine, prelude::BASE64_STANDARD};
 
 /// Appends the set to `row`. `values` has a value for each of `members`.
-pub fn push<'f>(members: impl Iterator<Item = &'f Field>, values: &Row, row: &mut Row) {
+pub(crate) fn push<'f>(members: impl Iterator<Item = &'f Field>, values: &Row, row: &mut Row) {
     if !values.faults().is_empty() {
         return row.push_faulty(Value::Missing, "a sparse column of the set cannot be read");
     }

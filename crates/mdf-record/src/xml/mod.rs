@@ -35,7 +35,7 @@ const MAX_NAMES: usize = 1 << 20;
 /// SQL Server itself allows 128 levels.
 const MAX_DEPTH: usize = 1024;
 
-pub fn decode(bytes: &[u8], out: &mut String) -> Result<(), &'static str> {
+pub(crate) fn decode(bytes: &[u8], out: &mut String) -> Result<(), &'static str> {
     let limit = out.len() + bytes.len().saturating_mul(MAX_EXPANSION).min(MAX_TEXT);
     let mut document = Document {
         reader: Reader::at(bytes, 0),
@@ -75,7 +75,7 @@ fn number(reader: &mut Reader<'_>) -> Option<usize> {
 
 fn text(reader: &mut Reader<'_>) -> Option<String> {
     let (units, mut text) = (number(reader)?, String::new());
-    crate::scalar::utf16(reader.take(units.checked_mul(2)?, "text").ok()?, &mut text).ok().map(|()| text)
+    crate::utf16::utf16(reader.take(units.checked_mul(2)?, "text").ok()?, &mut text).ok().map(|()| text)
 }
 
 /// Escapes what a parser would take for markup or would normalise away.

@@ -1,12 +1,10 @@
 //! The container of a compressed backup: a chain of chunks that add up to a plain one.
 
-use super::tape::{BLOCK_HEADER_SIZE, file_mark_size};
+use super::format::{BLOCK_HEADER_SIZE, BlockHeader, ChunkHeader, ContainerHeader};
 use crate::{Evidence, OpenError, xpress};
-use mdf_page::{Reader, SECTOR_SIZE};
+use mdf_page::SECTOR_SIZE;
 use std::io;
 use std::sync::{Arc, Mutex, PoisonError};
-
-pub const MAGIC: &[u8] = b"MSSQLBAK";
 
 const ENCRYPTED_FLAG: u32 = 0x4;
 // A chunk's kind, in the low bits of its first byte.
@@ -74,7 +72,7 @@ impl Chunk {
 
 type Cached = Option<(usize, Arc<Vec<u8>>)>;
 
-pub struct Chunks {
+pub(super) struct Chunks {
     chunks: Vec<Chunk>,
     /// Where, in the plain form, bytes of the file were stepped over: between sets by design, elsewhere by damage.
     pub breaks: Vec<u64>,
@@ -82,10 +80,9 @@ pub struct Chunks {
 }
 
 impl Chunks {
-    pub fn index(evidence: &Evidence) -> Result<Self, OpenError> {
-        let head = evidence.read(0, 16).unwrap_or_default();
-        let mut reader = Reader::at(&head, MAGIC.len());
-        let (version, flags) = (reader.u32("version").unwrap_or(0), reader.u32("flags").unwrap_or(0));
+    pub(super) fn index(evidence: &Evidence) -> Result<Self, OpenError> {
+        let head = evidence.read(0, SECTOR_SIZE).unwrap_or_default();
+        let ContainerHeader { version, flags, .. } = ContainerHeader::parse(&head, 0).unwrap_or_default();
         if version > 1 && flags & ENCRYPTED_FLAG != 0 {
             return Err(
                 evidence.unusable("it is an encrypted backup, which only a server with its certificate can restore")
@@ -113,11 +110,11 @@ impl Chunks {
         Ok(Self { chunks, breaks, cache: (0..CACHE_SLOTS).map(|_| Mutex::default()).collect() })
     }
 
-    pub fn size(&self) -> u64 {
+    pub(super) fn size(&self) -> u64 {
         self.chunks.last().map_or(0, |chunk| chunk.start + chunk.size() as u64)
     }
 
-    pub fn uses_zstd(&self, evidence: &Evidence) -> bool {
+    pub(super) fn uses_zstd(&self, evidence: &Evidence) -> bool {
         let starts_as_zstd =
             |chunk: &Chunk| evidence.read(chunk.payload_at, 4).is_ok_and(|start| *start == *ZSTD_MAGIC);
         self.chunks.iter().take(8).any(starts_as_zstd)
@@ -128,12 +125,12 @@ impl Chunks {
     }
 
     /// Where the chunk after the one at `offset` starts.
-    pub fn next_start(&self, offset: u64) -> u64 {
+    pub(super) fn next_start(&self, offset: u64) -> u64 {
         self.chunks.get(self.number_at(offset) + 1).map_or(self.size(), |chunk| chunk.start)
     }
 
     /// Up to `length` bytes of the plain form. With `once`, no more of a chunk is expanded than is asked for.
-    pub fn read(&self, evidence: &Evidence, offset: u64, length: usize, once: bool) -> io::Result<Vec<u8>> {
+    pub(super) fn read(&self, evidence: &Evidence, offset: u64, length: usize, once: bool) -> io::Result<Vec<u8>> {
         let mut bytes = Vec::with_capacity(length);
         for (number, chunk) in self.chunks.iter().enumerate().skip(self.number_at(offset)) {
             let from = usize::try_from(offset.saturating_sub(chunk.start)).unwrap_or(usize::MAX);
@@ -166,13 +163,15 @@ impl Chain<'_> {
     /// File marks stand uncompressed between the chains.
     fn file_mark(&self, at: u64) -> Option<u64> {
         at.is_multiple_of(SECTOR_SIZE as u64)
-            .then(|| file_mark_size(&self.evidence.read(at, BLOCK_HEADER_SIZE).ok()?))?
+            .then(|| BlockHeader::recognise(&self.evidence.read(at, BLOCK_HEADER_SIZE).ok()?)?.file_mark_size())?
     }
 
     fn chunk(&self, at: u64) -> Option<Chunk> {
-        let [first, sectors, low, high] = (*self.evidence.read(at, 4).ok()?).try_into().ok()?;
+        let header = self.evidence.read(at, self.container.header_size as usize).ok()?;
+        let ChunkHeader { mark_and_kind: first, sectors, payload_size: stated } =
+            ChunkHeader::parse(&header, 0).ok()?;
         let kind = (first & !KIND_BITS == self.container.mark).then_some(first & KIND_BITS)?;
-        let payload_size = match u16::from_le_bytes([low, high]) {
+        let payload_size = match stated {
             0 if kind != PADDING => 1 << 16,
             size => size.into(),
         };
@@ -180,7 +179,7 @@ impl Chain<'_> {
         let chunk = Chunk { start: 0, payload_at: at + header_size, payload_size, sectors, kind };
         let is_plausible = match kind {
             // The seek index after a chain starts with a count, which could pass for this.
-            COMPRESSED | STORED if [low, high] == [0, 0] && chunk.size() < 1 << 16 => false,
+            COMPRESSED | STORED if stated == 0 && chunk.size() < 1 << 16 => false,
             COMPRESSED => sectors > 0 && payload_size as usize > ZSTD_MAGIC.len(),
             STORED => sectors > 0 && payload_size as usize >= chunk.size(),
             _ => kind == PADDING,

@@ -34,7 +34,7 @@ impl Image<'_> {
 }
 
 impl<'b> Copies<'b> {
-    pub fn unit(self, extent: &Extent, position: u32) -> Result<Cow<'b, [u8]>, ReadError> {
+    pub(super) fn unit(self, extent: &Extent, position: u32) -> Result<Cow<'b, [u8]>, ReadError> {
         if position >= extent.pages.into() {
             return Err(ReadError::NotInBackup);
         }
@@ -59,17 +59,17 @@ impl<'b> Copies<'b> {
         Ok(images.flatten().fold(first, |best, other| if other.outranks(&best) { other } else { best }))
     }
 
-    pub fn read(self, id: PageId) -> Result<Cow<'b, [u8]>, ReadError> {
+    pub(super) fn read(self, id: PageId) -> Result<Cow<'b, [u8]>, ReadError> {
         self.best(id).map(|image| image.bytes)
     }
 
-    pub fn is_allocated(self, extent: PageId) -> Option<bool> {
+    pub(super) fn is_allocated(self, extent: PageId) -> Option<bool> {
         let gam = Page::from_disk(self.read(map_page_of(extent, PageType::GAM)).ok()?).ok()?;
         Some(!ExtentBitmap::parse(&gam).ok()?.get(extent.page))
     }
 
     /// The pages with a differing copy that is not simply from an earlier pass.
-    pub fn conflicts(self) -> Vec<Conflict> {
+    pub(super) fn conflicts(self) -> Vec<Conflict> {
         let repeated = self.index.extents.chunk_by(|a, b| a.first == b.first).filter(|copies| copies.len() > 1);
         let pages =
             |first: PageId| (0..EXTENT_PAGES).map(move |position| PageId::new(first.file, first.page + position));

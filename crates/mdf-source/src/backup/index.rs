@@ -15,7 +15,7 @@ const MAX_RIVALS: usize = 4096;
 const WHOLE_FIT: u8 = 2;
 
 #[derive(Debug, Clone, Copy)]
-pub struct Extent {
+pub(super) struct Extent {
     /// Null if no page in it names itself.
     pub first: PageId,
     pub offset: u64,
@@ -29,13 +29,13 @@ pub struct Extent {
 }
 
 impl Extent {
-    pub fn offset_of(&self, position: u32) -> u64 {
+    pub(super) fn offset_of(&self, position: u32) -> u64 {
         self.offset + u64::from(position) * PAGE_SIZE as u64
     }
 }
 
 #[derive(Debug, Default)]
-pub struct ExtentIndex {
+pub(super) struct ExtentIndex {
     /// By address, and then from the least to the most trusted.
     pub extents: Vec<Extent>,
     /// How many extents could not be read at all, and why the first could not.
@@ -49,7 +49,7 @@ fn claim(unit: &[u8], position: u32) -> Option<PageId> {
 }
 
 impl ExtentIndex {
-    pub fn add(&mut self, number: u16, medium: &Medium, Stretch { pass, bytes: stretch }: Stretch) {
+    pub(super) fn add(&mut self, number: u16, medium: &Medium, Stretch { pass, bytes: stretch }: Stretch) {
         let mut offsets = stretch.clone().step_by(EXTENT_SIZE as usize).peekable();
         while offsets.peek().is_some() {
             let step: Vec<_> = offsets.by_ref().take(STEP).collect();
@@ -85,7 +85,7 @@ impl ExtentIndex {
     }
 
     /// Sorts the extents. `is_allocated` asks the GAM about the extent that starts at a page.
-    pub fn finish(&mut self, is_allocated: impl Fn(&Self, PageId) -> Option<bool>) {
+    pub(super) fn finish(&mut self, is_allocated: impl Fn(&Self, PageId) -> Option<bool>) {
         let written: Vec<_> = self.extents.iter().copied().filter(|extent| extent.first != PageId::NULL).collect();
         self.extents.sort_by_key(|extent| (extent.first, extent.pass));
         // A pass has the extents that the GAM marks as allocated, in order.
@@ -112,13 +112,13 @@ impl ExtentIndex {
     }
 
     /// Every copy of the extent that holds `id`, the latest last.
-    pub fn copies(&self, id: PageId) -> &[Extent] {
+    pub(super) fn copies(&self, id: PageId) -> &[Extent] {
         let first = PageId::new(id.file, id.page - id.page % EXTENT_PAGES);
         let from = &self.extents[self.extents.partition_point(|extent| extent.first < first)..];
         &from[..from.partition_point(|extent| extent.first == first && first != PageId::NULL)]
     }
 
-    pub fn runs(&self) -> Vec<(PageId, u32)> {
+    pub(super) fn runs(&self) -> Vec<(PageId, u32)> {
         let mut runs: Vec<(PageId, u32)> = Vec::new();
         for extent in self.extents.iter().filter(|extent| extent.first != PageId::NULL) {
             match runs.last_mut() {

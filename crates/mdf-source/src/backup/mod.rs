@@ -3,17 +3,19 @@
 mod choice;
 mod chunks;
 mod copies;
+pub mod format;
 mod index;
 mod medium;
 mod set;
 mod tape;
 
+pub use choice::ChoiceError;
 pub use set::{BackupSet, SetKind};
 
 use crate::{Conflict, DataFile, Evidence, OpenError, PageSource, ReadError};
 use copies::Copies;
 use index::{Extent, ExtentIndex};
-use mdf_page::{EXTENT_PAGES, PageHeader, PageId, PageType, SECTOR_SIZE};
+use mdf_page::{EXTENT_PAGES, PageHeader, PageId, PageType};
 use medium::Medium;
 use rayon::prelude::*;
 use std::{borrow::Cow, sync::OnceLock};
@@ -23,15 +25,17 @@ use tape::{Share, Stretch, Stripe, Tape};
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct BackupInfo {
+    /// Every set in the files given.
     pub sets: Vec<BackupSet>,
     /// "none", "MS_XPRESS" or "ZSTD".
     pub compression: &'static str,
+    /// How many files the backup was written as.
     pub stripes: u16,
 }
 
 pub(crate) fn is_backup(head: &[u8]) -> bool {
     let is_data_file = PageHeader::recognise(head).is_some();
-    head.starts_with(chunks::MAGIC) || !is_data_file && head.chunks(SECTOR_SIZE).take(32).any(tape::starts_backup)
+    head.starts_with(format::CONTAINER_MAGIC) || !is_data_file && format::starts_backup(head)
 }
 
 pub(crate) struct Backup {
@@ -113,7 +117,7 @@ impl Backup {
         let shares = gather(&tapes);
         let mut sets: Vec<_> = shares.iter().map(|shares| shares[0].1.set.clone()).collect();
         let chosen = choice::choose(&sets, tapes[0].shares.len(), wanted)
-            .map_err(|reason| media[0].evidence.unusable(reason))?;
+            .map_err(|cause| OpenError::BackupChoice { path: media[0].evidence.path().into(), cause })?;
         sets.iter_mut().enumerate().for_each(|(at, set)| (set.number, set.is_read) = (at + 1, chosen.contains(&at)));
 
         let known = warnings.len();

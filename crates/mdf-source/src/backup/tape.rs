@@ -1,19 +1,12 @@
 //! Microsoft Tape Format: blocks, each followed by streams. The walk finds the sets and where their pages lie.
 
+use super::format::{BlockHeader, MediaFamily, STREAM_HEADER_SIZE, SetBlock, StreamHeader};
 use super::{medium::Medium, set::BackupSet};
-use mdf_page::{EXTENT_PAGES, PAGE_SIZE, PageHeader, Reader, SECTOR_SIZE};
+use mdf_page::{EXTENT_PAGES, PAGE_SIZE, PageHeader, SECTOR_SIZE};
 use std::ops::Range;
 
-pub const BLOCK_HEADER_SIZE: usize = 52;
-pub const EXTENT_SIZE: u64 = EXTENT_PAGES as u64 * PAGE_SIZE as u64;
-const STREAM_HEADER_SIZE: usize = 22;
-/// Where a block gives the offset of its first stream, and a stream its length.
-const SIZE_FIELD: usize = 8;
-const SET_ATTRIBUTES: usize = 52;
+pub(super) const EXTENT_SIZE: u64 = EXTENT_PAGES as u64 * PAGE_SIZE as u64;
 const DIFFERENTIAL_ATTRIBUTE: u32 = 0x8;
-const SET_GUID: usize = 100;
-const FAMILY_COUNT: usize = 20;
-const FAMILY_NUMBER: usize = 24;
 /// No more is read of a stream that describes a set.
 const MAX_DESCRIPTION: u64 = 1 << 16;
 /// Damaged places past this many are not listed one by one.
@@ -22,7 +15,7 @@ const MAX_SETS: usize = 10_000;
 
 /// A file's place among the stripes of a media set.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Stripe {
+pub(super) struct Stripe {
     pub media_set: [u8; 16],
     pub number: u16,
     pub count: u16,
@@ -30,7 +23,7 @@ pub struct Stripe {
 
 /// Extents that follow one another.
 #[derive(Debug, Clone)]
-pub struct Stretch {
+pub(super) struct Stretch {
     /// The server copies all extents once, and then again those that changed meanwhile.
     pub pass: u16,
     pub bytes: Range<u64>,
@@ -38,7 +31,7 @@ pub struct Stretch {
 
 /// What one file holds of one set.
 #[derive(Debug, Default)]
-pub struct Share {
+pub(super) struct Share {
     pub set: BackupSet,
     /// Stretches of whole extents, the last of which may be cut short.
     pub data: Vec<Stretch>,
@@ -51,35 +44,14 @@ pub struct Share {
 }
 
 #[derive(Debug, Default)]
-pub struct Tape {
+pub(super) struct Tape {
     pub stripe: Option<Stripe>,
     pub shares: Vec<Share>,
     /// Unreadable stretches outside any set, which may have been one.
     pub damage: Vec<String>,
 }
 
-/// The type of the header that `bytes` start with, if its words XOR to zero as they must.
-fn sound_header(bytes: &[u8], size: usize) -> Option<[u8; 4]> {
-    let (header, id) = (bytes.get(..size)?, *bytes.first_chunk::<4>()?);
-    let sum = || header.as_chunks::<2>().0.iter().fold(0, |sum, word| sum ^ u16::from_le_bytes(*word));
-    (id.iter().all(|byte| byte.is_ascii_uppercase() || byte.is_ascii_digit()) && sum() == 0).then_some(id)
-}
-
-fn first_stream(block: &[u8]) -> Option<u64> {
-    Reader::at(block, SIZE_FIELD).u16("first stream").ok().map(u64::from).filter(|&at| at >= BLOCK_HEADER_SIZE as u64)
-}
-
-pub fn file_mark_size(bytes: &[u8]) -> Option<u64> {
-    // A mark fills one block of the device, and the largest block size does not fit its field.
-    (sound_header(bytes, BLOCK_HEADER_SIZE)? == *b"SFMB").then(|| first_stream(bytes).unwrap_or(1 << 16))
-}
-
-/// Whether a block that only a backup has starts here.
-pub fn starts_backup(bytes: &[u8]) -> bool {
-    matches!(sound_header(bytes, BLOCK_HEADER_SIZE).as_ref(), Some(b"TAPE" | b"SSET" | b"MSCI" | b"MSDA"))
-}
-
-pub fn walk(medium: &Medium) -> Tape {
+pub(super) fn walk(medium: &Medium) -> Tape {
     let (mut walk, mut at) = (Walk { medium, tape: Tape::default() }, 0);
     while at < medium.size() && walk.tape.shares.len() < MAX_SETS {
         at = walk.block(at).unwrap_or_else(|fault| walk.salvage(fault, at));
@@ -107,19 +79,18 @@ impl Walk<'_> {
     /// Reads the block at `start` with its streams. Gives where the next starts, or where sense was lost.
     fn block(&mut self, start: u64) -> Result<u64, u64> {
         let block = self.medium.read(start, SECTOR_SIZE).map_err(|_| start)?;
-        if let Some(size) = file_mark_size(&block) {
+        let header = BlockHeader::recognise(&block).ok_or(start)?;
+        if let Some(size) = header.file_mark_size() {
             if let Some(share) = self.tape.shares.last_mut().filter(|share| share.is_closed) {
                 share.is_whole = start + size <= self.medium.size();
             }
             return Ok(start + size);
         }
-        let kind = sound_header(&block, BLOCK_HEADER_SIZE).ok_or(start)?;
-        let mut at = start + first_stream(&block).ok_or(start)?;
-        match &kind {
+        let mut at = start + header.first_stream_at().ok_or(start)?;
+        match &header.kind {
             b"SSET" => {
-                let attributes = Reader::at(&block, SET_ATTRIBUTES).u32("attributes").unwrap_or(0);
-                let guid = Reader::at(&block, SET_GUID).array("set GUID").unwrap_or_default();
-                let set = BackupSet::new(guid, attributes & DIFFERENTIAL_ATTRIBUTE != 0);
+                let SetBlock { attributes, guid } = SetBlock::parse(&block, 0).unwrap_or_default();
+                let set = BackupSet::new(guid.0, attributes & DIFFERENTIAL_ATTRIBUTE != 0);
                 self.tape.shares.push(Share { set, ..Share::default() });
             }
             b"MSDA" => self.share().passes = self.share().passes.saturating_add(1),
@@ -128,8 +99,7 @@ impl Walk<'_> {
         }
         loop {
             let header = self.medium.read(at, STREAM_HEADER_SIZE).map_err(|_| at)?;
-            let id = sound_header(&header, STREAM_HEADER_SIZE).ok_or(at)?;
-            let length = Reader::at(&header, SIZE_FIELD).u64("stream length").map_err(|_| at)?;
+            let StreamHeader { id, length, .. } = StreamHeader::recognise(&header).ok_or(at)?;
             let body = at + STREAM_HEADER_SIZE as u64;
             let stated_end = body.saturating_add(length);
             let end = stated_end.min(self.medium.break_after(at).unwrap_or(u64::MAX)).min(self.medium.size());
@@ -174,7 +144,7 @@ impl Walk<'_> {
                 (at, is_blank) = (self.medium.past_fault(at), false);
                 continue;
             };
-            if sound_header(&sector, BLOCK_HEADER_SIZE).is_some() {
+            if BlockHeader::recognise(&sector).is_some() {
                 break;
             }
             is_blank &= sector.iter().all(|&byte| byte == 0);
@@ -202,6 +172,6 @@ impl Walk<'_> {
 }
 
 fn stripe(bytes: &[u8]) -> Option<Stripe> {
-    let number = |offset| Reader::at(bytes, offset).u16("media family").ok();
-    Some(Stripe { media_set: *bytes.first_chunk()?, count: number(FAMILY_COUNT)?, number: number(FAMILY_NUMBER)? })
+    let MediaFamily { media_set, count, number } = MediaFamily::parse(bytes, 0).ok()?;
+    Some(Stripe { media_set: media_set.0, count, number })
 }

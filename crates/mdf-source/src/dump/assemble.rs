@@ -73,12 +73,12 @@ pub(super) struct Sheet {
 }
 
 impl Sheet {
-    pub fn has_slot(&self, number: u16) -> bool {
+    pub(super) fn has_slot(&self, number: u16) -> bool {
         self.blocks.iter().any(|block| matches!(block.purpose, Purpose::Slot(heading) if heading.slot == number))
     }
 
     /// Usually one page; more when pasted records cannot all have come from the same one.
-    pub fn into_drafts(self) -> Vec<Draft> {
+    pub(super) fn into_drafts(self) -> Vec<Draft> {
         let mut drafts = Vec::new();
         let mut draft = Draft::new(self.header);
         draft.empty_slots = self.empty_slots;

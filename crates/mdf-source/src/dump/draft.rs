@@ -36,7 +36,7 @@ pub(super) struct Draft {
 }
 
 impl Draft {
-    pub fn new(header: Option<PageHeader>) -> Self {
+    pub(super) fn new(header: Option<PageHeader>) -> Self {
         let mut fragment = Fragment::default();
         fragment.has_header = header.is_some();
         let header = header.unwrap_or(PageHeader::new(PageId::NULL, PageType::DATA, UnitId(0)));
@@ -52,11 +52,11 @@ impl Draft {
         }
     }
 
-    pub fn end(&self) -> usize {
+    pub(super) fn end(&self) -> usize {
         self.fragment.blocks.iter().map(|range| range.end).max().unwrap_or(HEADER_SIZE)
     }
 
-    pub fn is_free(&self, wanted: Range<usize>) -> bool {
+    pub(super) fn is_free(&self, wanted: Range<usize>) -> bool {
         self.fragment.blocks.iter().all(|known| known.end <= wanted.start || wanted.end <= known.start)
     }
 
@@ -65,7 +65,7 @@ impl Draft {
     }
 
     /// Takes in a block that lay at `block`, of which `stretches` are shown.
-    pub fn place(
+    pub(super) fn place(
         &mut self,
         block: Range<usize>,
         stretches: &[Stretch],
@@ -93,7 +93,7 @@ impl Draft {
         }
     }
 
-    pub fn finished(mut self) -> Self {
+    pub(super) fn finished(mut self) -> Self {
         self.fragment.known.sort_by_key(|range| range.start);
         if !self.fragment.has_header {
             self.infer_header();
@@ -196,7 +196,7 @@ impl Draft {
         !self.fragment.has_header && !self.header.has_compression_info() && !starts_page && page.slots().any(has_values)
     }
 
-    pub fn page(&self) -> Page<'_> {
+    pub(super) fn page(&self) -> Page<'_> {
         let whole = self.is_known(0..PAGE_SIZE).then(|| {
             // Torn bits that all agree were never undone, so the hex was taken from a file and not from memory.
             let on_disk = Page::from_disk(&self.bytes[..]).ok().filter(|page| match page.integrity() {
@@ -209,7 +209,7 @@ impl Draft {
         whole.flatten().unwrap_or_else(|| Page::from_fragment(self.bytes.clone(), self.header, self.fragment.clone()))
     }
 
-    pub fn warnings(&self) -> Option<String> {
+    pub(super) fn warnings(&self) -> Option<String> {
         let (id, slots, shown) = (self.header.id, self.header.slot_count, self.fragment.slots.len() + self.empty_slots);
         if self.fragment.known.is_empty() {
             Some(format!("page {id}: the dump has no bytes of it; DBCC PAGE style 2 prints them"))

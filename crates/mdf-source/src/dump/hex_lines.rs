@@ -36,7 +36,7 @@ pub(super) struct HexLine {
 
 impl HexLine {
     /// Splits a line into what precedes a memory dump line, and that line.
-    pub fn find(line: &str) -> (&str, Option<Self>) {
+    pub(super) fn find(line: &str) -> (&str, Option<Self>) {
         let found = line.match_indices(':').find_map(|(colon, _)| {
             let digits = line[..colon].bytes().rev().take_while(u8::is_ascii_hexdigit).count();
             let address =
@@ -47,7 +47,7 @@ impl HexLine {
     }
 
     /// Where the next line's address stands in `line`, if a paste has joined the two.
-    pub fn successor_in(&self, line: &str) -> Option<usize> {
+    pub(super) fn successor_in(&self, line: &str) -> Option<usize> {
         let spellings = LINE_WIDTHS.iter().flat_map(|width| {
             let next = self.address.wrapping_add(*width);
             [format!(" {next:016X}:"), format!(" {next:08X}:")]
@@ -82,7 +82,7 @@ impl HexLine {
     }
 
     /// The line's bytes. The step to the next line's address, where there is one, settles how many.
-    pub fn bytes(&self, next: Option<&Self>, previous: Option<&Self>) -> &[u8] {
+    pub(super) fn bytes(&self, next: Option<&Self>, previous: Option<&Self>) -> &[u8] {
         let step =
             |from: &Self, to: &Self| to.address.checked_sub(from.address).filter(|step| LINE_WIDTHS.contains(step));
         let count = match next.and_then(|next| step(self, next)) {

@@ -7,6 +7,7 @@ mod hex_lines;
 mod hex_tools;
 mod printed_header;
 
+use crate::NotAPage;
 use crate::{Evidence, OpenError, text};
 use draft::Draft;
 use mdf_page::{PAGE_SIZE, Page, PageHeader, PageType};
@@ -17,6 +18,7 @@ const MAX_PAGES: usize = 20_000;
 /// Bytes at a distance from the start of their block. A paste with lines left out has several.
 type Stretch = (usize, Vec<u8>);
 
+/// Loose pages or records, raw or as text.
 #[derive(Debug)]
 pub struct Dump {
     evidence: Evidence,
@@ -65,29 +67,36 @@ impl Dump {
         Ok(Self { evidence, drafts: Some(drafts), warnings })
     }
 
+    /// How many pages it holds, in whole or in part.
     pub fn page_count(&self) -> usize {
         self.drafts.as_ref().map_or((self.evidence.size() / PAGE_SIZE as u64) as usize, Vec::len)
     }
 
-    /// `None` for a raw page of zeros. The error says why the bytes are no page.
+    /// [`Self::page_at`], with its error as text.
+    #[deprecated(note = "`page_at` has a typed error")]
     pub fn page(&self, index: usize) -> Result<Option<Page<'_>>, String> {
+        self.page_at(index).map_err(|error| error.to_string())
+    }
+
+    /// The dump's page at `index`, or `None` for a raw page of zeros.
+    pub fn page_at(&self, index: usize) -> Result<Option<Page<'_>>, NotAPage> {
         if let Some(drafts) = &self.drafts {
             return Ok(drafts.get(index).map(Draft::page));
         }
         let offset = index as u64 * PAGE_SIZE as u64;
-        let place =
-            |cause: &dyn std::fmt::Display| format!("the 8192 bytes at offset {offset} are not a page: {cause}");
-        let bytes = self.evidence.read(offset, PAGE_SIZE).map_err(|error| place(&error))?;
+        let bytes = self.evidence.read(offset, PAGE_SIZE).map_err(|error| NotAPage { offset, cause: error.into() })?;
         if bytes.iter().all(|&byte| byte == 0) {
             return Ok(None);
         }
-        Page::from_disk(bytes).map(Some).map_err(|error| place(&error))
+        Page::from_disk(bytes).map(Some).map_err(|error| NotAPage { offset, cause: error.into() })
     }
 
+    /// Whether it is DBCC output or hex, and not raw pages.
     pub fn is_text(&self) -> bool {
         self.drafts.is_some()
     }
 
+    /// The file that it was read from.
     pub fn evidence(&self) -> &Evidence {
         &self.evidence
     }

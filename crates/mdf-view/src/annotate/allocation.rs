@@ -1,7 +1,7 @@
 //! PFS pages and extent bitmaps, as runs of equal bytes.
 
 use crate::{Annotated, Kind, words};
-use mdf_page::allocation::*;
+use mdf_page::allocation::{ExtentBitmap, GAM_INTERVAL, Iam, IamHeader, PFS_INTERVAL, PfsByte};
 use mdf_page::record::plain::DATA_HEADER_SIZE;
 use mdf_page::{EXTENT_PAGES, Page, PageId, PageType, Reader, Record, Result};
 use serde_json::Value as Json;
@@ -89,15 +89,13 @@ pub(super) fn map(out: &mut Annotated, page: &Page<'_>, record: &Record<'_>, slo
 }
 
 fn iam_header(out: &mut Annotated, iam: &Iam<'_>) {
-    out.add_number(Kind::Field, iam.header_at + IAM_SEQUENCE_AT, 4, "sequenceNumber")
-        .means("its place in the unit's IAM chain");
-    let at = iam.header_at + IAM_START_PAGE_AT;
-    out.add(Kind::Field, at..at + PageId::SIZE, "start_pg", iam.start.to_string())
-        .means("the first page that the bitmap covers");
+    let [sequence, start, singles] = IamHeader::default().fields(iam.header_at);
+    out.add_declared(Kind::Field, [sequence]);
+    out.add(Kind::Field, start.range, start.label, iam.start.to_string()).means(start.remark);
     for (number, single) in iam.single_pages.into_iter().enumerate() {
-        let at = iam.header_at + IAM_SINGLE_PAGES_AT + number * PageId::SIZE;
+        let at = singles.range.start + number * PageId::SIZE;
         let remark = single.non_null().map_or("none", |_| "owned, in a mixed extent");
-        out.add(Kind::Pointer, at..at + PageId::SIZE, format!("single page {number}"), single.to_string())
+        out.add(Kind::Pointer, at..at + PageId::SIZE, format!("{} {number}", singles.label), single.to_string())
             .means(remark)
             .links_to(single, None);
     }

@@ -15,28 +15,20 @@ impl Annotator<'_> {
             (CompressionInfo::HAS_DICTIONARY, "CI_HAS_DICTIONARY"),
         ];
         let present: Vec<_> = parts.iter().filter(|part| ci.flags & part.0 != 0).map(|part| part.1).collect();
-        self.out.add_number(Kind::CiHeader, start, 1, "CI Header Flags").means(present.join(", "));
-        self.out
-            .add_number(Kind::CiHeader, start + 1, 2, "PageModCount")
-            .means("changes since the page was last compressed");
-        let dictionary = (ci.flags & CompressionInfo::HAS_DICTIONARY != 0).then(|| ci.dictionary_ends.start - 2);
-        if let Some(at) = dictionary {
-            self.out
-                .add_number(Kind::CiHeader, start + 3, 2, "dictionary offset")
-                .means(format!("the dictionary starts at {at:04x}"));
+        let [flags, modifications, dictionary_offset, size] = ci.header.fields(start);
+        self.out.add_bare(Kind::CiHeader, &flags).means(present.join(", "));
+        self.out.add_declared(Kind::CiHeader, [modifications]);
+        if let Some((at, _)) = &ci.dictionary {
+            self.out.add_bare(Kind::CiHeader, &dictionary_offset).means(format!("the dictionary starts at {at:04x}"));
         }
-        if ci.flags != 0 {
-            self.out
-                .add_number(Kind::CiHeader, ci.header_end - 2, 2, "CI size")
-                .means(format!("the rows start at {:04x}", ci.range.end));
+        if ci.header.size.is_some() {
+            self.out.add_bare(Kind::CiHeader, &size).means(format!("the rows start at {:04x}", ci.range.end));
         }
         let first_row = self.page.slots().find_map(|slot| self.page.record_at(slot.offset).ok());
         let layout = first_row.as_ref().or(ci.anchor.as_ref()).and_then(|record| self.layout_of(record).ok().flatten());
         let fields: Vec<_> = layout.iter().flat_map(Layout::fields).collect();
         self.anchor(ci, &fields);
-        if let Some(at) = dictionary {
-            self.dictionary(ci, at, &fields);
-        }
+        self.dictionary(ci, &fields);
     }
 
     fn anchor(&mut self, ci: &CompressionInfo<'_>, fields: &[&Field]) {
@@ -76,14 +68,16 @@ impl Annotator<'_> {
         uses
     }
 
-    fn dictionary(&mut self, ci: &CompressionInfo<'_>, start: usize, fields: &[&Field]) {
-        self.out.begin("Dictionary: stored values that recur, in any column", start..ci.range.end);
-        self.out.add_number(Kind::DictionaryOffsets, start, 2, "Entry count");
+    fn dictionary(&mut self, ci: &CompressionInfo<'_>, fields: &[&Field]) {
+        let Some((start, offsets)) = &ci.dictionary else { return };
+        let [count, ends] = offsets.fields(*start);
+        self.out.begin("Dictionary: stored values that recur, in any column", *start..ci.range.end);
+        self.out.add_bare(Kind::DictionaryOffsets, &count);
         let (mut uses, page) = (self.symbol_uses(), self.page.bytes());
         for (symbol, entry) in (0..).map_while(|symbol| Some((symbol, ci.entry(symbol)?))) {
-            let at = ci.dictionary_ends.start + 2 * symbol;
+            let at = ends.range.start + 2 * symbol;
             self.out
-                .add_number(Kind::DictionaryOffsets, at, 2, "end offset")
+                .add_number(Kind::DictionaryOffsets, at, 2, ends.label)
                 .means(format!("symbol {symbol} ends before {:04x}", entry.end));
             let users = uses.remove(&symbol).unwrap_or_default();
             let field_of = |column: usize| fields.iter().find(|field| field.cd_index == column);

@@ -4,17 +4,22 @@ use super::{Annotator, framing, lob};
 use crate::{Borrowed, Kind, words};
 use mdf_db::lob::LobReader;
 use mdf_db::{Problem, ProblemKind, loose};
-use mdf_export::LineWriter;
+
 use mdf_page::{Body, CdCell, CdCode, CompressionInfo, Rebuilt, Record};
 use mdf_record::{
     Cell, Cells, Decoder, Fetched, Field, Layout, OffRow, Place, Role, Row, SqlType, Unreachable, Value, untyped,
 };
 use serde_json::Value as Json;
 
-pub(super) fn json(value: Value<'_>) -> Json {
-    let mut text = Vec::new();
-    LineWriter::json_value(value, &mut text);
-    serde_json::from_slice(&text).unwrap_or_default()
+pub(crate) fn json(value: Value<'_>) -> Json {
+    match value {
+        Value::Null => Json::Null,
+        Value::Missing => serde_json::json!({"missing": true}),
+        Value::Bit(_) | Value::Int(_) | Value::Real(_) | Value::Float(_) => {
+            value.to_string().parse().unwrap_or_default()
+        }
+        _ => value.to_string().into(),
+    }
 }
 
 /// Whether the pieces of this field's values are worth showing as text.

@@ -1,7 +1,8 @@
 //! The bytes of a record that say where its cells lie.
 
 use crate::{Annotated, Kind, words};
-use mdf_page::record::{COMPLEX, compressed, plain};
+use mdf_page::declaration::Placed;
+use mdf_page::record::{COMPLEX, CdRecord, compressed, plain};
 use mdf_page::{Body, CdCode, Compressed, Plain, Record, RecordKind, Rid, SparseVector};
 use mdf_record::{Field, Place};
 use serde_json::Value as Json;
@@ -145,36 +146,37 @@ fn code_meaning(code: CdCode) -> String {
 }
 
 fn compressed_parts(out: &mut Annotated, record: &Record<'_>, body: &Compressed<'_>, fields: &[&Field]) {
-    out.add(Kind::RecordHeader, record.start + 1..body.cd_array.start, "column count", body.column_count);
+    let Ok(declared) = CdRecord::parse(record.page, record.start) else { return };
+    let [_, count, cd_array, short_clusters, _, long_flags, long_count, long_ends, long_clusters, _] =
+        declared.fields(record.start);
+    out.add(Kind::RecordHeader, count.range, count.label, body.column_count);
     let codes: Vec<_> = body.cells().map(|cell| cell.code).enumerate().collect();
-    for (at, pair) in body.cd_array.clone().zip(codes.chunks(2)) {
+    for (at, pair) in cd_array.range.zip(codes.chunks(2)) {
         let nibble = |&(index, code): &(usize, CdCode)| {
             format!("{}: {} ({:x})", cd_name(fields, index), code_meaning(code), code.0)
         };
         let numbers: Vec<_> = pair.iter().map(|entry| entry.1.0).collect();
-        out.add(Kind::CdArray, at..at + 1, "CD array", numbers)
+        out.add(Kind::CdArray, at..at + 1, cd_array.label, numbers)
             .says(pair.iter().map(nibble).collect::<Vec<_>>().join(", "));
     }
-    let clusters = |out: &mut Annotated, range: std::ops::Range<usize>, label: &str, unit: &str| {
+    let clusters = |out: &mut Annotated, Placed { range, label, .. }, unit: &str| {
         for (first, at) in (1..).step_by(compressed::CLUSTER_COLUMNS).zip(range) {
             out.add_number(Kind::Offsets, at, 1, label)
                 .means(format!("{unit} in columns {first}–{}", first + compressed::CLUSTER_COLUMNS - 1));
         }
     };
-    clusters(out, body.cd_array.end..body.short_data.start, "short cluster", "bytes of short data");
-    if body.long_ends.start > body.short_data.end {
-        let has_complex = record.page[body.short_data.end] & compressed::HAS_COMPLEX_COLUMNS != 0;
-        out.add_number(Kind::Offsets, body.short_data.end, 1, "long region flags").means(if has_complex {
+    clusters(out, short_clusters, "bytes of short data");
+    if let Some(flags) = declared.long_flags {
+        let has_complex = flags & compressed::HAS_COMPLEX_COLUMNS != 0;
+        out.add_bare(Kind::Offsets, &long_flags).means(if has_complex {
             "has off-row pointers"
         } else {
             "two-byte offsets"
         });
-        out.add_number(Kind::Offsets, body.short_data.end + 1, 2, "long value count");
-        for (at, (index, _)) in
-            body.long_ends.clone().step_by(2).zip(codes.iter().filter(|entry| entry.1 == CdCode::LONG))
-        {
+        out.add_bare(Kind::Offsets, &long_count);
+        for (at, (index, _)) in long_ends.range.step_by(2).zip(codes.iter().filter(|entry| entry.1 == CdCode::LONG)) {
             end_offset(out, at, body.long_data.start, &cd_name(fields, *index));
         }
-        clusters(out, body.long_ends.end..body.long_data.start, "long cluster", "long values");
+        clusters(out, long_clusters, "long values");
     }
 }

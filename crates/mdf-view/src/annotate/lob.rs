@@ -1,7 +1,9 @@
 //! Off-row pointers, and the records of LOB pages.
 
 use crate::{Annotated, Kind, words};
-use mdf_page::lob::{self, Content, Link, Node, Pointer};
+use mdf_page::lob::{
+    self, Content, Link, LinkCounts, Node, NodeHeader, Pointer, PointerHeader, SmallRoot, TextPointer,
+};
 use mdf_page::{Body, Record, Result};
 use serde_json::Value as Json;
 use std::ops::Range;
@@ -32,20 +34,11 @@ fn links(out: &mut Annotated, base: usize, links: &[Link]) {
 pub(super) fn pointer(out: &mut Annotated, range: Range<usize>) {
     let at = range.start;
     match Pointer::parse(&out.bytes[range.clone()]) {
-        Ok(Pointer::Text { root, .. }) => {
-            out.add_number(Kind::Pointer, at, 8, "Blob Id").means("repeated in each of the value's records");
-            out.add(Kind::Pointer, at + 8..range.end, "RowId", root.to_string())
-                .means("the value's root")
-                .links_to(root.page, Some(root.slot));
-        }
+        Ok(Pointer::Text { .. }) => out.add_declared(Kind::Pointer, TextPointer::default().fields(at)),
         Ok(Pointer::Links { is_overflow, links: all, .. }) => {
-            out.add_number(Kind::Pointer, at, 1, "Type").means(if is_overflow {
-                "row overflow"
-            } else {
-                "BLOB inline root"
-            });
-            out.add_number(Kind::Pointer, at + lob::POINTER_TIMESTAMP_AT, 4, "TimeStamp")
-                .means("the Blob Id of the value's records");
+            let [kind, timestamp] = PointerHeader::default().fields(at);
+            out.add_bare(Kind::Pointer, &kind).means(if is_overflow { "row overflow" } else { "BLOB inline root" });
+            out.add_declared(Kind::Pointer, [timestamp]);
             links(out, at, &all);
         }
         Err(_) => {}
@@ -54,26 +47,19 @@ pub(super) fn pointer(out: &mut Annotated, range: Range<usize>) {
 
 pub(super) fn node(out: &mut Annotated, record: &Record<'_>) -> Result<()> {
     let (node, at) = (Node::parse(record)?, record.start);
-    out.add_number(Kind::Field, at + lob::BLOB_ID_AT, 8, "Blob Id").means("the same in all records of one value");
-    out.add_number(Kind::Field, at + lob::KIND_AT, 2, "Type").means(node.kind_name());
+    let [blob_id, kind] = NodeHeader::default().fields(at);
+    out.add_declared(Kind::Field, [blob_id]);
+    out.add_bare(Kind::Field, &kind).means(node.kind_name());
     match &node.content {
         Content::Bytes(range) => {
             if node.kind == lob::SMALL_ROOT {
-                out.add_number(Kind::Field, at + lob::DATA_AT, 2, "Size");
-                out.add_number(
-                    Kind::Field,
-                    at + lob::LINK_COUNT_AT,
-                    lob::SMALL_DATA_AT - lob::LINK_COUNT_AT,
-                    "update count",
-                );
+                out.add_declared(Kind::Field, SmallRoot::default().fields(at));
             }
             out.add(Kind::Data, range.clone(), "Data", Json::Null)
                 .says(format!("{} of the value", words::count(range.len(), "byte")));
         }
         Content::Links(all) => {
-            out.add_number(Kind::Field, at + lob::DATA_AT, 2, "MaxLinks");
-            out.add_number(Kind::Field, at + lob::LINK_COUNT_AT, 2, "CurLinks");
-            out.add_number(Kind::Field, at + lob::LINK_COUNT_AT + 2, 2, "Level").means("levels of nodes below");
+            out.add_declared(Kind::Field, LinkCounts::default().fields(at));
             if node.kind != lob::INTERNAL {
                 out.add_number(
                     Kind::Field,

@@ -3,6 +3,7 @@
 mod allocation;
 mod ci;
 mod columns;
+mod declared;
 mod framing;
 mod header;
 mod lob;
@@ -25,13 +26,17 @@ const OFF_ROW_BUDGET: usize = 4 << 20;
 #[derive(Default)]
 #[non_exhaustive]
 pub struct Context<'a> {
+    /// The table and index that own it, for a person.
     pub owner: Option<String>,
+    /// Whether it is in use, if the PFS says.
     pub allocated: Option<bool>,
+    /// The columns of its records.
     pub layout: Option<Layout>,
     /// The page is above its index's leaves, whatever its level says.
     pub is_upper: bool,
     /// Takes the place of `layout`.
     pub schema: Option<&'a Definition>,
+    /// Where its off-row values can be read.
     pub store: Option<&'a Store>,
     off_row_units: Vec<mdf_db::UnitId>,
     remnants: Vec<remnants::Remnant>,
@@ -78,6 +83,7 @@ struct Annotator<'a> {
     off_row_budget: Cell<usize>,
 }
 
+/// Explains every byte of a page that can be explained.
 pub fn annotate(page: &Page<'_>, context: &Context<'_>) -> Annotated {
     let mut annotator =
         Annotator { out: Annotated::new(page.bytes()), page, context, off_row_budget: Cell::new(OFF_ROW_BUDGET) };
@@ -263,7 +269,7 @@ impl Annotator<'_> {
             let place = if unused.end > header.free_data.into() { "Free space" } else { "Gap between records" };
             self.out.begin(place, unused.clone());
             unused_runs(&mut self.out, unused.clone());
-            self.out.begin("Unexplained bytes", unused.end..gap.end);
+            self.out.begin("Unexplained bytes", unused.end..gap.end).is_unparsed = true;
             self.out.end();
         }
     }

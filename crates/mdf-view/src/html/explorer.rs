@@ -16,6 +16,7 @@ const ROWS_PER_VIEW: usize = 100;
 /// A view's title and content, or why there is none.
 type View = Result<(String, Markup), String>;
 
+/// The pages of the web explorer, apart from any server.
 pub struct Explorer<'d> {
     database: &'d Database,
     history: OnceLock<History<'d>>,
@@ -93,6 +94,7 @@ fn table_url(view: &str, table: &Table) -> String {
 }
 
 impl<'d> Explorer<'d> {
+    /// An explorer of one database.
     pub fn new(database: &'d Database) -> Self {
         Self { database, history: OnceLock::new() }
     }
@@ -217,11 +219,12 @@ impl<'d> Explorer<'d> {
 
     fn search(&self, query: &Query) -> View {
         let text = query.text("text").unwrap_or_default();
-        let pattern = Pattern::parse(
+        let pattern = Pattern::of_text_or_hex(
             text,
             false,
             self.database.boot().map_or(Collation::DEFAULT, |boot| Collation(boot.collation)).code_page(),
-        )?;
+        )
+        .map_err(|error| error.to_string())?;
         let (mut window, mut problems) = (Window::new(query)?, Vec::new());
         let row = |hit: Hit| {
             let texts = [

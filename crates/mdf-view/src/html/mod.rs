@@ -64,6 +64,7 @@ pub fn pages(pages: &[Annotated]) -> String {
     document(pages.first().map_or("", |page| &page.title), body)
 }
 
+/// The allocation map as one HTML file.
 pub fn map(name: &str, map: &Map<'_>, overlay: Overlay) -> String {
     let title = format!("Map of {name}");
     document(&title, html! { main { h1 { (visible(&title)) } (map::view(map, overlay, Links::Inert)) } })

@@ -5,8 +5,8 @@ use crate::map::{Map, Overlay, Scope};
 use crate::{annotate, facts, words};
 use maud::{Markup, html};
 use mdf_db::{Database, PageId, Problem, ProblemKind};
-use mdf_export::run_record::{RunRecord, shell_word};
 use mdf_forensics::recover::{History, Recovery, Relation, Subject};
+use mdf_forensics::run_record::{RunRecord, shell_word};
 use mdf_forensics::verify;
 use mdf_record::escape::{bracketed, visible};
 use std::ops::ControlFlow;
@@ -15,7 +15,9 @@ const MAX_FINDINGS: usize = 500;
 /// Annotated bytes are what makes a report large: it shows no more recovered values than this.
 const MAX_VALUES: usize = 40_000;
 
+/// A case report.
 pub struct Report {
+    /// The whole self-contained file.
     pub html: String,
     /// What `verify` found, and what else made the report incomplete.
     pub problem_count: usize,

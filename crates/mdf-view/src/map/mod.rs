@@ -12,21 +12,26 @@ use mdf_page::{HEADER_SIZE, PAGE_SIZE, Page, PageType, allocation, record::compr
 use std::collections::{BTreeMap, HashMap};
 
 const MAX_CELLS: u64 = 2048;
+/// The cells in a row of the map.
 pub const ROW_CELLS: usize = 64;
 /// Unless every page is asked for, a cell is judged by this many of its pages.
 const SAMPLED_PAGES: u32 = 16;
 
+/// What a cell's pages belong to.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum Owner {
     /// By position in the database's tables.
     Table(usize),
+    /// The server's own tables.
     Catalog,
     /// Allocation maps, the boot page and file headers.
     System,
+    /// A unit that the catalog does not know.
     Unknown,
     /// Free, but still holding a page of something.
     Freed,
+    /// Free, and holding no page at all.
     Empty,
 }
 
@@ -34,17 +39,27 @@ pub enum Owner {
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Cell {
+    /// The first page that it stands for.
     pub first: PageId,
+    /// How many pages it stands for.
     pub pages: u32,
+    /// How many of them were read.
     pub examined: u32,
+    /// How many of those read are allocated.
     pub in_use: u32,
+    /// What most of them belong to.
     pub owner: Owner,
+    /// The type of most of them.
     pub page_type: Option<PageType>,
+    /// How full their pages are.
     pub percent_full: Option<u32>,
+    /// How their records are compressed.
     pub compression: Option<Compression>,
     /// Records that are not live rows. Some may be mere copies.
     pub recoverable: u64,
+    /// How many of those read are damaged.
     pub damaged: u32,
+    /// Their latest change.
     pub lsn: Option<Lsn>,
 }
 
@@ -52,14 +67,20 @@ pub struct Cell {
 #[derive(Debug, Clone, Copy, Default)]
 #[non_exhaustive]
 pub struct Scope {
+    /// Map one file only, from this page on.
     pub from: Option<PageId>,
+    /// Map no more pages than this.
     pub pages: Option<u32>,
+    /// Read every page of a cell, and not a sample.
     pub reads_every_page: bool,
 }
 
+/// A database's pages, gathered into cells.
 pub struct Map<'d> {
     database: &'d Database,
+    /// The cells, in address order.
     pub cells: Vec<Cell>,
+    /// How many pages a cell stands for.
     pub cell_pages: u32,
 }
 
@@ -171,6 +192,7 @@ fn divide(stretches: &[(PageId, u32)]) -> (Vec<(PageId, u32)>, u32) {
 }
 
 impl<'d> Map<'d> {
+    /// Reads the pages that `scope` asks for.
     pub fn survey(database: &'d Database, scope: Scope) -> Self {
         let files = database
             .store()
@@ -194,6 +216,7 @@ impl<'d> Map<'d> {
         Self { database, cells, cell_pages }
     }
 
+    /// Whether cells are judged by only some of their pages.
     pub fn is_sampled(&self) -> bool {
         self.cells.iter().any(|cell| cell.examined < cell.pages)
     }
@@ -209,14 +232,14 @@ impl<'d> Map<'d> {
         let size = words::size(u64::from(self.cell_pages) * PAGE_SIZE as u64);
         match self.cell_pages {
             1 => "Each cell is one page, and each group of eight an extent.".into(),
-            pages if self.is_sampled() => format!(
-                "Each cell is {} ({size}), judged by {SAMPLED_PAGES} of them; --full reads them all.",
-                words::count(pages, "page")
-            ),
+            pages if self.is_sampled() => {
+                format!("Each cell is {} ({size}), judged by {SAMPLED_PAGES} of them.", words::count(pages, "page"))
+            }
             pages => format!("Each cell is {} ({size}).", words::count(pages, "page")),
         }
     }
 
+    /// The owner's name, for a person.
     pub fn owner_name(&self, owner: Owner) -> String {
         match owner {
             Owner::Table(position) => self.database.tables().get(position).map(Table::full_name).unwrap_or_default(),

@@ -5,32 +5,45 @@ use mdf_db::Compression;
 use mdf_page::PageType;
 use std::collections::BTreeMap;
 
+/// What a map's colours show.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Overlay {
+    /// The table that owns each cell.
     Object,
+    /// The type of its pages.
     Type,
+    /// How full they are.
     Fullness,
+    /// How their records are compressed.
     Compression,
+    /// Where deleted records lie.
     Recoverable,
+    /// Where pages are damaged.
     Damage,
+    /// How lately they changed.
     Lsn,
 }
 
 impl Overlay {
+    /// Every overlay, in the order of [`Self::NAMES`].
     pub const ALL: [Self; 7] =
         [Self::Object, Self::Type, Self::Fullness, Self::Compression, Self::Recoverable, Self::Damage, Self::Lsn];
+    /// The overlays' names in arguments and links.
     pub const NAMES: [&str; 7] = ["object", "type", "fullness", "compression", "recoverable", "damage", "lsn"];
 
+    /// Its entry in [`Self::NAMES`].
     pub fn name(self) -> &'static str {
         Self::NAMES[self as usize]
     }
 
+    /// Its heading, for a person.
     pub fn title(self) -> &'static str {
         ["Object", "Page type", "Fullness", "Compression", "Recoverable rows", "Damage", "Last written"][self as usize]
     }
 }
 
+/// A colour by its purpose, which each renderer picks for its medium.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum Swatch {
@@ -38,24 +51,33 @@ pub enum Swatch {
     Hue(usize),
     /// One of five steps from little to much.
     Step(usize),
+    /// Something that needs attention.
     Alarm,
+    /// Something of little interest.
     Muted,
+    /// Nothing.
     Blank,
 }
 
+/// One entry of a legend.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub struct Class {
     /// Its place in the legend.
     rank: usize,
+    /// Stands for it where there is no colour.
     pub sign: char,
+    /// Its colour.
     pub swatch: Swatch,
+    /// What it means.
     pub label: String,
 }
 
+/// The class of each cell under one overlay.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Colouring {
+    /// The classes that cells refer to.
     pub legend: Vec<Class>,
     /// Each cell's position in the legend.
     pub classes: Vec<usize>,
@@ -118,6 +140,7 @@ impl Map<'_> {
         }
     }
 
+    /// Sorts the cells into the classes of `overlay`.
     pub fn colouring(&self, overlay: Overlay) -> Colouring {
         let tables = self.tables_by_size();
         let mut lsns: Vec<_> = self.cells.iter().filter_map(|cell| cell.lsn).collect();

@@ -16,6 +16,7 @@ fn style(swatch: Swatch) -> Style {
     }
 }
 
+/// Draws the map with its legend.
 pub fn render(map: &Map<'_>, overlay: Overlay, out: &mut dyn Write) -> io::Result<()> {
     let (mut pen, colouring) = (Pen::new(out), map.colouring(overlay));
     pen.write(BOLD, format!("Map: {}", overlay.title().to_lowercase()))?;

@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering};
 
 #[derive(Debug, clap::Args)]
-pub struct Args {
+pub(crate) struct Args {
     /// A raw disk image, a block device, or any file with pages in it
     image: PathBuf,
     /// The folder to write to
@@ -25,7 +25,7 @@ pub struct Args {
     force: bool,
 }
 
-pub fn run(session: &Session<'_>, args: &Args) -> Result<()> {
+pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     let format = session.table_format()?;
     let image = Evidence::open(&args.image, session.access())?;
     refuse_as_output(&image)?;

@@ -13,7 +13,7 @@ use std::path::PathBuf;
 const BAR_WIDTH: u64 = 40;
 
 #[derive(Debug, clap::Args)]
-pub struct Args {
+pub(crate) struct Args {
     /// A data file or backup
     input: PathBuf,
     /// name, schema.name or [schema].[name]
@@ -26,7 +26,7 @@ pub struct Args {
     explain: bool,
 }
 
-pub fn run(session: &Session<'_>, args: &Args) -> Result<()> {
+pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     let format = session.table_format()?;
     let database = session.database(&args.input)?;
     let table = session.table(&database, args.table.as_deref())?;

@@ -6,7 +6,7 @@ use mdf_view::words;
 use std::path::PathBuf;
 
 #[derive(Debug, clap::Args)]
-pub struct Args {
+pub(crate) struct Args {
     /// A data file or backup
     input: PathBuf,
     /// Only these tables [default: every user table]
@@ -52,7 +52,7 @@ fn format(session: &Session<'_>, args: &Args) -> Result<export::Format> {
     })
 }
 
-pub fn run(session: &Session<'_>, args: &Args) -> Result<()> {
+pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     let mut options = Options::default();
     (options.format, options.exact, options.force, options.shard) =
         (format(session, args)?, session.common.exact, args.force, args.shard);
@@ -79,5 +79,8 @@ pub fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     };
     let (rows, tables) = (words::count(manifest.live_rows, "row"), words::count(manifest.tables, "table"));
     diagnostics.note(format_args!("wrote {rows} of {tables}{recovered}; see {}", manifest.path.display()));
+    if args.recovered {
+        diagnostics.note("`mdfscope recover --all` and `--list` give the records that the manifest lists as left out");
+    }
     Ok(())
 }

@@ -12,7 +12,7 @@ const FIELDS: [&str; 11] =
     ["page", "offset", "slot", "stale_copy", "tuple", "table", "index", "column", "status", "confidence", "value"];
 
 #[derive(Debug, clap::Args)]
-pub struct Args {
+pub(crate) struct Args {
     /// A data file, backup or page dump; - is standard input
     input: PathBuf,
     /// Text, a number, or bytes written 0xDEADBEEF
@@ -47,18 +47,18 @@ fn row(hit: &Hit) -> Row {
     [page].into_iter().chain(numbers).chain(texts).collect()
 }
 
-pub fn run(session: &Session<'_>, args: &Args) -> Result<()> {
+pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     let format = session.table_format()?;
     let opened = session.open(&args.input)?;
     let schema = session.schema(None, &opened)?;
     let boot = if let Opened::Database(database) = &opened { database.boot() } else { None };
     let code_page = boot.map_or(Collation::DEFAULT, |boot| Collation(boot.collation)).code_page();
     let pattern = if args.literal {
-        Pattern::text(&args.text, args.match_case, code_page)
+        Pattern::of_text(&args.text, args.match_case, code_page)
     } else {
-        Pattern::parse(&args.text, args.match_case, code_page)
+        Pattern::of_text_or_hex(&args.text, args.match_case, code_page)
     }
-    .map_err(Usage)?;
+    .map_err(|error| Usage(error.to_string()))?;
 
     let mut printer = session.printer(format, &output::columns(&FIELDS), None);
     let (mut found, mut outcome, limit) = (0u64, Ok(()), args.limit.unwrap_or(u64::MAX));

@@ -8,17 +8,17 @@ use std::io::{Write, stdout};
 use std::path::PathBuf;
 
 #[derive(Debug, clap::Args)]
-pub struct Args {
+pub(crate) struct Args {
     /// A data file, backup or page dump; - is standard input
     input: PathBuf,
 }
 
-pub fn run(session: &Session<'_>, args: &Args) -> Result<()> {
+pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     let format = session.table_format()?;
     show(session, &session.open(&args.input)?, format)
 }
 
-pub fn show(session: &Session<'_>, opened: &Opened, format: Format) -> Result<()> {
+pub(super) fn show(session: &Session<'_>, opened: &Opened, format: Format) -> Result<()> {
     let facts = match opened {
         Opened::Database(database) => facts::of_database(database),
         Opened::Dump(dump) => facts::of_dump(dump),

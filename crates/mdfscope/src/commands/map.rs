@@ -23,7 +23,7 @@ const FIELDS: [&str; 11] = [
 ];
 
 #[derive(Debug, clap::Args)]
-pub struct Args {
+pub(crate) struct Args {
     /// A data file or backup
     input: PathBuf,
     /// What the colours and signs show
@@ -72,7 +72,7 @@ fn row(map: &Map<'_>, cell: &Cell) -> Row {
     ])
 }
 
-pub fn run(session: &Session<'_>, args: &Args) -> Result<()> {
+pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     let format = session.format(&[Format::Text, Format::Html, Format::Jsonl, Format::Csv])?;
     let database = session.pages(&args.input)?;
     let mut scope = Scope::default();
@@ -85,6 +85,9 @@ pub fn run(session: &Session<'_>, args: &Args) -> Result<()> {
         session
             .diagnostics
             .warn(format_args!("{} seen; `mdfscope verify` names them", words::count(damaged, "damaged page")));
+    }
+    if map.is_sampled() {
+        session.diagnostics.note("cells are judged by a sample of their pages; --full reads them all");
     }
     match format {
         Format::Text => {

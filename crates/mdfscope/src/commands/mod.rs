@@ -16,16 +16,34 @@ mod serve;
 mod tables;
 mod verify;
 
-use crate::args::{Cli, Format};
+use crate::args::{Common, Format};
 use crate::session::{Opened, Session};
-use crate::{Diagnostics, Usage};
+use crate::{args::Usage, diagnostics::Diagnostics};
 use anyhow::{Result, bail};
-use clap::{CommandFactory, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 use std::io::{Write, stdout};
-use std::path::Path;
+use std::path::{Path, PathBuf};
+
+const EXIT_STATUSES: &str = "Exit status:
+  0  the result is complete
+  1  the job could not be done
+  2  the command line is wrong
+  3  there is a result, but it is incomplete or suspect; standard error says what and where";
+
+/// Reads SQL Server data files, backups, logs and page dumps, with no SQL Server. It never writes to its input.
+#[derive(Debug, Parser)]
+#[command(name = "mdfscope", version, arg_required_else_help = true, after_help = EXIT_STATUSES)]
+pub(crate) struct Cli {
+    /// Without a command: `info` and `tables` for a database, `page` for a page dump
+    input: Option<PathBuf>,
+    #[command(subcommand)]
+    command: Option<Command>,
+    #[command(flatten)]
+    pub common: Common,
+}
 
 #[derive(Debug, Subcommand)]
-pub enum Command {
+pub(crate) enum Command {
     /// What the input is: version, name, collation, files, size, health at a glance
     Info(info::Args),
     /// Tables, with row counts, storage and compression
@@ -62,7 +80,7 @@ pub enum Command {
     Man,
 }
 
-pub fn run(cli: Cli, diagnostics: &Diagnostics) -> Result<()> {
+pub(crate) fn run(cli: Cli, diagnostics: &Diagnostics) -> Result<()> {
     if let Some(threads) = cli.common.threads {
         rayon::ThreadPoolBuilder::new().num_threads(threads.get().into()).build_global()?;
     }

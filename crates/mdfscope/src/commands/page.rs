@@ -1,17 +1,17 @@
 use crate::args::Format;
 use crate::output;
 use crate::session::{Opened, Session};
-use anyhow::{Result, bail};
-use mdf_db::{PageId, loose};
+use anyhow::{Context as _, Result, bail};
+use mdf_db::{Database, PageId, loose};
 use mdf_page::boot::BOOT_PAGE;
-use mdf_view::{Annotated, Context};
+use mdf_view::{Annotated, Context, terminal::render_plain};
 use std::io::{Write, stdout};
 use std::path::PathBuf;
 
 const MAX_HTML_PAGES: usize = 64;
 
 #[derive(Debug, clap::Args)]
-pub struct Args {
+pub(crate) struct Args {
     /// A data file, backup or page dump; - is standard input
     input: PathBuf,
     #[command(flatten)]
@@ -19,7 +19,7 @@ pub struct Args {
 }
 
 #[derive(Debug, Default, clap::Args)]
-pub struct Choice {
+pub(super) struct Choice {
     /// Such as 1:153 [default: a database's boot page, or every page of a dump]
     #[arg(value_name = "FILE:PAGE")]
     page: Option<PageId>,
@@ -29,22 +29,59 @@ pub struct Choice {
     /// The same for the record at this offset, as `recover` gives it
     #[arg(long, value_name = "N", conflicts_with = "slot")]
     offset: Option<u16>,
+    /// Show the plain bytes, with nothing parsed
+    #[arg(long, conflicts_with_all = ["slot", "offset"])]
+    raw: bool,
 }
 
-pub fn run(session: &Session<'_>, args: &Args) -> Result<()> {
+pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     show(session, &session.open(&args.input)?, &args.choice)
 }
 
-pub fn show(session: &Session<'_>, opened: &Opened, choice: &Choice) -> Result<()> {
+fn default_page(database: &Database) -> PageId {
+    let first = database.store().source().files().first().map_or(BOOT_PAGE.file, |file| file.id);
+    if first == BOOT_PAGE.file { BOOT_PAGE } else { PageId::new(first, 0) }
+}
+
+fn show_raw(session: &Session<'_>, opened: &Opened, wanted: Option<PageId>) -> Result<()> {
+    session.format(&[Format::Text])?;
+    let mut out = session.styled();
+    match opened {
+        Opened::Database(database) => {
+            let id = wanted.unwrap_or_else(|| default_page(database));
+            let bytes = database.store().source().read(id).with_context(|| format!("page {id}"))?;
+            render_plain(&bytes, 0, &mut out)?;
+        }
+        Opened::Dump(dump) => {
+            let mut shown = false;
+            for page in loose::pages(dump) {
+                let Ok(page) = page.inspect_err(|problem| session.diagnostics.problem(problem)) else { continue };
+                if wanted.is_some_and(|id| page.header().id != id) {
+                    continue;
+                }
+                // A dump's missing bytes are only placeholders.
+                let whole = Vec::from_iter(Some(0..page.bytes().len()));
+                for known in page.fragment().map_or(&whole, |fragment| &fragment.known) {
+                    render_plain(&page.bytes()[known.clone()], known.start, &mut out)?;
+                }
+                shown = true;
+            }
+            anyhow::ensure!(shown, "the dump has no such page; `mdfscope info` lists its pages");
+        }
+    }
+    Ok(out.flush()?)
+}
+
+pub(super) fn show(session: &Session<'_>, opened: &Opened, choice: &Choice) -> Result<()> {
+    if choice.raw {
+        return show_raw(session, opened, choice.page);
+    }
     let format = session.format(&[Format::Text, Format::Json, Format::Jsonl, Format::Html])?;
     let schema = session.schema(None, opened)?;
     let pages: Box<dyn Iterator<Item = Annotated>> = match opened {
         Opened::Database(database) => {
-            let first = database.store().source().files().first().map_or(BOOT_PAGE.file, |file| file.id);
-            let default = if first == BOOT_PAGE.file { BOOT_PAGE } else { PageId::new(first, 0) };
-            Box::new(
-                [mdf_view::annotate_stored(database, choice.page.unwrap_or(default), schema.as_ref())?].into_iter(),
-            )
+            let id = choice.page.unwrap_or_else(|| default_page(database));
+            Box::new([mdf_view::annotate_stored(database, id, schema.as_ref())?].into_iter())
         }
         Opened::Dump(dump) => {
             let pages = loose::pages(dump)

@@ -8,7 +8,7 @@ use std::io::Write;
 use std::path::PathBuf;
 
 #[derive(Debug, clap::Args)]
-pub struct Args {
+pub(crate) struct Args {
     /// A data file or backup
     input: PathBuf,
     /// The HTML file to write
@@ -22,7 +22,7 @@ pub struct Args {
     force: bool,
 }
 
-pub fn run(session: &Session<'_>, args: &Args) -> Result<()> {
+pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     session.format(&[Format::Html])?;
     let run = RunRecord::start();
     let database = session.pages(&args.input)?;

@@ -1,5 +1,5 @@
-use crate::Usage;
 use crate::args::Format;
+use crate::args::Usage;
 use crate::session::{Opened, Session};
 use anyhow::{Result, bail};
 use mdf_db::{Column, Database, Event, Row, Scan, UnitId, Value, loose};
@@ -11,7 +11,7 @@ use std::ops::ControlFlow;
 use std::path::PathBuf;
 
 #[derive(Debug, clap::Args)]
-pub struct Args {
+pub(crate) struct Args {
     /// A data file, backup or page dump; - is standard input
     input: PathBuf,
     /// name, schema.name or [schema].[name]
@@ -52,7 +52,7 @@ impl Args {
     }
 }
 
-pub fn run(session: &Session<'_>, args: &Args) -> Result<()> {
+pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     let format = session.table_format()?;
     let opened = session.open(&args.input)?;
     let schema = session.schema(args.table.as_deref(), &opened)?;

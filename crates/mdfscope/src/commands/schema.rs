@@ -8,7 +8,7 @@ use std::io::{Write, stdout};
 use std::path::PathBuf;
 
 #[derive(Debug, clap::Args)]
-pub struct Args {
+pub(crate) struct Args {
     /// A data file or backup
     input: PathBuf,
     /// One table with its triggers, or one view, procedure or function [default: all]
@@ -20,7 +20,7 @@ fn is_named(module: &Module, name: &str) -> bool {
     [module.name.clone(), format!("{}.{}", module.schema, module.name)].iter().any(|own| own.to_lowercase() == name)
 }
 
-pub fn run(session: &Session<'_>, args: &Args) -> Result<()> {
+pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     let format = session.table_format()?;
     let database = session.database(&args.input)?;
     let scripter = Scripter::new(&database);

@@ -23,7 +23,7 @@ const FIELDS: [&str; 12] = [
 ];
 
 #[derive(Debug, clap::Args)]
-pub struct Args {
+pub(crate) struct Args {
     /// A data file or backup
     input: PathBuf,
     /// A table with a columnstore index
@@ -41,7 +41,7 @@ pub struct Args {
     limit: usize,
 }
 
-pub fn run(session: &Session<'_>, args: &Args) -> Result<()> {
+pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     let database = session.database(&args.input)?;
     let table = session.table(&database, args.table.as_deref())?;
     let index = table.indexes.iter().find(|index| index.kind.is_columnstore());

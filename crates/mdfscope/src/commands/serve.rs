@@ -20,7 +20,7 @@ const REQUEST_TIMEOUT: Duration = Duration::from_secs(10);
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
 
 #[derive(Debug, clap::Args)]
-pub struct Args {
+pub(crate) struct Args {
     /// A data file or backup
     input: PathBuf,
     /// The port on 127.0.0.1 [default: any free one]
@@ -61,7 +61,7 @@ async fn respond(State(site): State<&'static Site>, request: Request) -> Respons
     (if exists { StatusCode::OK } else { StatusCode::NOT_FOUND }, headers, Html(document)).into_response()
 }
 
-pub fn run(session: &Session<'_>, args: &Args) -> Result<()> {
+pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     // Both live until the process ends.
     let database: &Arc<_> = Box::leak(Box::new(session.pages(&args.input)?));
     let mut secret = [0; 16];

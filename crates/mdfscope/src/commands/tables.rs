@@ -6,7 +6,7 @@ use mdf_view::facts;
 use std::path::PathBuf;
 
 #[derive(Debug, clap::Args)]
-pub struct Args {
+pub(crate) struct Args {
     /// A data file or backup
     input: PathBuf,
     /// List base and internal tables too
@@ -14,12 +14,12 @@ pub struct Args {
     system: bool,
 }
 
-pub fn run(session: &Session<'_>, args: &Args) -> Result<()> {
+pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     let format = session.table_format()?;
     show(session, &*session.database(&args.input)?, format, args.system)
 }
 
-pub fn show(session: &Session<'_>, database: &Database, format: Format, system: bool) -> Result<()> {
+pub(super) fn show(session: &Session<'_>, database: &Database, format: Format, system: bool) -> Result<()> {
     let tables = database.tables().iter().filter(|table| system || table.kind == TableKind::User);
     Ok(session.print_rows(format, &facts::TABLE_FIELDS, tables.map(|table| facts::of_table_in(database, table)))?)
 }

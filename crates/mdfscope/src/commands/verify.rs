@@ -7,12 +7,12 @@ use mdf_forensics::verify;
 use std::path::PathBuf;
 
 #[derive(Debug, clap::Args)]
-pub struct Args {
+pub(crate) struct Args {
     /// A data file, backup or page dump
     input: PathBuf,
 }
 
-pub fn run(session: &Session<'_>, args: &Args) -> Result<()> {
+pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     let format = session.table_format()?;
     let opened = session.open_quietly(&args.input)?;
     let mut printer = session.printer(format, &output::columns(&["page", "slot", "problem", "detail"]), None);

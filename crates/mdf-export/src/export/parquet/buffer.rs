@@ -26,7 +26,7 @@ pub(super) struct Buffer {
 }
 
 impl Buffer {
-    pub fn new(part: Part, rows: usize) -> Self {
+    pub(super) fn new(part: Part, rows: usize) -> Self {
         Self {
             part,
             levels: Vec::with_capacity(rows),
@@ -43,7 +43,7 @@ impl Buffer {
     }
 
     /// Appends the value at one position of each row.
-    pub fn extend(&mut self, rows: &[Row], at: usize) {
+    pub(super) fn extend(&mut self, rows: &[Row], at: usize) {
         // The arms are alike, but each compiles to a loop that knows its part.
         match self.part {
             part @ Part::Boolean => self.extend_as(part, rows, at),
@@ -120,7 +120,7 @@ impl Buffer {
         })
     }
 
-    pub fn write(mut self, writer: &mut ColumnWriter<'_>) -> Result<()> {
+    pub(super) fn write(mut self, writer: &mut ColumnWriter<'_>) -> Result<()> {
         let (bytes, mut start) = (Bytes::from(std::mem::take(&mut self.bytes)), 0);
         let mut string =
             |end: i64| ByteArray::from(bytes.slice(std::mem::replace(&mut start, end as usize)..end as usize));

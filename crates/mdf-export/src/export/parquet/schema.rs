@@ -46,7 +46,7 @@ pub(super) enum Part {
 }
 
 impl Part {
-    pub fn physical(self) -> Physical {
+    pub(super) fn physical(self) -> Physical {
         match self {
             Self::Boolean => Physical::BOOLEAN,
             Self::Integer { bits: ..=32, .. }
@@ -64,7 +64,7 @@ impl Part {
         }
     }
 
-    pub fn field(self, name: &str) -> parquet::errors::Result<Type> {
+    pub(super) fn field(self, name: &str) -> parquet::errors::Result<Type> {
         let logical = match self {
             Self::Boolean | Self::Real | Self::Float | Self::Binary => None,
             Self::Integer { bits, is_signed } => Some(LogicalType::integer(bits, is_signed)),

@@ -1,5 +1,7 @@
 //! What an input is, at a glance.
 
+mod past;
+
 use crate::words;
 use mdf_db::{Database, PageId, Row, SqlType, Table, Value, loose};
 use mdf_page::{Integrity, PAGE_SIZE, boot::BOOT_PAGE, boot::release_name};
@@ -10,9 +12,11 @@ use serde_json::{Value as Json, json};
 /// A dump's pages are listed up to this many.
 const LISTED_PAGES: usize = 50;
 
+/// One thing known about an input.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Fact {
+    /// Its heading.
     pub label: &'static str,
     /// For a person.
     pub lines: Vec<String>,
@@ -70,6 +74,7 @@ pub fn of_database(database: &Database) -> Vec<Fact> {
             fact("Checkpoint", format!("LSN {}", boot.checkpoint), json!({"checkpoint_lsn": boot.checkpoint.to_string(), "family_guid": Value::Guid(boot.family).to_string()})),
         ]);
         facts.retain(|fact| has_collation || fact.label != "Collation");
+        facts.extend(past::facts(&boot.record));
     }
     facts.push(files(database));
     let (pages, tables) = (store.page_count(), database.user_tables().count());
@@ -163,6 +168,7 @@ fn files(database: &Database) -> Fact {
     Fact { label: "File", lines, fields: json!({"files": objects}) }
 }
 
+/// What a page dump is, and the pages that it holds.
 pub fn of_dump(dump: &Dump) -> Vec<Fact> {
     let kind = if dump.is_text() { "text dump" } else { "raw pages" };
     let describe = |page: Result<mdf_page::Page<'_>, mdf_db::Problem>| match page {
@@ -191,6 +197,7 @@ pub fn of_dump(dump: &Dump) -> Vec<Fact> {
     ]
 }
 
+/// The names of the values in [`of_table`].
 pub const TABLE_FIELDS: [&str; 9] =
     ["schema", "name", "rows", "storage", "compression", "partitions", "columns", "pages", "created"];
 

@@ -10,11 +10,15 @@ use std::time::SystemTime;
 const HASH_CHUNK: usize = 1 << 20;
 const SECONDS_PER_DAY: u64 = 86_400;
 
+/// One input file, identified for a chain of custody.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct EvidenceRecord {
+    /// Its absolute path.
     pub path: String,
+    /// Its size.
     pub bytes: u64,
+    /// The hash of all its bytes, in hex.
     pub sha256: String,
 }
 
@@ -30,13 +34,17 @@ impl EvidenceRecord {
     }
 }
 
+/// Who made a result, when, and from what.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct RunRecord {
+    /// The program's name and version.
     pub tool: String,
+    /// The arguments that it was started with.
     pub command: Vec<String>,
     /// In UTC.
     pub started: String,
+    /// Each input file.
     pub evidence: Vec<EvidenceRecord>,
 }
 
@@ -81,6 +89,7 @@ impl RunRecord {
         )
     }
 
+    /// The command, as it could be typed again.
     pub fn command_line(&self) -> String {
         self.command.iter().map(|word| shell_word(word)).collect::<Vec<_>>().join(" ")
     }

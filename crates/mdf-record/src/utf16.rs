@@ -1,0 +1,19 @@
+//! Uncompressed Unicode text.
+
+use crate::{code_page::as_ascii, fixed::Result, scsu};
+
+/// Appends UTF-16LE text. An odd length or a lone surrogate is an error.
+#[inline]
+pub fn utf16(bytes: &[u8], out: &mut String) -> Result<()> {
+    let (pairs, []) = bytes.as_chunks::<2>() else { return Err("UTF-16 text of an odd length") };
+    let units = pairs.iter().map(|pair| u16::from_le_bytes(*pair));
+    // Most text is short ASCII, which narrowing shows at once: any other unit becomes a byte that is not ASCII.
+    if let Some(narrow) = [0; 128].get_mut(..pairs.len()) {
+        narrow.iter_mut().zip(units.clone()).for_each(|(byte, unit)| *byte = unit.min(0xff) as u8);
+        if let Some(text) = as_ascii(narrow) {
+            out.push_str(text);
+            return Ok(());
+        }
+    }
+    char::decode_utf16(units).try_for_each(|unit| unit.map(|c| out.push(c)).map_err(|_| scsu::LONE_SURROGATE))
+}
