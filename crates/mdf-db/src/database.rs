@@ -52,8 +52,11 @@ impl Database {
         let boot = store
             .sound_page(BOOT_PAGE, PageType::BOOT)
             .and_then(|page| Boot::parse(&page).map_err(|error| Problem::of_record(BOOT_PAGE, Some(0), error)));
-        store.signs.checkpoint =
-            boot.as_ref().ok().filter(|_| store.source.backup().is_none()).map(|boot| boot.checkpoint);
+        store.signs.checkpoint = boot
+            .as_ref()
+            .ok()
+            .filter(|_| store.source.backup().is_none() && store.source.rewound().is_none())
+            .map(|boot| boot.checkpoint);
         let (rows, tables, files, problems) = Default::default();
         let mut database = Self { store, boot: boot.clone().ok(), rows, tables, files, problems };
         if database.obstacle().is_some() {
@@ -121,6 +124,11 @@ impl Database {
     /// The checked pages.
     pub fn store(&self) -> &Store {
         &self.store
+    }
+
+    /// Gives up the catalog, for a caller that lays other pages over these.
+    pub fn into_source(self) -> Box<dyn PageSource> {
+        self.store.source
     }
 
     /// The boot record, unless its page cannot be read.
@@ -193,9 +201,10 @@ impl Database {
         })
     }
 
-    /// Whether the catalog's row counts can be relied on. SQL Server 2000 did not keep them exact.
+    /// Whether the catalog's row counts can be relied on. SQL Server 2000 did not keep them exact, and the log does not
+    /// say what they were at another time.
     pub fn counts_are_exact(&self) -> bool {
-        self.rows.generation.dialect().counts_are_exact()
+        self.rows.generation.dialect().counts_are_exact() && self.store.source.rewound().is_none()
     }
 }
 

@@ -108,6 +108,7 @@ impl<'d> Leaves<'d> {
         let stage = Stage::Chain { next: None, previous: PageId::NULL };
         let (seen, ready) = (PageSet::default(), VecDeque::new());
         let mut leaves = Self { store, unit: unit.clone(), shape, stage, seen, ready, links_are_whole: false };
+        leaves.ready.extend(store.doubts_of(unit.id).map(Err));
         match shape.in_key_order.then(|| leaves.first_leaf()) {
             Some(next @ Some(_)) => leaves.stage = Stage::Chain { next, previous: PageId::NULL },
             Some(None) => leaves.salvage(),
@@ -216,6 +217,12 @@ impl<'d> Leaves<'d> {
     }
 
     fn turn_to_owned_pages(&mut self) {
+        // The log does not hold all that goes into an IAM page, but each rebuilt page names its unit.
+        if self.store.source().rewound().is_some() {
+            let pages = self.store.stamped_pages(self.unit.id, self.shape.leaf_type).filtered(&self.seen, false);
+            self.stage = Stage::Owned { pages: Box::new(pages.into_pages()), trusted: true };
+            return;
+        }
         let mut ownership = Ownership::read(self.store, &self.unit);
         let problem = ownership.problem.take();
         let trusted = problem.is_none() && !self.unit.is_guessed;

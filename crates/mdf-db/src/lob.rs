@@ -15,6 +15,9 @@ const MAX_DEPTH: usize = 8;
 /// Picks the record of a page that a link means, given the blob's id and the size that the link promises.
 pub type FindNode<'f> = &'f dyn Fn(&Page<'_>, Rid, u64, Option<u64>) -> Result<Node, String>;
 
+/// Gives a page in place of the store's, such as the page at another time.
+pub type FindPage<'f> = &'f dyn Fn(mdf_page::PageId) -> Result<Page<'static>, Problem>;
+
 /// Receives a value a piece at a time.
 pub type Pieces<'p> = &'p mut dyn FnMut(&[u8]) -> Result<(), String>;
 
@@ -23,6 +26,7 @@ pub struct LobReader<'d> {
     store: &'d Store,
     find: FindNode<'d>,
     units: &'d [UnitId],
+    pages: Option<FindPage<'d>>,
     /// Damage that did not stop a value from being read.
     doubts: RefCell<Vec<Problem>>,
 }
@@ -83,7 +87,12 @@ impl<'d> LobReader<'d> {
 
     /// A reader that finds each record by `find`, for values whose slots are gone.
     pub fn finding_by(store: &'d Store, find: FindNode<'d>) -> Self {
-        Self { store, find, units: &[], doubts: RefCell::default() }
+        Self { store, find, units: &[], pages: None, doubts: RefCell::default() }
+    }
+
+    /// Takes its pages from `pages`, and not from the store.
+    pub fn reading_from(self, pages: FindPage<'d>) -> Self {
+        Self { pages: Some(pages), ..self }
     }
 
     /// Refuses records on the pages of any other allocation unit. With no units, all are taken.
@@ -100,7 +109,8 @@ impl<'d> LobReader<'d> {
     pub fn stream(&self, pointer: &[u8], pieces: Pieces<'_>) -> Result<bool, LobError> {
         let pointer = Pointer::parse(pointer)?;
         let (Pointer::Text { blob_id, .. } | Pointer::Links { blob_id, .. }) = pointer;
-        let room = MAX_VALUE_SIZE.min(self.store.page_count() * PAGE_SIZE as u64);
+        let held = if self.pages.is_some() { u64::MAX } else { self.store.page_count() * PAGE_SIZE as u64 };
+        let room = MAX_VALUE_SIZE.min(held);
         let mut walk = Walk { blob_id, visited: HashSet::new(), room, pieces };
         match pointer {
             Pointer::Text { root, .. } => self.node(&mut walk, root, None, 0).map(|size| size.is_some()),
@@ -132,7 +142,8 @@ impl<'d> LobReader<'d> {
         if depth > MAX_DEPTH || !walk.visited.insert(rid) {
             return Err(lost("its tree loops"));
         }
-        let page = self.store.page(rid.page).map_err(|problem| lost(&problem.message))?;
+        let page = self.pages.map_or_else(|| self.store.page(rid.page), |pages| pages(rid.page));
+        let page = page.map_err(|problem| lost(&problem.message))?;
         if !page.header().page_type.is_lob() {
             return Err(lost(&format!("it is on a {} page", page.header().page_type)));
         }

@@ -33,6 +33,8 @@ pub enum ProblemKind {
     Unsupported,
     /// The pages are sound, but may not show what was committed.
     Unsettled,
+    /// The transaction log is damaged, has a gap, or does not hold what the job needs.
+    Log,
 }
 
 /// What the user can do about a problem.
@@ -61,6 +63,7 @@ impl ProblemKind {
             Self::Catalog => "catalog",
             Self::Unsupported => "unsupported",
             Self::Unsettled => "unsettled",
+            Self::Log => "log",
         }
     }
 }

@@ -175,6 +175,14 @@ impl Store {
         headers.iter().filter(could_hold).map(|entry| entry.0).collect()
     }
 
+    /// Why the unit's pages are not certain, if they were rebuilt from the log.
+    pub fn doubts_of(&self, unit: UnitId) -> impl Iterator<Item = Problem> + '_ {
+        let doubts = self.source.rewound().into_iter().flat_map(|rewound| &rewound.doubts);
+        doubts
+            .filter(move |doubt| unit.accepts(doubt.0))
+            .map(|(_, page, reason)| Problem::at(*page, ProblemKind::Log, reason))
+    }
+
     /// How many pages have been read so far, for showing progress.
     pub fn pages_read(&self) -> u64 {
         self.pages_read.load(Ordering::Relaxed)

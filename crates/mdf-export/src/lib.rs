@@ -11,12 +11,13 @@
 //! ```
 
 pub mod carved;
+pub mod changes;
 mod destination;
 pub mod export;
 mod lines;
 pub mod provenance;
 pub mod recovered;
-pub use mdf_forensics::run_record;
+pub mod run_record;
 
 pub use destination::{Destination, FileNames, OutputError, Staged, kind_of_file};
 pub use lines::{LineBatch, LineFormat, LineOptions, LineWriter, Lines, json_string, json_text};

@@ -3,7 +3,8 @@
 use crate::provenance::unused_name;
 use crate::{LineFormat, LineOptions, LineWriter, json_string};
 use mdf_db::{Column, Row, SqlType, Value};
-use mdf_forensics::recover::{Recovered, Subject};
+use mdf_forensics::recover::{Recovered, Relation, Subject};
+use mdf_history::Deletions;
 use std::io::Write;
 
 const TEXT: SqlType = SqlType::NVarChar(None);
@@ -28,6 +29,34 @@ const SCALAR_FACTS: usize = 10;
 /// The columns that say where a record lay and what is known of it. They are named apart from `own`.
 pub fn fact_columns(own: &[Column]) -> Vec<Column> {
     FACTS.iter().map(|(name, ty)| Column::new(unused_name(&format!("_{name}"), own), *ty)).collect()
+}
+
+const ENDING: [(&str, SqlType); 3] = [("deleted_at", SqlType::DateTime), ("deleted_by", TEXT), ("deleted_lsn", TEXT)];
+
+/// The columns that [`push_ending`] fills, under names that none of `own` has.
+pub fn ending_columns(own: &[Column]) -> Vec<Column> {
+    ENDING.iter().map(|(name, ty)| Column::new(unused_name(&format!("_{name}"), own), *ty)).collect()
+}
+
+/// Appends when and by whom the row was deleted or updated, as far as the log says.
+pub fn push_ending(deletions: &Deletions, subject: &Subject<'_>, found: &Recovered<'_>, row: &mut Row) {
+    let stamp =
+        subject.name().filter(|_| found.relation != Relation::Copy).and_then(|table| deletions.find(table, found.row));
+    row.push(stamp.and_then(|stamp| stamp.time).map_or(Value::Null, |time| time.value()));
+    row.push(stamp.and_then(|stamp| stamp.user.as_deref()).map_or(Value::Null, Value::Text));
+    row.push(stamp.map(|stamp| stamp.lsn.to_string()).as_deref().map_or(Value::Null, Value::Text));
+}
+
+/// Adds those facts to the line that [`RecoveredJson::push_line`] has just appended.
+pub fn add_ending(deletions: &Deletions, subject: &Subject<'_>, found: &Recovered<'_>, out: &mut Vec<u8>) {
+    let mut row = Row::default();
+    push_ending(deletions, subject, found, &mut row);
+    out.truncate(out.len().saturating_sub("}\n".len()));
+    for ((name, _), value) in ENDING.iter().zip(row.values()) {
+        _ = write!(out, r#","{name}":"#);
+        LineWriter::json_value(value, out);
+    }
+    out.extend_from_slice(b"}\n");
 }
 
 /// The name of the fact column at `position`.

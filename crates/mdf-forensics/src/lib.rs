@@ -24,7 +24,7 @@
 //! ```
 
 pub mod carve;
+pub mod custody;
 pub mod find;
 pub mod recover;
-pub mod run_record;
 pub mod verify;

@@ -119,7 +119,7 @@ crate::declare! {
         /// the current recovery fork
         #[at(456)]
         fork: Guid = "recovery fork GUID",
-        /// where the fork before it began
+        /// stored with the fork before it
         previous_fork_lsn: Lsn = "previous fork LSN",
         /// the fork before it
         #[at(484)]

@@ -47,3 +47,14 @@ pub fn shifted(days: u32, ticks: u64, minutes: i16) -> Option<(u32, u64)> {
     let moment = moment.checked_add_signed(i64::from(minutes) * TICKS_PER_MINUTE as i64)?;
     (moment / TICKS_PER_DAY <= LAST_DAY.into()).then_some(((moment / TICKS_PER_DAY) as u32, moment % TICKS_PER_DAY))
 }
+
+/// The day of a date, if there is such a date.
+pub fn day_of(year: u32, month: u32, day: u32) -> Option<u32> {
+    // The calendar is its own inverse by halving, which spares a second set of rules.
+    let (mut low, mut high) = (0, LAST_DAY);
+    while low < high {
+        let middle = low.midpoint(high);
+        if civil(middle) < (year, month, day) { low = middle + 1 } else { high = middle }
+    }
+    (civil(low) == (year, month, day)).then_some(low)
+}

@@ -44,3 +44,9 @@ pub fn markup(text: &str) -> Cow<'_, str> {
         .replace('\'', "&#39;")
         .into()
 }
+
+/// One argument, quoted for a POSIX shell if it needs to be.
+pub fn shell_word(word: &str) -> String {
+    let is_plain = !word.is_empty() && word.chars().all(|c| c.is_alphanumeric() || "_-./:=@,+".contains(c));
+    if is_plain { word.into() } else { format!("'{}'", word.replace('\'', r"'\''")) }
+}

@@ -32,14 +32,6 @@ pub enum OpenError {
         /// What it looks like instead.
         hint: &'static str,
     },
-    /// No set of the backup can be read as the database.
-    #[error("{path}: {cause}")]
-    BackupChoice {
-        /// The input.
-        path: PathBuf,
-        /// Why none can.
-        cause: crate::ChoiceError,
-    },
     /// The input is of a known kind, but cannot be used as given.
     #[error("{path}: {reason}")]
     Unusable {
@@ -47,6 +39,14 @@ pub enum OpenError {
         path: PathBuf,
         /// Why not, for a person.
         reason: String,
+    },
+    /// No set of the backup can be read as the database.
+    #[error("{path}: {cause}")]
+    BackupChoice {
+        /// The input.
+        path: PathBuf,
+        /// Why none can.
+        cause: crate::ChoiceError,
     },
 }
 

@@ -72,6 +72,14 @@ impl Evidence {
         Self { path: name.into(), size: bytes.len() as u64, backing: Backing::Memory(bytes) }
     }
 
+    /// A second handle on the same bytes.
+    pub fn reopened(&self, access: Access) -> Result<Self, OpenError> {
+        match &self.backing {
+            Backing::Memory(bytes) => Ok(Self::from_bytes(&self.path, bytes.clone())),
+            _ => Self::open(&self.path, access),
+        }
+    }
+
     /// The name that it was opened by.
     pub fn path(&self) -> &Path {
         &self.path

@@ -16,6 +16,7 @@ mod data_files;
 mod dump;
 mod error;
 mod evidence;
+mod log_file;
 mod recognise;
 pub mod text;
 pub mod xpress;
@@ -25,9 +26,10 @@ pub use data_files::DataFiles;
 pub use dump::Dump;
 pub use error::{NotAPage, OpenError, ReadError};
 pub use evidence::{Access, Evidence};
+pub use log_file::LogFile;
 pub use recognise::{FileKind, Input, Options, looks_encrypted, open, open_evidence};
 
-use mdf_page::{Lsn, PageId};
+use mdf_page::{Lsn, PageId, UnitId};
 use std::borrow::Cow;
 
 /// One data file of a database.
@@ -50,6 +52,16 @@ pub struct Conflict {
     pub read: Option<Lsn>,
     /// The LSN of the other.
     pub passed_over: Lsn,
+}
+
+/// Says that a source's pages were rebuilt from the log, as they were at another time.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct Rewound {
+    /// The last log record that the pages show.
+    pub lsn: Lsn,
+    /// Why the pages of an allocation unit are not certain, for each unit whose pages are not.
+    pub doubts: Vec<(UnitId, PageId, String)>,
 }
 
 /// The pages of one database, by address.
@@ -95,6 +107,11 @@ pub trait PageSource: Send + Sync {
     /// Those of the warnings that another file would cure: a missing stripe, or a differential's full backup.
     fn absences(&self) -> &[String] {
         &[]
+    }
+
+    /// The time that the pages show, unless it is the input's own.
+    fn rewound(&self) -> Option<&Rewound> {
+        None
     }
 
     /// Looks beside the primary file for data file `id`, by the files' headers. The name that the catalog has for it,

@@ -13,6 +13,7 @@
 
 mod annotate;
 mod annotation;
+pub mod changes;
 pub mod facts;
 pub mod html;
 pub mod json;
@@ -22,5 +23,5 @@ pub mod table;
 pub mod terminal;
 pub mod words;
 
-pub use annotate::{Context, annotate, annotate_stored};
+pub use annotate::{Context, annotate, annotate_log_record, annotate_stored};
 pub use annotation::{Annotated, Borrowed, Kind, Link, Section, Span};

@@ -24,6 +24,12 @@ pub(crate) struct Common {
     /// Add a secondary data file, another stripe, or a differential's full backup (repeatable)
     #[arg(long, global = true, value_name = "FILE")]
     pub with: Vec<PathBuf>,
+    /// Add a transaction log, a log backup or a folder of them, in any order (repeatable)
+    #[arg(long, global = true, value_name = "PATH")]
+    pub log: Vec<PathBuf>,
+    /// For rows, tables, schema and export: the database as it was then, by the server's clock
+    #[arg(long, global = true, value_name = "TIME|LSN|latest")]
+    pub as_of: Option<mdf_history::Target>,
     /// Read this set of a backup, as `info` numbers them [default: the last full one]
     #[arg(long, global = true, value_name = "N")]
     pub set: Option<usize>,

@@ -3,6 +3,7 @@
 mod args;
 mod commands;
 mod diagnostics;
+mod logs;
 mod output;
 mod progress;
 mod session;

@@ -73,7 +73,11 @@ impl<'s> Session<'s> {
         let mut options = Options::default();
         (options.with, options.access, options.set) = (self.common.with.clone(), self.access(), self.common.set);
         let opened = match mdf_source::open(path, &options)? {
-            Input::Database(source) => Opened::Database(Database::from_source(source).into()),
+            Input::Database(source) => Opened::Database(match self.common.as_of {
+                Some(target) => self.rewound(Database::from_source(source), target)?,
+                None => Database::from_source(source).into(),
+            }),
+            Input::Dump(_) if self.common.as_of.is_some() => bail!(Error::NotADatabase),
             Input::Dump(dump) => Opened::Dump(dump),
         };
         opened.evidence().into_iter().try_for_each(refuse_as_output)?;
@@ -94,11 +98,15 @@ impl<'s> Session<'s> {
 
     pub(crate) fn open(&self, path: &Path) -> Result<Opened> {
         let opened = self.open_quietly(path)?;
-        match &opened {
+        self.say_problems(&opened);
+        Ok(opened)
+    }
+
+    pub(crate) fn say_problems(&self, opened: &Opened) {
+        match opened {
             Opened::Database(database) => self.diagnostics.problems(database.problems()),
             Opened::Dump(dump) => dump.warnings().iter().for_each(|warning| self.diagnostics.warn(warning)),
         }
-        Ok(opened)
     }
 
     /// Opens a database whose catalog can be read.
@@ -129,6 +137,7 @@ impl<'s> Session<'s> {
     pub(crate) fn input_arguments(&self, path: &Path) -> String {
         let word = |path: &Path| mdf_export::run_record::shell_word(&path.to_string_lossy());
         let more = self.common.with.iter().map(|path| format!(" --with {}", word(path)));
+        let more = more.chain(self.common.log.iter().map(|path| format!(" --log {}", word(path))));
         word(path) + &more.chain(self.common.set.map(|set| format!(" --set {set}"))).collect::<String>()
     }
 

@@ -18,6 +18,14 @@ pub(crate) fn of_error(error: &anyhow::Error) -> Option<&'static str> {
     if let Some(OpenError::BackupChoice { cause: ChoiceError::NoSuchSet(..), .. }) = error.downcast_ref() {
         return Some("`mdfscope info` lists them");
     }
+    if let Some(OpenError::LogFile { .. } | OpenError::BackupChoice { cause: ChoiceError::LogBackup(_), .. }) =
+        error.downcast_ref()
+    {
+        return Some("add the log with --log, or read it alone with `mdfscope log`");
+    }
+    if let Some(mdf_history::Error::NoLog) = error.downcast_ref() {
+        return Some("give it with --log");
+    }
     if let Some(OutputError::Exists(_)) = error.downcast_ref() {
         return Some("choose another place, or pass --force to replace it");
     }

@@ -11,6 +11,7 @@ pub mod dump_text;
 mod file;
 pub mod hostile;
 mod lob;
+pub mod log;
 pub mod random;
 pub mod samples;
 pub mod segments;

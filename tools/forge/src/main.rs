@@ -14,6 +14,15 @@ enum Scheme {
 /// Writes generated SQL Server databases, for samples and benchmarks.
 #[derive(Parser)]
 enum Command {
+    /// A long transaction log for benchmarks, with the small data file that it starts from
+    Log {
+        /// Such as 1GiB
+        #[arg(long, value_parser = parse_size)]
+        size: u64,
+        /// The log; the data file gets its name with .mdf
+        #[arg(long)]
+        out: PathBuf,
+    },
     /// Write the sample files
     Samples {
         #[arg(long, value_name = "DIR", default_value = "samples")]
@@ -49,6 +58,10 @@ fn main() -> Result<()> {
         Command::Samples { out } => {
             fs::create_dir_all(&out)?;
             samples::all()?.into_iter().try_for_each(|(name, bytes)| Ok(fs::write(out.join(name), bytes)?))
+        }
+        Command::Log { size, out } => {
+            let data_file = mdf_forge::log::stories::bulk(&mut fs::File::create_new(&out)?, size)?;
+            Ok(fs::File::create_new(out.with_extension("mdf"))?.write_all(&data_file)?)
         }
         Command::Hostile { out } => Ok(fs::File::create_new(out)?.write_all(&mdf_forge::hostile::database()?)?),
         Command::Bulk { size, compression, out } => {

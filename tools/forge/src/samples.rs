@@ -164,8 +164,11 @@ pub fn all() -> Result<Vec<(&'static str, Vec<u8>)>> {
     let script = |name, columns: &str| {
         format!("CREATE TABLE {name} (\n    {}\n);\n", columns.replace(", ", ",\n    ")).into_bytes()
     };
+    let [ledger, ledger_log] = crate::log::stories::ledger()?;
     Ok(vec![
         ("shop.mdf", shop),
+        ("ledger.mdf", ledger),
+        ("ledger.ldf", ledger_log),
         ("first-names.page", names.bytes().into()),
         ("first-names.txt", dump_text::record_by_record(&names)?.into()),
         ("first-names.sql", script("FirstNames", FIRST_NAMES)),

@@ -62,7 +62,7 @@ impl BaseRows {
             .collect()
     }
 
-    fn table(&self, id: i32, units: &BTreeMap<u64, Vec<Unit>>) -> Option<Table> {
+    pub(super) fn table(&self, id: i32, units: &BTreeMap<u64, Vec<Unit>>) -> Option<Table> {
         let object = self.objects.get(&id);
         let indexes = self.indexes_of(id, units);
         let is_stored = indexes.iter().any(|index| !index.partitions.is_empty());

@@ -7,6 +7,7 @@ mod base_rows;
 mod build;
 mod definitions;
 mod dialect;
+mod edits;
 mod layouts;
 mod model;
 mod named_row;

@@ -2,9 +2,10 @@
 
 use super::lobs::{LobFiles, is_large};
 use super::{Options, manifest::Output};
-use crate::{provenance, recovered};
+use crate::{changes, provenance, recovered};
 use mdf_db::{Batch, Column, Database, Origin, Problem, ProblemKind, Row, Scan, SqlType, Value};
 use mdf_forensics::recover::{Recovery, Relation, Subject};
+use mdf_history::{Change, Deletions, Filter, History};
 use std::cell::RefCell;
 use std::io;
 use std::ops::ControlFlow;
@@ -24,7 +25,8 @@ pub(super) trait Encoder: Sync {
 
 enum Source<'f> {
     Live { scan: Box<Scan<'f>>, additions: Additions },
-    Recovered(&'f Database, &'f Subject<'f>),
+    Recovered(&'f Database, &'f Subject<'f>, Option<&'f Deletions>),
+    Changes(&'f History<'f>, &'f Filter),
 }
 
 /// The columns that follow a live row's own.
@@ -74,9 +76,23 @@ impl<'f> Feed<'f> {
         }
     }
 
-    pub(super) fn recovered(database: &'f Database, subject: &'f Subject<'f>) -> Self {
-        let columns = subject.columns().iter().cloned().chain(recovered::fact_columns(subject.columns())).collect();
-        Self { columns, source: Source::Recovered(database, subject) }
+    pub(super) fn recovered(
+        database: &'f Database,
+        subject: &'f Subject<'f>,
+        deletions: Option<&'f Deletions>,
+    ) -> Self {
+        let mut columns: Vec<_> =
+            subject.columns().iter().cloned().chain(recovered::fact_columns(subject.columns())).collect();
+        columns.extend(deletions.map(|_| recovered::ending_columns(subject.columns())).into_iter().flatten());
+        Self { columns, source: Source::Recovered(database, subject, deletions) }
+    }
+
+    pub(super) fn changes(history: &'f History<'f>, filter: &'f Filter) -> Self {
+        Self { columns: changes::columns(), source: Source::Changes(history, filter) }
+    }
+
+    pub(super) fn is_changes(&self) -> bool {
+        matches!(self.source, Source::Changes(..))
     }
 
     pub(super) fn is_recovered(&self) -> bool {
@@ -141,7 +157,22 @@ impl Rows<'_> {
                     take(piece, rows, output)
                 },
             ),
-            Source::Recovered(database, subject) => {
+            Source::Changes(history, filter) => {
+                let push = |(draft, rows): &mut (Option<E::Draft>, u64), change: &Change<'_>| {
+                    let draft = draft.get_or_insert_with(|| encoder.start());
+                    encoder.push(draft, &changes::flat_row(change));
+                    *rows += 1;
+                    if E::is_full(draft) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+                };
+                let written = history.collect(filter, push, |(draft, rows), problems| {
+                    problems.iter().for_each(&mut *report);
+                    Ok::<_, Box<dyn std::error::Error + Send + Sync>>(
+                        draft.map_or(Ok(()), |draft| take(encoder.finish(draft), rows, output))?,
+                    )
+                });
+                written.map_err(io::Error::other)
+            }
+            Source::Recovered(database, subject, deletions) => {
                 let (mut draft, mut rows, mut row, mut outcome) = (encoder.start(), 0, Row::default(), Ok(()));
                 if subject.is_inferred() {
                     let message = format!("the column types of {} are inferred", output.table);
@@ -157,6 +188,9 @@ impl Rows<'_> {
                     found.lost_values(subject).for_each(report);
                     row.clone_from(found.row);
                     recovered::push_facts(subject, &found, &mut row);
+                    deletions
+                        .into_iter()
+                        .for_each(|deletions| recovered::push_ending(deletions, subject, &found, &mut row));
                     encoder.push(&mut draft, &row);
                     rows += 1;
                     if E::is_full(&draft) {

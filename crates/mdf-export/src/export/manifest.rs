@@ -29,6 +29,7 @@ impl OutputColumn {
 pub(super) struct Output {
     pub table: String,
     pub is_recovered: bool,
+    pub is_changes: bool,
     pub file: Option<WrittenFile>,
     /// More than one where SQLite's limit on columns makes it so.
     pub sqlite_tables: Vec<String>,
@@ -52,6 +53,9 @@ pub struct Manifest {
     pub live_rows: u64,
     /// The recovered rows of all tables.
     pub recovered_rows: u64,
+    /// The changes from the log.
+    pub changes: u64,
+    pub(super) log_coverage: Option<Json>,
     /// The CSV cells that got a leading `'`, so that no spreadsheet runs them.
     pub guarded_cells: u64,
     /// Values of live rows that were written as NULL because they could not be read.
@@ -93,7 +97,9 @@ impl Manifest {
             self.skip(&output.table, format!("recovered records: {count}"), reason);
         }
         self.guarded_cells += output.guarded_cells;
-        if output.is_recovered {
+        if output.is_changes {
+            self.changes += output.rows;
+        } else if output.is_recovered {
             self.recovered_rows += output.rows;
         } else {
             (self.tables, self.live_rows) = (self.tables + 1, self.live_rows + output.rows);
@@ -109,7 +115,14 @@ impl Manifest {
         };
         let output = |output: &Output| {
             let file = output.file.as_ref().or(self.sqlite.as_ref());
-            json!({"table": output.table, "kind": if output.is_recovered { "recovered" } else { "live" }, "rows": output.rows,
+            let kind = if output.is_changes {
+                "changes"
+            } else if output.is_recovered {
+                "recovered"
+            } else {
+                "live"
+            };
+            json!({"table": output.table, "kind": kind, "rows": output.rows,
                 "path": file.map(|file| &file.path), "bytes": file.map(|file| file.bytes), "sha256": file.map(|file| &file.sha256),
                 "sqlite_table": output.sqlite_tables.first(), "sqlite_tables": output.sqlite_tables, "guarded_cells": output.guarded_cells,
                 "columns": output.columns.iter().map(column).collect::<Json>()})
@@ -119,22 +132,27 @@ impl Manifest {
             .source()
             .backup()
             .map(|backup| backup.sets.iter().filter(|set| set.is_read).map(|set| set.number).collect::<Json>());
-        json!({
-            "manifest_version": FORMAT_VERSION,
-            "tool": run.tool,
-            "command": run.command,
-            "started": run.started,
-            "evidence": run.evidence.iter().map(|file| json!({"path": file.path, "bytes": file.bytes, "sha256": file.sha256})).collect::<Json>(),
-            "database": database.boot().map(|boot| &boot.name),
-            "backup_sets": sets,
-            "format": options.format.extension(),
-            "shard": options.shard.map(|(index, count)| json!({"index": index, "count": count})),
-            "complete": self.problem_count == 0 && self.lost_values == 0,
-            "outputs": self.outputs.iter().map(output).collect::<Json>(),
-            "values_in_files": self.lobs,
-            "skipped": self.skipped,
-            "problem_count": self.problem_count,
-            "problems": self.problems,
-        })
+        let mut all = json!({
+        "manifest_version": FORMAT_VERSION,
+                    "tool": run.tool,
+                    "command": run.command,
+                    "started": run.started,
+                    "evidence": run.evidence.iter().map(|file| json!({"path": file.path, "bytes": file.bytes, "sha256": file.sha256})).collect::<Json>(),
+                    "database": database.boot().map(|boot| &boot.name),
+                    "backup_sets": sets,
+                    "format": options.format.extension(),
+                    "shard": options.shard.map(|(index, count)| json!({"index": index, "count": count})),
+                    "complete": self.problem_count == 0 && self.lost_values == 0,
+                    "outputs": self.outputs.iter().map(output).collect::<Json>(),
+                    "values_in_files": self.lobs,
+                    "skipped": self.skipped,
+                    "problem_count": self.problem_count,
+                    "problems": self.problems,
+        });
+        let as_of = database.store().source().rewound().map(|rewound| rewound.lsn.to_string().into());
+        for (key, value) in [("as_of_lsn", as_of), ("log_coverage", self.log_coverage.clone())] {
+            value.into_iter().for_each(|value| all[key] = value);
+        }
+        all
     }
 }

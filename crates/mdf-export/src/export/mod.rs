@@ -23,6 +23,9 @@ use mdf_record::Field;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
+/// The name of the changes' file or table. A table's own name always has a dot.
+const CHANGES: &str = "changes";
+
 /// The kind of files that an export writes.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -63,6 +66,8 @@ pub struct Options {
     pub force: bool,
     /// Which share of how many, counted from 1.
     pub shard: Option<(u32, u32)>,
+    /// Write the log's changes too; see [`export_with_log`].
+    pub changes: bool,
 }
 
 /// Where each file of an export goes.
@@ -114,10 +119,25 @@ pub fn export(
     options: &Options,
     report: &mut dyn FnMut(&Problem),
 ) -> Result<Manifest, OutputError> {
-    let (run, evidence) = (RunRecord::start(), database.store().source().evidence());
+    export_with_log(database, None, chosen, out, options, report)
+}
+
+/// Like [`export`]. The log gives the changes, and says when and by whom each recovered row was deleted.
+pub fn export_with_log(
+    database: &Database,
+    log: Option<&mdf_history::History<'_>>,
+    chosen: Option<&[&Table]>,
+    out: &Path,
+    options: &Options,
+    report: &mut dyn FnMut(&Problem),
+) -> Result<Manifest, OutputError> {
+    let (run, mut evidence) = (RunRecord::start(), database.store().source().evidence());
+    if let Some(history) = log {
+        history.log().add_evidence(&mut evidence);
+    }
     let (destination, places) = (Destination::new(&evidence, options.force), Places::new(out, options));
     let tables: Vec<_> = chosen.map_or_else(|| database.user_tables().collect(), <[_]>::to_vec);
-    let mut names = FileNames::reserving(&["recovered", "lobs", "manifest.json"]);
+    let mut names = FileNames::reserving(&["recovered", "lobs", "manifest.json", CHANGES]);
     let stems: Vec<_> = tables.iter().map(|table| names.stem_for(&table.full_name())).collect();
 
     // A refusal should come before the work, not hours into it.
@@ -145,7 +165,10 @@ pub fn export(
     let (run, written) = run.hashing(&evidence, || {
         tables.iter().zip(&stems).try_for_each(|(table, stem)| export.live(table, stem))?;
         if options.recovered {
-            export.recovered(chosen)?;
+            export.recovered(chosen, log)?;
+        }
+        if let Some(history) = log {
+            export.changes(chosen, history)?;
         }
         export.note_unsettled_state();
         Ok::<_, OutputError>(())
@@ -195,7 +218,27 @@ impl Export<'_> {
         self.write(&name, stem, Feed::live(scan, self.options))
     }
 
-    fn recovered(&mut self, chosen: Option<&[&Table]>) -> Result<(), OutputError> {
+    fn changes(&mut self, chosen: Option<&[&Table]>, history: &mdf_history::History<'_>) -> Result<(), OutputError> {
+        for problem in history.log().problems().iter().chain(history.problems()) {
+            (self.report)(problem);
+            self.manifest.add_problem(None, problem);
+        }
+        self.manifest.log_coverage = Some(history.log().coverage().iter().map(ToString::to_string).collect());
+        // The log is one series, so the first shard writes it whole.
+        if !self.options.changes || self.options.shard.is_some_and(|(index, _)| index > 1) {
+            return Ok(());
+        }
+        let mut filter = mdf_history::Filter::default();
+        filter.tables.extend(chosen.into_iter().flatten().map(|table| table.id));
+        self.write(CHANGES, CHANGES, Feed::changes(history, &filter))
+    }
+
+    fn recovered(
+        &mut self,
+        chosen: Option<&[&Table]>,
+        log: Option<&mdf_history::History<'_>>,
+    ) -> Result<(), OutputError> {
+        let deletions = log.map(mdf_history::Deletions::of).transpose().map_err(writing(&self.places.folder))?;
         let (history, mut names) = (History::read(self.database), FileNames::default());
         let subjects = chosen
             .map_or_else(|| history.tables(), |tables| tables.iter().map(|table| history.of_live(table)).collect());
@@ -204,7 +247,7 @@ impl Export<'_> {
             let stem = names.stem_for(name);
             // Relating remnants takes the whole live table, so shards take turns at tables and not at pages.
             if self.options.shard.is_none_or(|(index, count)| number % count == index - 1) {
-                self.write(name, &stem, Feed::recovered(self.database, subject))?;
+                self.write(name, &stem, Feed::recovered(self.database, subject, deletions.as_ref()))?;
             }
         }
         for unit in history.unowned_units().into_iter().filter(|_| chosen.is_none()) {
@@ -214,7 +257,12 @@ impl Export<'_> {
     }
 
     fn write(&mut self, name: &str, stem: &str, feed: Feed<'_>) -> Result<(), OutputError> {
-        let mut output = Output { table: name.into(), is_recovered: feed.is_recovered(), ..Output::default() };
+        let mut output = Output {
+            table: name.into(),
+            is_recovered: feed.is_recovered(),
+            is_changes: feed.is_changes(),
+            ..Output::default()
+        };
         let (manifest, report) = (&mut self.manifest, &mut self.report);
         let mut note = |problem: &Problem| {
             report(problem);

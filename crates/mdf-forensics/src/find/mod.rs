@@ -1,8 +1,10 @@
 //! Where a value occurs. Prefix compression and SCSU hide text from a byte search, so decoded rows are searched
 //! first, live and recovered, and then whatever bytes those did not account for.
 
+mod log;
 mod pattern;
 
+pub use log::in_log;
 pub use pattern::{Pattern, PatternError};
 
 use crate::recover::{self, History, Recovered, Recovery, Subject, relation::pick_rows};

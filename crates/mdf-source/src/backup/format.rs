@@ -45,17 +45,7 @@ mdf_page::declare! {
         guid: Guid = "set GUID",
     }
 
-    /// An `MSTL` block, whose stream holds the log blocks of one VLF.
-    pub struct LogBlock {
-        /// where they start in the log file
-        #[at(60)]
-        start: u64 = "start",
-        /// where they end in the log file
-        end: u64 = "end",
-        /// the VLF's sequence number
-        #[at(92)]
-        sequence: u32 = "sequence number",
-    }
+
 
     /// A `RAID` stream, which places a file among its stripes.
     pub struct MediaFamily {

@@ -16,7 +16,7 @@ use crate::{Conflict, DataFile, Evidence, OpenError, PageSource, ReadError};
 use copies::Copies;
 use index::{Extent, ExtentIndex};
 use mdf_page::{EXTENT_PAGES, PageHeader, PageId, PageType};
-use medium::Medium;
+pub(crate) use medium::Medium;
 use rayon::prelude::*;
 use std::{borrow::Cow, sync::OnceLock};
 use tape::{Share, Stretch, Stripe, Tape};
@@ -36,6 +36,22 @@ pub struct BackupInfo {
 pub(crate) fn is_backup(head: &[u8]) -> bool {
     let is_data_file = PageHeader::recognise(head).is_some();
     head.starts_with(format::CONTAINER_MAGIC) || !is_data_file && format::starts_backup(head)
+}
+
+/// The log that one backup file holds.
+pub(crate) struct LogStreams {
+    pub stretches: Vec<std::ops::Range<u64>>,
+    pub sets: Vec<BackupSet>,
+    pub warnings: Vec<String>,
+}
+
+pub(crate) fn log_streams(medium: &Medium) -> LogStreams {
+    let tape = tape::walk(medium);
+    let mut warnings = damage(&tape.shares.iter().map(|share| (0, share)).collect(), std::slice::from_ref(medium));
+    warnings.extend(tape.damage);
+    let mut sets: Vec<_> = tape.shares.into_iter().map(|share| share.set).collect();
+    sets.iter_mut().zip(1..).for_each(|(set, number)| set.number = number);
+    LogStreams { stretches: sets.iter().flat_map(|set| set.log.iter().cloned()).collect(), sets, warnings }
 }
 
 pub(crate) struct Backup {

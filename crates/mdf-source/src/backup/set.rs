@@ -54,6 +54,8 @@ pub struct BackupSet {
     /// Whether the pages come from this set.
     pub is_read: bool,
     pub(super) guid: [u8; 16],
+    /// Where its log streams lie in its file.
+    pub(crate) log: Vec<std::ops::Range<u64>>,
     record: Vec<u8>,
     checkpoint_lsn: Option<Lsn>,
     base_lsn: Option<Lsn>,
@@ -84,6 +86,11 @@ impl BackupSet {
         (self.checkpoint_lsn, self.base_lsn) = (stated.checkpoint_lsn.non_null(), stated.base_lsn.non_null());
         self.started = tape_date(stated.started);
         self.record = record.to_vec();
+    }
+
+    /// Whether it is of the database that has one of these GUIDs. `None` if its description is lost.
+    pub fn names_one_of(&self, guids: &[[u8; 16]]) -> Option<bool> {
+        (!self.record.is_empty()).then(|| self.record.windows(16).any(|own| guids.iter().any(|guid| own == guid)))
     }
 
     /// A differential names its base twice: by GUID, and by the LSN of its checkpoint.

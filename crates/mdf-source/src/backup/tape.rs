@@ -111,6 +111,7 @@ impl Walk<'_> {
                     self.share().set.describe(&description);
                 }
                 b"MQDA" if length >= PAGE_SIZE as u64 => self.add_data(body + length % PAGE_SIZE as u64..end),
+                b"MQTL" => self.share().set.log.push((body + length % SECTOR_SIZE as u64).min(end)..end),
                 _ => {}
             }
             if end < stated_end {

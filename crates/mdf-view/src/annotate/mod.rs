@@ -7,8 +7,11 @@ mod declared;
 mod framing;
 mod header;
 mod lob;
+mod log_record;
 mod remnants;
 mod system;
+
+pub use log_record::annotate_log_record;
 
 use crate::{Annotated, Kind, words};
 use mdf_db::{Database, PageId, Problem, ProblemKind, Store};

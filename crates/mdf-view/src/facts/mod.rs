@@ -24,7 +24,7 @@ pub struct Fact {
     pub fields: Json,
 }
 
-fn fact(label: &'static str, line: impl ToString, fields: Json) -> Fact {
+pub(crate) fn fact(label: &'static str, line: impl ToString, fields: Json) -> Fact {
     Fact { label, lines: vec![line.to_string()], fields }
 }
 

@@ -5,7 +5,9 @@ mod bytes;
 pub mod explorer;
 mod map;
 pub mod report;
+mod report_changes;
 mod tables;
+mod timeline;
 
 use crate::Annotated;
 use crate::map::{Map, Overlay};

@@ -5,10 +5,10 @@ use crate::map::{Map, Overlay, Scope};
 use crate::{annotate, facts, words};
 use maud::{Markup, html};
 use mdf_db::{Database, PageId, Problem, ProblemKind};
+use mdf_forensics::custody::Custody;
 use mdf_forensics::recover::{History, Recovery, Relation, Subject};
-use mdf_forensics::run_record::{RunRecord, shell_word};
 use mdf_forensics::verify;
-use mdf_record::escape::{bracketed, visible};
+use mdf_record::escape::{bracketed, shell_word, visible};
 use std::ops::ControlFlow;
 
 const MAX_FINDINGS: usize = 500;
@@ -122,7 +122,28 @@ fn findings(database: &Database, input: &str) -> (usize, Markup) {
 }
 
 /// `input` is the arguments that name the evidence. At most `max_rows` recovered rows of each table are shown.
-pub fn render(database: &Database, run: &RunRecord, input: &str, max_rows: usize) -> Report {
+pub fn render(database: &Database, run: &dyn Custody, input: &str, max_rows: usize) -> Report {
+    write(database, None, run, input, max_rows)
+}
+
+/// Like [`render`], with a timeline and the changes that the log holds.
+pub fn render_with_log(
+    database: &Database,
+    log: &mdf_history::History<'_>,
+    run: &dyn Custody,
+    input: &str,
+    max_rows: usize,
+) -> Result<Report, mdf_history::Error> {
+    Ok(write(database, Some(super::report_changes::section(log, input)?), run, input, max_rows))
+}
+
+fn write(
+    database: &Database,
+    log: Option<(Markup, u64, usize)>,
+    run: &dyn Custody,
+    input: &str,
+    max_rows: usize,
+) -> Report {
     let (finding_count, findings) = findings(database, input);
     let history = History::read(database);
     let mut writer = Writer {
@@ -153,22 +174,23 @@ pub fn render(database: &Database, run: &RunRecord, input: &str, max_rows: usize
     let body = html! {
         main {
             h1 { (visible(&title)) }
-            div.figures { @for (number, label) in figures { div { strong { (words::grouped(number)) } (label) } } }
+            div.figures { @for (number, label) in figures.into_iter().chain(log.as_ref().map(|log| (log.1, "logged changes"))) { div { strong { (words::grouped(number)) } (label) } } }
             h2 { "Evidence" }
             dl {
-                @for file in &run.evidence {
-                    dt { "File" } dd { (visible(&file.path)) }
-                    dt { "Size" } dd { (words::count(file.bytes, "byte")) }
-                    dt { "SHA-256" } dd { code { (file.sha256) } }
+                @for (path, bytes, sha256) in run.files() {
+                    dt { "File" } dd { (visible(path)) }
+                    dt { "Size" } dd { (words::count(bytes, "byte")) }
+                    dt { "SHA-256" } dd { code { (sha256) } }
                 }
-                dt { "Tool" } dd { (run.tool) }
+                dt { "Tool" } dd { (run.tool()) }
                 dt { "Command" } dd { code { (visible(&run.command_line())) } }
-                dt { "Run at" } dd { (run.started) }
+                dt { "Run at" } dd { (run.started()) }
             }
             h2 { "Database" } (tables::facts(&database_facts(database)))
             h2 { "Tables" } (tables::list(database, |_| None))
             h2 { "Integrity" } (findings)
             h2 { "Map" } (map::view(&map, Overlay::Object, Links::Inert))
+            @if let Some((changes, ..)) = &log { (changes) }
             h2 { "Recovered rows" }
             p {
                 "Records that pass every check and are not copies of a live row, and all those whose types are inferred. " em { "Deleted" } ": no live row has its key. "
@@ -184,7 +206,10 @@ pub fn render(database: &Database, run: &RunRecord, input: &str, max_rows: usize
             }
         }
     };
-    Report { html: document(&title, body), problem_count: finding_count + writer.problems.len() }
+    Report {
+        html: document(&title, body),
+        problem_count: finding_count + writer.problems.len() + log.map_or(0, |log| log.2),
+    }
 }
 
 /// Less the glance at health, since the report has checked every page.

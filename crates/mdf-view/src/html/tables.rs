@@ -11,8 +11,12 @@ use mdf_record::escape::visible;
 const MOST_CHARACTERS: usize = 200;
 
 pub(super) fn cell(value: Value<'_>) -> Markup {
+    marked_cell(value, false)
+}
+
+pub(super) fn marked_cell(value: Value<'_>, differs: bool) -> Markup {
     let is_number = matches!(value, Value::Int(_) | Value::Real(_) | Value::Float(_) | Value::Decimal { .. });
-    html! { td.number[is_number].absent[matches!(value, Value::Null | Value::Missing)] { (visible(&words::abridged(&value.to_string(), MOST_CHARACTERS))) } }
+    html! { td.differs[differs].number[is_number].absent[matches!(value, Value::Null | Value::Missing)] { (visible(&words::abridged(&value.to_string(), MOST_CHARACTERS))) } }
 }
 
 pub(super) fn cells(row: &Row) -> Markup {

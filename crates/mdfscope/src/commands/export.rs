@@ -1,4 +1,4 @@
-use crate::args::Format;
+use crate::args::{Format, Usage};
 use crate::session::Session;
 use anyhow::Result;
 use mdf_export::export::{self, Options};
@@ -16,8 +16,11 @@ pub(crate) struct Args {
     #[arg(long, value_name = "PATH")]
     out: PathBuf,
     /// Also write the recovered rows, apart from the live ones
-    #[arg(long)]
+    #[arg(long, conflicts_with = "as_of")]
     recovered: bool,
+    /// Also write the changes that the transaction log holds
+    #[arg(long, conflicts_with = "as_of")]
+    changes: bool,
     /// Add the columns that `rows --provenance` adds
     #[arg(long)]
     provenance: bool,
@@ -62,8 +65,18 @@ pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     tables.sort_by_key(|table| (&table.schema, &table.name, table.id));
     tables.dedup_by_key(|table| table.id);
     let (chosen, diagnostics) = ((!tables.is_empty()).then_some(&tables[..]), session.diagnostics);
+    options.changes = args.changes;
+    let has_log = !session.common.log.is_empty() && session.common.as_of.is_none();
+    if has_log && !args.changes && !args.recovered {
+        anyhow::bail!(Usage("--log goes with --as-of, --changes or --recovered".into()));
+    }
+    let log = (args.changes || has_log).then(|| session.log_quietly(None, Some(&database))).transpose()?;
+    log.iter().for_each(|log| session.say_coverage(log));
+    let history = log.as_ref().map(|log| mdf_history::History::read(&database, log)).transpose()?;
     let manifest = session.reading(&database, false, || {
-        export::export(&database, chosen, &args.out, &options, &mut |problem| diagnostics.problem(problem))
+        export::export_with_log(&database, history.as_ref(), chosen, &args.out, &options, &mut |problem| {
+            diagnostics.problem(problem)
+        })
     })?;
     diagnostics.guarded_cells(manifest.guarded_cells);
     if manifest.lost_values > 0 {
@@ -77,6 +90,8 @@ pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     } else {
         String::new()
     };
+    let recovered = recovered
+        + &if args.changes { format!(" and {}", words::count(manifest.changes, "change")) } else { String::new() };
     let (rows, tables) = (words::count(manifest.live_rows, "row"), words::count(manifest.tables, "table"));
     diagnostics.note(format_args!("wrote {rows} of {tables}{recovered}; see {}", manifest.path.display()));
     if args.recovered {

@@ -1,8 +1,8 @@
 use crate::session::{Opened, Session};
 use crate::{Usage, args::Format, output};
 use anyhow::Result;
-use mdf_db::{Problem, Row, Value};
-use mdf_forensics::find::{Hit, Pattern, Search};
+use mdf_db::{Database, Lsn, Problem, Row, Value};
+use mdf_forensics::find::{self, Hit, Pattern, Search};
 use mdf_record::Collation;
 use mdf_view::words;
 use std::ops::ControlFlow;
@@ -13,7 +13,7 @@ const FIELDS: [&str; 11] =
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct Args {
-    /// A data file, backup or page dump; - is standard input
+    /// A data file, backup, log or page dump; - is standard input
     input: PathBuf,
     /// Text, a number, or bytes written 0xDEADBEEF
     #[arg(allow_negative_numbers = true)]
@@ -49,9 +49,15 @@ fn row(hit: &Hit) -> Row {
 
 pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     let format = session.table_format()?;
-    let opened = session.open(&args.input)?;
-    let schema = session.schema(None, &opened)?;
-    let boot = if let Opened::Database(database) = &opened { database.boot() } else { None };
+    let opened = session.open_unless_log(&args.input)?;
+    opened.iter().for_each(|opened| session.say_problems(opened));
+    let schema = opened.as_ref().map(|opened| session.schema(None, opened)).transpose()?.flatten();
+    let (log, database) = match &opened {
+        None => (Some(session.log_quietly(Some(&args.input), None)?), None),
+        Some(Opened::Database(database)) => (session.given_log(database)?, Some(&**database)),
+        Some(Opened::Dump(_)) => (None, None),
+    };
+    let boot = database.and_then(Database::boot);
     let code_page = boot.map_or(Collation::DEFAULT, |boot| Collation(boot.collation)).code_page();
     let pattern = if args.literal {
         Pattern::of_text(&args.text, args.match_case, code_page)
@@ -60,22 +66,38 @@ pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     }
     .map_err(|error| Usage(error.to_string()))?;
 
-    let mut printer = session.printer(format, &output::columns(&FIELDS), None);
+    let fields: Vec<_> = FIELDS.into_iter().chain(log.as_ref().map(|_| "lsn")).collect();
+    let mut printer = session.printer(format, &output::columns(&fields), None);
     let (mut found, mut outcome, limit) = (0u64, Ok(()), args.limit.unwrap_or(u64::MAX));
     let report = &mut |problem: Problem| session.diagnostics.problem(&problem);
-    let visit = &mut |hit: Hit| {
-        if found < limit {
-            (found, outcome) = (found + 1, printer.push(&row(&hit)));
+    let mut visit = |hit: Hit, lsn: Option<Lsn>| {
+        if found < limit && outcome.is_ok() {
+            let mut row = row(&hit);
+            if log.is_some() {
+                row.push(lsn.map(|lsn| lsn.to_string()).as_deref().map_or(Value::Null, Value::Text));
+            }
+            (found, outcome) = (found + 1, printer.push(&row));
         }
         if outcome.is_ok() && found < limit { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     };
-    let search = Search::new(&pattern, report, visit);
+    let on_page = &mut |hit| visit(hit, None);
+    let search = Search::new(&pattern, report, on_page);
     match &opened {
-        Opened::Dump(dump) => search.dump(dump, schema.as_ref()),
-        Opened::Database(database) => {
+        None => {}
+        Some(Opened::Dump(dump)) => search.dump(dump, schema.as_ref()),
+        Some(Opened::Database(database)) => {
             session.tolerate_lost_catalog(database)?;
             session.reading(database, format != Format::Text, || search.database(database));
         }
+    }
+    if let Some(log) = &log {
+        let history =
+            database.filter(|own| own.require_catalog().is_ok()).map(|own| session.history(own, log)).transpose()?;
+        if history.is_none() {
+            session.say_coverage(log);
+            session.diagnostics.problems(log.problems());
+        }
+        find::in_log(&pattern, log, history.as_ref(), report, &mut |hit, lsn| visit(hit, Some(lsn)))?;
     }
     outcome?;
     if found > 0 || format != Format::Text {

@@ -1,10 +1,12 @@
 //! A module per command.
 
 mod carve;
+mod changes;
 mod estimate;
 mod export;
 mod find;
 mod info;
+mod log;
 mod map;
 mod page;
 mod recover;
@@ -34,7 +36,7 @@ const EXIT_STATUSES: &str = "Exit status:
 #[derive(Debug, Parser)]
 #[command(name = "mdfscope", version, arg_required_else_help = true, after_help = EXIT_STATUSES)]
 pub(crate) struct Cli {
-    /// Without a command: `info` and `tables` for a database, `page` for a page dump
+    /// Without a command: `info` and `tables` for a database, `page` for a page dump, a summary for a log
     input: Option<PathBuf>,
     #[command(subcommand)]
     command: Option<Command>,
@@ -58,6 +60,10 @@ pub(crate) enum Command {
     Segments(segments::Args),
     /// Deleted rows, older versions and dropped tables
     Recover(recover::Args),
+    /// Who changed which row, and when, from the transaction log
+    Changes(changes::Args),
+    /// The transaction log's records, or one record as annotated hex
+    Log(log::Args),
     /// Checksums, torn pages and structure
     Verify(verify::Args),
     /// Where a value occurs, live or not
@@ -84,6 +90,7 @@ pub(crate) fn run(cli: Cli, diagnostics: &Diagnostics) -> Result<()> {
     if let Some(threads) = cli.common.threads {
         rayon::ThreadPoolBuilder::new().num_threads(threads.get().into()).build_global()?;
     }
+    check_log_options(&cli)?;
     let session = Session::new(&cli.common, diagnostics);
     let outcome = match (cli.input, cli.command) {
         (None, Some(command)) => dispatch(&session, command),
@@ -92,6 +99,26 @@ pub(crate) fn run(cli: Cli, diagnostics: &Diagnostics) -> Result<()> {
     };
     session.finish();
     outcome
+}
+
+/// An option that a command would pass over in silence is refused.
+fn check_log_options(cli: &Cli) -> Result<()> {
+    use Command::{Changes, Export, Find, Log, Recover, Report, Rows, Schema, Serve, Tables, Verify};
+    let rewinds = matches!(cli.command, Some(Rows(_) | Tables(_) | Schema(_) | Export(_)));
+    let reads_log = matches!(
+        cli.command,
+        Some(Changes(_) | Log(_) | Verify(_) | Find(_) | Recover(_) | Export(_) | Report(_) | Serve(_))
+    );
+    match (cli.common.as_of, cli.common.log.is_empty()) {
+        (Some(_), _) if !rewinds => bail!(Usage("--as-of goes with rows, tables, schema and export".into())),
+        (None, false) if rewinds && !reads_log => {
+            bail!(Usage("no log is applied without --as-of; add --as-of latest, or a time".into()))
+        }
+        (None, false) if !reads_log => {
+            bail!(Usage("this command has no use for --log; see `mdfscope changes --help`".into()))
+        }
+        _ => Ok(()),
+    }
 }
 
 fn dispatch(session: &Session<'_>, command: Command) -> Result<()> {
@@ -103,6 +130,8 @@ fn dispatch(session: &Session<'_>, command: Command) -> Result<()> {
         Command::Page(args) => page::run(session, &args),
         Command::Segments(args) => segments::run(session, &args),
         Command::Recover(args) => recover::run(session, &args),
+        Command::Changes(args) => changes::run(session, &args),
+        Command::Log(args) => log::run(session, &args),
         Command::Verify(args) => verify::run(session, &args),
         Command::Find(args) => find::run(session, &args),
         Command::Carve(args) => carve::run(session, &args),
@@ -121,7 +150,8 @@ fn dispatch(session: &Session<'_>, command: Command) -> Result<()> {
 }
 
 fn overview(session: &Session<'_>, input: &Path) -> Result<()> {
-    let opened = session.open(input)?;
+    let Some(opened) = session.open_unless_log(input)? else { return info::show_log(session, input) };
+    session.say_problems(&opened);
     let Opened::Database(database) = &opened else { return page::show(session, &opened, &page::Choice::default()) };
     let format = session.format(&[Format::Text, Format::Jsonl])?;
     info::show(session, &opened, format)?;

@@ -3,6 +3,7 @@ use crate::session::Session;
 use anyhow::{Context, Result};
 use mdf_export::Destination;
 use mdf_export::run_record::RunRecord;
+use mdf_history::History;
 use mdf_view::{html::report, words};
 use std::io::Write;
 use std::path::PathBuf;
@@ -26,12 +27,16 @@ pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     session.format(&[Format::Html])?;
     let run = RunRecord::start();
     let database = session.pages(&args.input)?;
-    let evidence = database.store().source().evidence();
+    let log = session.given_log(&database)?;
+    let mut evidence = database.store().source().evidence();
+    log.iter().for_each(|log| log.add_evidence(&mut evidence));
     let staged = Destination::new(&evidence, args.force).create(&args.out)?;
     let run = run.hashing(&evidence, || ()).0.context("cannot hash the evidence")?;
-    let report = session.reading(&database, false, || {
-        report::render(&database, &run, &session.input_arguments(&args.input), args.max_rows)
-    });
+    let input = session.input_arguments(&args.input);
+    let report = session.reading(&database, false, || match &log {
+        Some(log) => report::render_with_log(&database, &History::read(&database, log)?, &run, &input, args.max_rows),
+        None => Ok(report::render(&database, &run, &input, args.max_rows)),
+    })?;
     staged.write(|file| file.write_all(report.html.as_bytes()))?;
     staged.commit()?;
     session.diagnostics.problems(database.running_server().as_slice());

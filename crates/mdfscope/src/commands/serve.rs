@@ -62,8 +62,12 @@ async fn respond(State(site): State<&'static Site>, request: Request) -> Respons
 }
 
 pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
-    // Both live until the process ends.
+    // What the views read lives until the process ends.
     let database: &Arc<_> = Box::leak(Box::new(session.pages(&args.input)?));
+    let mut explorer = Explorer::new(database);
+    if let Some(log) = session.given_log(database)? {
+        explorer = explorer.with_log(Box::leak(session.history(database, Box::leak(log.into()))?.into()));
+    }
     let mut secret = [0; 16];
     getrandom::fill(&mut secret).map_err(|error| anyhow::anyhow!("cannot make a token: {error}"))?;
     tokio::runtime::Builder::new_current_thread().enable_all().max_blocking_threads(8).build()?.block_on(async {
@@ -72,10 +76,8 @@ pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
             .with_context(|| format!("cannot listen on port {}", args.port))?;
         let address = listener.local_addr()?;
         let hosts = [address.to_string(), format!("localhost:{}", address.port())];
-        let site: &Site = Box::leak(
-            Site { explorer: Explorer::new(database), token: format!("{:032x}", u128::from_le_bytes(secret)), hosts }
-                .into(),
-        );
+        let site: &Site =
+            Box::leak(Site { explorer, token: format!("{:032x}", u128::from_le_bytes(secret)), hosts }.into());
         writeln!(stdout(), "http://{address}/{}/", site.token)?;
         session.diagnostics.note("open that address in a browser; Ctrl-C stops the server");
         let service = TowerToHyperService::new(axum::Router::new().fallback(respond).with_state(site));

@@ -4,17 +4,23 @@ use crate::{args::Format, progress};
 use anyhow::Result;
 use mdf_db::{Problem, Row, Value};
 use mdf_forensics::verify;
+use mdf_view::words;
 use std::path::PathBuf;
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct Args {
-    /// A data file, backup or page dump
+    /// A data file, backup, log or page dump
     input: PathBuf,
 }
 
 pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     let format = session.table_format()?;
-    let opened = session.open_quietly(&args.input)?;
+    let opened = session.open_unless_log(&args.input)?;
+    let (log, database) = match &opened {
+        None => (Some(session.log_quietly(Some(&args.input), None)?), None),
+        Some(Opened::Database(database)) => (session.given_log(database)?, Some(database)),
+        Some(Opened::Dump(_)) => (None, None),
+    };
     let mut printer = session.printer(format, &output::columns(&["page", "slot", "problem", "detail"]), None);
     let (mut findings, mut outcome) = (0u64, Ok(()));
     let report = &mut |problem: Problem| {
@@ -34,18 +40,26 @@ pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
         }
     };
     let summary = match &opened {
-        Opened::Dump(dump) => verify::dump(dump, report),
-        Opened::Database(database) => {
+        None => None,
+        Some(Opened::Dump(dump)) => Some(verify::dump(dump, report)),
+        Some(Opened::Database(database)) => {
             session.tolerate_lost_catalog(database)?;
             let (store, page_size) = (database.store(), mdf_page::PAGE_SIZE as u64);
             progress::during(
                 &session.diagnostics.progress,
                 Some(store.page_count() * page_size),
                 || store.pages_read() * page_size,
-                || verify::database(database, report),
+                || Some(verify::database(database, report)),
             )
         }
     };
+    let log_records = log.map(|log| {
+        let summary = log.summary();
+        session.say_coverage(&log);
+        let disagreement = database.and_then(|database| log.disagreement(database));
+        log.problems().iter().cloned().chain(summary.problems).chain(disagreement).for_each(&mut *report);
+        words::count(summary.records, "log record")
+    });
     if findings > 0 {
         session.diagnostics.mark_incomplete();
     }
@@ -53,6 +67,10 @@ pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     if findings > 0 || format != Format::Text {
         printer.finish(session)?;
     }
-    session.diagnostics.note(summary.sentence(findings));
+    session.diagnostics.note(match (summary, log_records) {
+        (Some(pages), None) => pages.sentence(findings),
+        (Some(pages), Some(records)) => format!("checked {records}, and {}", pages.sentence(findings)),
+        (None, records) => format!("checked {}: {}", records.unwrap_or_default(), words::count(findings, "finding")),
+    });
     Ok(())
 }

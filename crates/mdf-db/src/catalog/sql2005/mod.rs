@@ -48,6 +48,10 @@ impl BaseRows {
     ];
 }
 
+pub(super) fn followed_tables() -> impl Iterator<Item = i32> {
+    BaseRows::DESCRIBING.into_iter().chain([SYSSEOBJVALUES, SYSSCALARTYPES, SYSCLSOBJS])
+}
+
 pub(super) struct Sql2005;
 
 impl Dialect for Sql2005 {

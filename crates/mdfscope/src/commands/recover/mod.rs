@@ -55,6 +55,9 @@ pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
                 return Ok(list(session, format, &history.leads())?);
             }
             let subjects = subjects(session, args, &history, schema.as_ref())?;
+            if let Some(log) = session.given_log(database)? {
+                printer.deletions = Some(mdf_history::Deletions::of(&session.history(database, &log)?)?);
+            }
 
             Ok(subjects.iter().try_for_each(|subject| {
                 printer.print(subject, |visit| Recovery::new(database, subject).run(report, visit))

@@ -4,8 +4,11 @@ use crate::args::Format;
 use crate::output::{self, RowPrinter};
 use crate::session::Session;
 use mdf_db::{Column, Row, Value};
-use mdf_export::recovered::{RecoveredJson, fact_columns, fact_name, push_facts};
+use mdf_export::recovered::{
+    RecoveredJson, add_ending, ending_columns, fact_columns, fact_name, push_ending, push_facts,
+};
 use mdf_forensics::recover::{self, Recovered, Relation, Subject, Visit};
+use mdf_history::Deletions;
 use mdf_record::escape;
 use mdf_view::words;
 use std::io::{self, Write, stdout};
@@ -25,6 +28,8 @@ pub(super) struct Printer<'p> {
     wanted: Wanted,
     /// Text has a table for each subject, and CSV one for all.
     table: Option<RowPrinter>,
+    /// From the log, if there is one.
+    pub deletions: Option<Deletions>,
     json_lines: Vec<u8>,
     printed: u64,
     copies: u64,
@@ -33,7 +38,17 @@ pub(super) struct Printer<'p> {
 
 impl<'p> Printer<'p> {
     pub(super) fn new(session: &'p Session<'p>, format: Format, wanted: Wanted) -> Self {
-        Self { session, format, wanted, table: None, json_lines: Vec::new(), printed: 0, copies: 0, doubtful: 0 }
+        Self {
+            session,
+            format,
+            wanted,
+            table: None,
+            deletions: None,
+            json_lines: Vec::new(),
+            printed: 0,
+            copies: 0,
+            doubtful: 0,
+        }
     }
 
     fn is_full(&self) -> bool {
@@ -86,6 +101,9 @@ impl<'p> Printer<'p> {
         }
         if self.format == Format::Jsonl {
             json.push_line(found, &mut self.json_lines);
+            if let Some(deletions) = &self.deletions {
+                add_ending(deletions, subject, found, &mut self.json_lines);
+            }
             if self.json_lines.len() >= output::BUFFER_SIZE {
                 stdout().write_all(&self.json_lines)?;
                 self.json_lines.clear();
@@ -102,6 +120,9 @@ impl<'p> Printer<'p> {
         let mut facts = Row::default();
         push_facts(subject, found, &mut facts);
         let mut row: Row = self.shown_facts(subject, facts.values()).collect();
+        if let Some(deletions) = &self.deletions {
+            push_ending(deletions, subject, found, &mut row);
+        }
         if self.has_row_as_json() {
             let mut object = Vec::new();
             json.push_values(found, &mut object);
@@ -148,7 +169,8 @@ impl<'p> Printer<'p> {
 
     fn columns(&self, subject: &Subject<'_>) -> Vec<Column> {
         let own = if self.has_row_as_json() { output::columns(&["row"]) } else { subject.columns().to_vec() };
-        self.shown_facts(subject, fact_columns(&own)).chain(own).collect()
+        let ending = self.deletions.as_ref().map_or(Vec::new(), |_| ending_columns(&own));
+        self.shown_facts(subject, fact_columns(&own)).chain(ending).chain(own).collect()
     }
 
     fn close_table(&mut self) -> io::Result<()> {

@@ -1,5 +1,7 @@
 //! The views of the local explorer: a path and query in, a document out. It knows nothing of HTTP.
 
+mod log;
+
 use super::{Links, bytes, document, map, page_url, tables};
 use crate::map::{Map, Overlay, Scope};
 use crate::{annotate_stored, facts, words};
@@ -20,6 +22,8 @@ type View = Result<(String, Markup), String>;
 pub struct Explorer<'d> {
     database: &'d Database,
     history: OnceLock<History<'d>>,
+    log: Option<&'d mdf_history::History<'d>>,
+    timeline: OnceLock<Result<super::timeline::Timeline, String>>,
 }
 
 #[derive(Clone)]
@@ -96,7 +100,12 @@ fn table_url(view: &str, table: &Table) -> String {
 impl<'d> Explorer<'d> {
     /// An explorer of one database.
     pub fn new(database: &'d Database) -> Self {
-        Self { database, history: OnceLock::new() }
+        Self { database, history: OnceLock::new(), log: None, timeline: OnceLock::new() }
+    }
+
+    /// Adds the timeline, the changes and their records.
+    pub fn with_log(self, log: &'d mdf_history::History<'d>) -> Self {
+        Self { log: Some(log), ..self }
     }
 
     /// The document for a view, and whether the view exists. All its links are relative.
@@ -109,6 +118,9 @@ impl<'d> Explorer<'d> {
             "recovered" => self.recovered(&query),
             "search" => self.search(&query),
             "page" => self.page(&query),
+            "timeline" => self.timeline(),
+            "changes" => self.changes(&query),
+            "record" => self.record(&query),
             _ => Err("There is no such view.".into()),
         };
         let exists = view.is_ok();
@@ -120,6 +132,7 @@ impl<'d> Explorer<'d> {
                 a data-key="m" href="map" { "Map" }
                 a data-key="t" href="tables" { "Tables" }
                 a data-key="r" href="recovered" { "Recovered" }
+                @if self.log.is_some() { a data-key="l" href="timeline" { "Timeline" } }
                 form action="search" { input name="text" data-key="/" type="search" placeholder="Find a value  /" aria-label="Find a value" value=[query.text("text")]; }
                 form action="page" { input name="at" data-key="g" size="12" placeholder="Go to 1:9  g" aria-label="Go to page"; }
                 small { "Keys: m t r views · n p next, previous · arrows or j k move · Enter follows" }
@@ -166,6 +179,7 @@ impl<'d> Explorer<'d> {
         let content = html! {
             p.facts {
                 (words::count(self.database.count_rows(table), "row")) " · " a href=(table_url("recovered", table)) { "recovered rows" }
+                @if self.log.is_some() { " · " a href=(table_url("changes", table)) { "changes" } }
                 @for (label, page) in pointers { " · " (label) " " a href=(page_url(page, None)) { (page) } }
             }
             (tables::problems(&problems)) (window.pager(query)) (tables::grid(&["bytes"], scan.columns(), &window.rows))

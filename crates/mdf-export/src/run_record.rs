@@ -50,8 +50,7 @@ pub struct RunRecord {
 
 /// One argument, quoted for a POSIX shell if it needs to be.
 pub fn shell_word(word: &str) -> String {
-    let is_plain = !word.is_empty() && word.chars().all(|c| c.is_alphanumeric() || "_-./:=@,+".contains(c));
-    if is_plain { word.into() } else { format!("'{}'", word.replace('\'', r"'\''")) }
+    mdf_record::escape::shell_word(word)
 }
 
 impl RunRecord {
@@ -92,5 +91,23 @@ impl RunRecord {
     /// The command, as it could be typed again.
     pub fn command_line(&self) -> String {
         self.command.iter().map(|word| shell_word(word)).collect::<Vec<_>>().join(" ")
+    }
+}
+
+impl mdf_forensics::custody::Custody for RunRecord {
+    fn files(&self) -> Vec<(&str, u64, &str)> {
+        self.evidence.iter().map(|file| (&file.path[..], file.bytes, &file.sha256[..])).collect()
+    }
+
+    fn tool(&self) -> &str {
+        &self.tool
+    }
+
+    fn command_line(&self) -> String {
+        Self::command_line(self)
+    }
+
+    fn started(&self) -> &str {
+        &self.started
     }
 }

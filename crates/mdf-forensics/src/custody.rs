@@ -1,0 +1,34 @@
+//! What a report must say of the run that made it.
+
+/// The run and its inputs.
+pub trait Custody {
+    /// Each input's path, size in bytes and SHA-256.
+    fn files(&self) -> Vec<(&str, u64, &str)>;
+
+    /// The program's name and version.
+    fn tool(&self) -> &str;
+
+    /// The command, as it could be typed again.
+    fn command_line(&self) -> String;
+
+    /// When the run started, in UTC.
+    fn started(&self) -> &str;
+}
+
+impl<P: std::ops::Deref<Target: Custody>> Custody for P {
+    fn files(&self) -> Vec<(&str, u64, &str)> {
+        (**self).files()
+    }
+
+    fn tool(&self) -> &str {
+        (**self).tool()
+    }
+
+    fn command_line(&self) -> String {
+        (**self).command_line()
+    }
+
+    fn started(&self) -> &str {
+        (**self).started()
+    }
+}

@@ -1,0 +1,94 @@
+//! Which files make up a database's log.
+
+use crate::Error;
+use mdf_db::Database;
+use mdf_page::boot::{BOOT_PAGE, FIRST_SUPPORTED_VERSION};
+use mdf_source::{Access, BackupSet, Evidence, FileKind, LogFile, OpenError};
+use std::path::{Path, PathBuf};
+
+/// What is known of the database that the logs must be of.
+#[derive(Default)]
+struct Owner {
+    binding: Option<[u8; 16]>,
+    family: Option<[u8; 16]>,
+    name: Option<String>,
+}
+
+impl Owner {
+    fn of(database: &Database) -> Self {
+        let (header, boot) = (database.file_header(BOOT_PAGE.file), database.boot());
+        Self {
+            binding: header.map(|header| header.binding),
+            family: boot.map(|boot| boot.family),
+            name: boot.map(|boot| boot.name.clone()),
+        }
+    }
+
+    fn owns(&self, set: &BackupSet) -> bool {
+        let guids: Vec<_> = self.binding.into_iter().chain(self.family).collect();
+        let by_name = || self.name.is_none() || set.database.is_none() || self.name == set.database;
+        set.names_one_of(&guids).filter(|_| !guids.is_empty()).unwrap_or_else(by_name)
+    }
+
+    /// Keeps what the file holds of this database. The first file says whose the others must be, if nothing else does.
+    fn admit(&mut self, mut file: LogFile) -> Result<LogFile, Error> {
+        let name = file.sets().last().and_then(|set| set.database.clone());
+        if self.binding.is_none() && self.name.is_none() {
+            (self.binding, self.name) = (file.binding(), name.clone());
+        }
+        let had_sets = !file.sets().is_empty();
+        file.keep_sets(|set| self.owns(set));
+        let has_other_binding = file.binding().zip(self.binding).is_some_and(|(own, wanted)| own != wanted);
+        if has_other_binding || had_sets && file.sets().is_empty() {
+            return Err(Error::Foreign(file.evidence().path().into(), name));
+        }
+        Ok(file)
+    }
+}
+
+fn folder_entries(folder: &Path) -> Result<Vec<PathBuf>, OpenError> {
+    let entries = std::fs::read_dir(folder).map_err(|cause| OpenError::Io { path: folder.into(), cause })?;
+    let mut paths: Vec<_> = entries.flatten().map(|entry| entry.path()).filter(|path| path.is_file()).collect();
+    paths.sort();
+    Ok(paths)
+}
+
+/// The files, and a note for each one in a folder that is passed over.
+pub(super) fn files(
+    paths: &[PathBuf],
+    database: Option<&Database>,
+    access: Access,
+) -> Result<(Vec<LogFile>, Vec<String>), Error> {
+    if database.and_then(Database::boot).is_some_and(|boot| boot.version < FIRST_SUPPORTED_VERSION) {
+        return Err(Error::TooOld);
+    }
+    let (mut owner, mut files, mut notes) = (database.map(Owner::of).unwrap_or_default(), Vec::new(), Vec::new());
+    if let Some(source) = database.map(|database| database.store().source()) {
+        for own in source.evidence().into_iter().filter(|_| source.backup().is_some()) {
+            files.push(owner.admit(LogFile::open(own.reopened(access)?)?)?);
+        }
+        if let (Some(first), Some(binding), true) =
+            (source.evidence().first(), owner.binding, paths.is_empty() && files.is_empty())
+        {
+            files = LogFile::beside(first, binding, access);
+        }
+    }
+    for path in paths {
+        if !path.is_dir() {
+            files.push(owner.admit(LogFile::open(Evidence::open(path, access)?)?)?);
+            continue;
+        }
+        for path in folder_entries(path)? {
+            let evidence = Evidence::open(&path, access)?;
+            if !matches!(FileKind::of(&evidence), Some(FileKind::Log | FileKind::Backup)) {
+                notes.push(format!("{} is passed over: it is no log or backup", path.display()));
+                continue;
+            }
+            match LogFile::open(evidence).map_err(Error::from).and_then(|file| owner.admit(file)) {
+                Ok(file) => files.push(file),
+                Err(error) => notes.push(format!("passed over: {error}")),
+            }
+        }
+    }
+    if files.is_empty() { Err(Error::NoLog) } else { Ok((files, notes)) }
+}

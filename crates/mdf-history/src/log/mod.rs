@@ -1,0 +1,212 @@
+//! Any number of logs and backups, as one series of records in LSN order.
+
+mod coverage;
+mod gather;
+mod index;
+
+pub use coverage::{Coverage, Summary};
+
+use crate::Error;
+use index::Run;
+use mdf_db::{Database, Problem, ProblemKind};
+use mdf_log::{Block, LogRecord};
+use mdf_page::{Lsn, SECTOR_SIZE};
+use mdf_source::{Access, Evidence, LogFile};
+use std::ops::{ControlFlow, Range};
+use std::path::PathBuf;
+
+/// The intact blocks of some files, each LSN once. Only their places are kept in memory.
+pub struct Log {
+    files: Vec<LogFile>,
+    /// In LSN order, and without overlap.
+    runs: Vec<Run>,
+    /// Ranges of `runs` that one worker takes at a time.
+    batches: Vec<Range<usize>>,
+    coverage: Vec<Coverage>,
+    problems: Vec<Problem>,
+    notes: Vec<String>,
+}
+
+/// The blocks of one batch.
+#[derive(Default)]
+pub(crate) struct Batch {
+    blocks: Vec<Block>,
+    pub problems: Vec<Problem>,
+}
+
+impl Batch {
+    pub(crate) fn records(&self) -> impl DoubleEndedIterator<Item = LogRecord<'_>> {
+        self.blocks.iter().flat_map(|block| block.records().flatten())
+    }
+
+    /// The records, after noting those that cannot be parsed.
+    pub(crate) fn checked_records(&self, problems: &mut Vec<Problem>) -> Vec<LogRecord<'_>> {
+        let mut records = Vec::with_capacity(
+            self.blocks.iter().map(|block| usize::from(block.header().record_count).min(2048)).sum(),
+        );
+        problems.extend(self.problems.iter().cloned());
+        for block in &self.blocks {
+            let mut first_error = None;
+            records.extend(
+                block.records().filter_map(|record| record.map_err(|error| _ = first_error.get_or_insert(error)).ok()),
+            );
+            let first = block.header().first;
+            problems.extend(
+                first_error.map(|error| problem(format!("records of the log block at LSN {first} are lost: {error}"))),
+            );
+        }
+        records
+    }
+}
+
+pub(crate) fn problem(message: impl std::fmt::Display) -> Problem {
+    Problem::new(ProblemKind::Log, message)
+}
+
+impl Log {
+    /// Opens logs, backups and folders of them, in any order.
+    ///
+    /// With a database, a foreign log is refused, a backup's own log is added, and if `paths` is empty the log that
+    /// lies beside the data file is taken.
+    pub fn open(paths: &[PathBuf], database: Option<&Database>, access: Access) -> Result<Self, Error> {
+        let (files, notes) = gather::files(paths, database, access)?;
+        Ok(Self { notes, ..Self::of_files(files)? })
+    }
+
+    /// Takes files that are open already, without asking whose they are.
+    pub fn of_files(files: Vec<LogFile>) -> Result<Self, Error> {
+        let (runs, mut problems) = index::runs(&files)?;
+        problems.splice(..0, files.iter().flat_map(LogFile::warnings).map(problem));
+        let batches = index::batches(&runs);
+        let mut log = Self { files, runs, batches, coverage: Vec::new(), problems, notes: Vec::new() };
+        log.coverage = log.find_coverage();
+        let gaps: Vec<_> = log.coverage.windows(2).map(|pair| coverage::gap(&pair[0], &pair[1])).collect();
+        log.problems.extend(gaps);
+        Ok(log)
+    }
+
+    /// The files that it is read from.
+    pub fn evidence(&self) -> Vec<&Evidence> {
+        self.files.iter().map(LogFile::evidence).collect()
+    }
+
+    /// Adds its files to a database's, less a backup that is both.
+    pub fn add_evidence<'e>(&'e self, all: &mut Vec<&'e Evidence>) {
+        for file in self.evidence() {
+            all.extend(all.iter().all(|own| own.path() != file.path()).then_some(file));
+        }
+    }
+
+    /// Damaged blocks and gaps. Any result from this log is incomplete if there is one.
+    pub fn problems(&self) -> &[Problem] {
+        &self.problems
+    }
+
+    /// The files of a folder that were passed over, and why.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
+    }
+
+    /// The stretches without a gap, in order.
+    pub fn coverage(&self) -> &[Coverage] {
+        &self.coverage
+    }
+
+    /// The bytes of its blocks.
+    pub fn size(&self) -> u64 {
+        self.runs.iter().map(Run::size).sum()
+    }
+
+    pub(crate) fn batch_count(&self) -> usize {
+        self.batches.len()
+    }
+
+    fn run_of(&self, lsn: Lsn) -> usize {
+        self.runs.partition_point(|run| run.start() <= (lsn.log_file, lsn.block)).saturating_sub(1)
+    }
+
+    /// The batch that holds `lsn`, or else the one before.
+    pub(crate) fn batch_of(&self, lsn: Lsn) -> usize {
+        let run = self.run_of(lsn);
+        self.batches.partition_point(|batch| batch.end <= run)
+    }
+
+    pub(crate) fn batch(&self, number: usize) -> Batch {
+        let mut batch = Batch::default();
+        self.runs[self.batches[number].clone()].iter().for_each(|run| self.read_run(run, &mut batch));
+        batch
+    }
+
+    fn read_run(&self, run: &Run, batch: &mut Batch) {
+        let file = &self.files[run.file];
+        // Only a file that changes under us, or fails, can differ from what was indexed.
+        let mut lost = |cause: &dyn std::fmt::Display| {
+            batch
+                .problems
+                .push(problem(format!("the log in {} can no longer be read: {cause}", file.describe(run.offset))));
+        };
+        let bytes = match file.read(run.offset, run.size() as usize) {
+            Ok(bytes) => bytes,
+            Err(error) => return lost(&error),
+        };
+        let mut rest = &bytes[..];
+        while !rest.is_empty() {
+            match Block::restore(rest) {
+                Ok(block) => rest = &rest[batch.blocks.push_mut(block).header().size.into()..],
+                Err(error) => return lost(&error),
+            }
+        }
+    }
+
+    /// The block that holds `lsn`, and where it lies for a person.
+    pub fn block(&self, lsn: Lsn) -> Option<(Block, String)> {
+        let (block, run, offset) = self.find_block(lsn)?;
+        Some((block, self.files[run.file].describe(offset)))
+    }
+
+    fn find_block(&self, lsn: Lsn) -> Option<(Block, &Run, u64)> {
+        let run = self.runs.get(self.run_of(lsn)).filter(|run| run.holds(lsn))?;
+        let offset = run.offset + u64::from(lsn.block - run.block) * SECTOR_SIZE as u64;
+        let file = &self.files[run.file];
+        let size = mdf_log::BlockHeader::recognise(&file.read(offset, SECTOR_SIZE).ok()?)?.size;
+        Some((Block::restore(&file.read(offset, size.into()).ok()?).ok()?, run, offset))
+    }
+
+    /// Visits the records from `first` on, in LSN order, until `visit` breaks.
+    pub fn for_each(
+        &self,
+        first: Lsn,
+        report: &mut dyn FnMut(Problem),
+        visit: &mut dyn FnMut(&LogRecord<'_>) -> ControlFlow<()>,
+    ) {
+        _ = mdf_db::parallel::ordered(
+            self.batch_of(first)..self.batch_count(),
+            |number| self.batch(number),
+            |batch| {
+                let mut problems = Vec::new();
+                let records = batch.checked_records(&mut problems);
+                problems.into_iter().for_each(&mut *report);
+                records.iter().filter(|record| record.lsn >= first).try_for_each(&mut *visit).continue_value().ok_or(())
+            },
+        );
+    }
+}
+
+/// Reads records by LSN, keeping the last block at hand.
+pub(crate) struct Fetcher<'l> {
+    log: &'l Log,
+    block: Option<Block>,
+}
+
+impl<'l> Fetcher<'l> {
+    pub(crate) fn new(log: &'l Log) -> Self {
+        Self { log, block: None }
+    }
+
+    pub(crate) fn record(&mut self, lsn: Lsn) -> Option<LogRecord<'_>> {
+        if self.block.as_ref().is_none_or(|block| (Lsn { slot: lsn.slot, ..block.header().first }) != lsn) {
+            self.block = self.log.find_block(lsn).map(|found| found.0);
+        }
+        self.block.as_ref()?.record(lsn.slot).ok()
+    }
+}

@@ -1,0 +1,85 @@
+//! A log record as a change to a page that can be made in either direction.
+
+use crate::log::Fetcher;
+use mdf_log::fields::{DeleteSplit, PageFields};
+use mdf_log::{Context, Effect, LogRecord, Operation};
+use mdf_page::{Lsn, TransactionId};
+
+/// A split's copy lies within this many of its transaction's records before its removal.
+const SPLIT_REACH: usize = 16;
+/// `sysrscols`, `sysrowsets` and `sysallocunits`, whose counters change without a splice.
+const COUNTING_TABLES: [u32; 3] = [3, 5, 7];
+
+/// One change to one page.
+#[derive(Debug, Clone)]
+pub struct Step<'a> {
+    pub(crate) lsn: Lsn,
+    pub(crate) place: PageFields,
+    pub(crate) transaction: TransactionId,
+    pub(crate) context: Context,
+    pub(crate) effect: Effect<'a>,
+    /// The records that a split removes.
+    pub(crate) moved: Vec<&'a [u8]>,
+}
+
+impl<'a> Step<'a> {
+    /// The change that `record` makes, if it changes a page.
+    pub fn of(record: &LogRecord<'a>) -> Option<Self> {
+        Self::supplemented(record, &[])
+    }
+
+    /// `supplement` is what [`supplement`] gave for the record.
+    pub(crate) fn supplemented(record: &LogRecord<'a>, supplement: &'a [u8]) -> Option<Self> {
+        let (place, mut effect, mut moved) = (record.page()?, record.effect().unwrap_or(Effect::Unknown), Vec::new());
+        let other = (!supplement.is_empty()).then(|| LogRecord::parse(Lsn::default(), supplement).ok()?.effect().ok());
+        match (&mut effect, other.flatten()) {
+            (Effect::Split(count, _), Some(Effect::Insert(_, records))) if records.len() == usize::from(*count) => {
+                moved = records
+            }
+            (Effect::Delete(_, image @ None), Some(Effect::Insert(_, records))) if records.len() == 1 => {
+                *image = Some(records[0])
+            }
+            (Effect::Update(own), Some(Effect::Update(undone))) => {
+                if let Some(inverse) = undone.iter().rev().map(|splice| splice.inverse()).collect() {
+                    *own = inverse;
+                }
+            }
+            (Effect::Header(own), Some(Effect::Header(undone))) => *own = undone.inverse().unwrap_or(*own),
+            _ => {}
+        }
+        Some(Self {
+            lsn: record.lsn,
+            place,
+            transaction: record.header.transaction,
+            context: record.header.context,
+            effect,
+            moved,
+        })
+    }
+
+    /// Whether the bytes that it replaces must be the logged ones. Maps and counters also change without a splice.
+    pub(crate) fn is_checked(&self) -> bool {
+        let counts = self.place.index_part == 0 && COUNTING_TABLES.contains(&self.place.object_part);
+        (self.context.holds_rows() || self.context.is_ordered() || self.context.is_lob()) && !counts
+    }
+}
+
+/// The other record that holds the bytes which this one removes: what a compensation undoes, or a split's copy.
+pub(crate) fn supplement<'f>(record: &LogRecord<'_>, fetcher: &'f mut Fetcher<'_>) -> &'f [u8] {
+    let mut wanted = record.header.previous;
+    if record.header.operation == Operation::DELETE_SPLIT {
+        let new_page = DeleteSplit::parse(record.fixed(), 0).unwrap_or_default().new_page;
+        for _ in 0..SPLIT_REACH {
+            let Some(earlier) = fetcher.record(wanted) else { return &[] };
+            if earlier.header.operation == Operation::INSERT_ROWS
+                && earlier.page().is_some_and(|place| place.page == new_page)
+            {
+                return fetcher.record(wanted).map_or(&[], |copy| copy.bytes);
+            }
+            wanted = earlier.header.previous;
+        }
+        return &[];
+    }
+    let undone = record.is_compensation().then(|| fetcher.record(wanted)).flatten();
+    undone.filter(|undone| undone.header.transaction == record.header.transaction).map_or(&[], |undone| undone.bytes)
+}

@@ -1,0 +1,45 @@
+//! A database as it was at another time: its pages are rebuilt from the log, and laid over the stored ones.
+
+mod overlay;
+mod pages;
+mod rollback;
+mod target;
+
+pub use target::Target;
+
+use crate::survey::{Purpose, Survey};
+use crate::{Error, Log, Moment};
+use mdf_db::Database;
+use mdf_page::Lsn;
+use overlay::{Overlay, Rebuilt};
+
+/// The database as of `target`, with the LSN and the time of the last commit that it shows.
+///
+/// Transactions that were open then are rolled back, as crash recovery would. What the log cannot settle comes as a
+/// problem of the database, or of each scan that it concerns.
+pub fn rewind(database: Database, log: Log, target: Target) -> Result<(Database, Lsn, Option<Moment>), Error> {
+    let (moment, mut warnings) = target.resolve(&database, &log)?;
+    let mut rebuilt = Rebuilt::new();
+    if let Some(moment) = moment {
+        let survey = Survey::of(&log, Purpose::Rewind(moment))?;
+        let open = rollback::Open::of(&survey, &log, moment);
+        let found = pages::rebuild(&survey, database.store(), moment, &open, &mut rebuilt)?;
+        warnings.extend(open.roll_back(&log, database.store(), &found, &mut rebuilt)?);
+        warnings.extend(pages::find_losses(&found, database.store(), moment, &mut rebuilt));
+    }
+    let lsn = moment.or(database.boot().map(|boot| boot.checkpoint)).unwrap_or_default();
+    let time = log.last_commit_time(lsn);
+    rebuilt.name_tables(&database);
+    Ok((Database::from_source(Box::new(Overlay::new(database.into_source(), log, rebuilt, lsn, warnings))), lsn, time))
+}
+
+impl Log {
+    fn last_commit_time(&self, moment: Lsn) -> Option<Moment> {
+        (0..self.batch_count().min(self.batch_of(moment) + 1)).rev().find_map(|number| {
+            let is_commit = |record: &mdf_log::LogRecord<'_>| {
+                record.lsn <= moment && record.header.operation == mdf_log::Operation::COMMIT_XACT
+            };
+            self.batch(number).records().rfind(is_commit).and_then(|record| Moment::in_record(&record))
+        })
+    }
+}

@@ -1,0 +1,107 @@
+//! Takes back the transactions that were open at the time asked for, as crash recovery does.
+
+use super::overlay::Rebuilt;
+use super::pages::Found;
+use crate::log::Fetcher;
+use crate::replay::{PageState, Step};
+use crate::survey::Survey;
+use crate::{Log, Outcome};
+use foldhash::{HashMap, HashSet};
+use mdf_db::Store;
+use mdf_log::{Context, Effect, Operation};
+use mdf_page::{Lsn, PageId, TransactionId};
+use std::collections::BinaryHeap;
+use std::io;
+
+pub(super) struct Open {
+    /// Each one's last record.
+    users: HashMap<TransactionId, Lsn>,
+    system: HashSet<TransactionId>,
+    oldest: Option<Lsn>,
+}
+
+impl Open {
+    pub(super) fn of(survey: &Survey, log: &Log, moment: Lsn) -> Self {
+        // One that was last heard of before a gap has most likely ended in it.
+        let start = log.stretch_of(moment).map(|stretch| stretch.first);
+        let is_open = |own: &&crate::Transaction| {
+            matches!(own.outcome, Outcome::Open | Outcome::Unknown) && Some(own.last) >= start
+        };
+        let (system, users): (Vec<_>, Vec<_>) =
+            survey.transactions.values().filter(is_open).partition(|own| own.is_system);
+        Self {
+            oldest: users.iter().map(|own| own.begin.unwrap_or_default()).min(),
+            users: users.iter().map(|own| (own.id, own.last)).collect(),
+            system: system.iter().map(|own| own.id).collect(),
+        }
+    }
+
+    pub(super) fn has(&self, id: TransactionId) -> bool {
+        self.users.contains_key(&id)
+    }
+
+    pub(super) fn is_system(&self, id: TransactionId) -> bool {
+        self.system.contains(&id)
+    }
+
+    pub(super) fn is_any_before(&self, lsn: Lsn) -> bool {
+        self.oldest.is_some_and(|oldest| oldest < lsn)
+    }
+
+    /// Undoes their records, newest first. Gives a warning for each whose start the log lacks.
+    pub(super) fn roll_back(
+        &self,
+        log: &Log,
+        store: &Store,
+        found: &Found,
+        rebuilt: &mut Rebuilt,
+    ) -> io::Result<Vec<String>> {
+        let (mut fetcher, mut warnings) = (Fetcher::new(log), Vec::new());
+        // Each entry is a record, and whether a compensation has undone it already.
+        let mut next: BinaryHeap<_> = self.users.values().map(|&last| (last, false)).collect();
+        while let Some((lsn, is_undone)) = next.pop() {
+            let Some(record) = fetcher.record(lsn) else {
+                warnings.push(format!("a transaction was open then, and the log lacks its records from LSN {lsn} back, so they are not rolled back"));
+                continue;
+            };
+            let previous = record
+                .header
+                .previous
+                .non_null()
+                .filter(|&previous| previous < lsn && record.header.operation != Operation::BEGIN_XACT);
+            next.extend(previous.map(|previous| (previous, record.is_compensation())));
+            let Some(step) = Step::of(&record).filter(|_| !is_undone && !record.is_compensation()) else { continue };
+            let is_read = step.context.holds_rows()
+                || step.context.is_ordered()
+                || step.context.is_lob()
+                || step.context == Context::PFS;
+            // A page that the transaction formatted goes out of use with its PFS byte.
+            if is_read
+                && !matches!(step.effect, Effect::Format(..) | Effect::Nothing)
+                && !take_back(&step, store, found, rebuilt)?
+            {
+                let reason = format!("the change at LSN {lsn} was not committed then, and cannot be taken back");
+                rebuilt.doubt(step.place.unit(), step.place.page, reason);
+            }
+        }
+        Ok(warnings)
+    }
+}
+
+/// Looks for the step's row on its page, and then on those that splits have moved rows to.
+fn take_back(step: &Step<'_>, store: &Store, found: &Found, rebuilt: &mut Rebuilt) -> io::Result<bool> {
+    let (mut pages, mut seen) = (vec![step.place.page], HashSet::<PageId>::default());
+    while let Some(id) = pages.pop() {
+        if !seen.insert(id) {
+            continue;
+        }
+        pages.extend(found.splits.get(&id).into_iter().flatten().filter(|_| step.context.is_ordered()));
+        let Some(page) = rebuilt.page(id, store) else { continue };
+        let mut state = PageState::of(&page);
+        if state.roll_back(step, found.updated.get(&step.lsn).map(Vec::as_slice)) {
+            let Some(bytes) = state.to_page(page.header().lsn) else { return Ok(false) };
+            return rebuilt.put(id, Some(&bytes)).map(|()| true);
+        }
+    }
+    Ok(false)
+}

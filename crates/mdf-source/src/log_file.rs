@@ -1,0 +1,110 @@
+//! Where log blocks lie: in an .ldf, or in the log streams of any backup.
+
+use crate::backup::{self, BackupSet, Medium};
+use crate::recognise::file_header;
+use crate::{Evidence, FileKind, OpenError};
+use mdf_page::PAGE_SIZE;
+use std::{borrow::Cow, io, ops::Range};
+
+enum Form {
+    Plain(Evidence),
+    Backup(Medium),
+}
+
+/// One file's stretches of log, read in place.
+pub struct LogFile {
+    form: Form,
+    stretches: Vec<Range<u64>>,
+    binding: Option<[u8; 16]>,
+    sets: Vec<BackupSet>,
+    warnings: Vec<String>,
+}
+
+impl LogFile {
+    /// Takes a transaction log, or a backup of any type.
+    pub fn open(evidence: Evidence) -> Result<Self, OpenError> {
+        match FileKind::of(&evidence) {
+            Some(FileKind::Backup) => {
+                let medium = Medium::new(evidence)?;
+                let backup::LogStreams { stretches, sets, warnings } = backup::log_streams(&medium);
+                Ok(Self { form: Form::Backup(medium), stretches, binding: None, sets, warnings })
+            }
+            Some(FileKind::Data) => Err(evidence.unusable("it is a data file, and not a transaction log or a backup")),
+            // With its start destroyed, only its blocks tell that a file is a log.
+            _ => {
+                let header = file_header(&evidence);
+                let stated = header.as_ref().map_or(0, |header| u64::from(header.pages) * PAGE_SIZE as u64);
+                let path = evidence.path().display();
+                let cut =
+                    (evidence.size() < stated).then(|| format!("{path} is truncated: its header says {stated} bytes"));
+                Ok(Self {
+                    stretches: Vec::from_iter(Some(0..evidence.size())),
+                    binding: header.map(|header| header.binding),
+                    sets: Vec::new(),
+                    warnings: Vec::from_iter(cut),
+                    form: Form::Plain(evidence),
+                })
+            }
+        }
+    }
+
+    /// The logs in the folder of `data_file` that have this `BindingID`.
+    pub fn beside(data_file: &Evidence, binding: [u8; 16], access: crate::Access) -> Vec<Self> {
+        let is_ours =
+            |file: &Evidence| file_header(file).is_some_and(|header| header.is_log() && header.binding == binding);
+        let files = data_file.neighbours().into_iter().filter_map(|path| Evidence::open(&path, access).ok());
+        files.filter(is_ours).filter_map(|file| Self::open(file).ok()).collect()
+    }
+
+    /// The file itself.
+    pub fn evidence(&self) -> &Evidence {
+        match &self.form {
+            Form::Plain(evidence) => evidence,
+            Form::Backup(medium) => &medium.evidence,
+        }
+    }
+
+    /// The offsets at which blocks can lie. A block starts a whole number of sectors into its stretch.
+    pub fn stretches(&self) -> &[Range<u64>] {
+        &self.stretches
+    }
+
+    /// Up to `length` bytes from `offset`; for a compressed backup, those of its expanded form.
+    pub fn read(&self, offset: u64, length: usize) -> io::Result<Cow<'_, [u8]>> {
+        match &self.form {
+            Form::Plain(evidence) => evidence.read(offset, length),
+            Form::Backup(medium) => medium.read(offset, length),
+        }
+    }
+
+    /// Names an offset for a person.
+    pub fn describe(&self, offset: u64) -> String {
+        match &self.form {
+            Form::Plain(evidence) => format!("{} at byte {offset}", evidence.path().display()),
+            Form::Backup(medium) => medium.describe(offset),
+        }
+    }
+
+    /// The GUID that an .ldf shares with its data files, if its header survives.
+    pub fn binding(&self) -> Option<[u8; 16]> {
+        self.binding
+    }
+
+    /// The sets of a backup; none for an .ldf.
+    pub fn sets(&self) -> &[BackupSet] {
+        &self.sets
+    }
+
+    /// Leaves out the sets of a backup that `is_wanted` refuses.
+    pub fn keep_sets(&mut self, is_wanted: impl Fn(&BackupSet) -> bool) {
+        if matches!(self.form, Form::Backup(_)) {
+            self.sets.retain(is_wanted);
+            self.stretches = self.sets.iter().flat_map(|set| set.log.iter().cloned()).collect();
+        }
+    }
+
+    /// Reasons to think that the file is not whole.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+}
