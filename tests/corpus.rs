@@ -61,3 +61,25 @@ fn a_backup_has_the_pages_of_the_data_file_made_from_it() {
         in_use.map(|id| *backup.store().source().read(id).unwrap() == data_file[id.page as usize * PAGE..][..PAGE]);
     assert_eq!(same.fold((0, 0), |(good, bad), same| (good + u32::from(same), bad + u32::from(!same))), (1522, 0));
 }
+
+#[test]
+fn log_records_have_the_fields_that_servers_reported() {
+    for line in tsv("logs/fn_dblog-records.jsonl").unwrap_or_default() {
+        let said: serde_json::Value = serde_json::from_str(&line[0]).unwrap();
+        let text = |key: &str| said[key].as_str();
+        let bytes = hex::decode(text("record").unwrap()).unwrap();
+        let record = mdf_log::LogRecord::parse(Default::default(), &bytes).unwrap();
+        assert_eq!(
+            [text("operation"), text("context")],
+            [record.header.operation.name(), record.header.context.name()]
+        );
+        assert_eq!(mdf_history::parse_transaction(text("transaction").unwrap()), Ok(record.header.transaction));
+        if let Some((page, place)) = text("page").zip(record.page()) {
+            assert_eq!(format!("{:04x}:{:08x}", place.page.file, place.page.page), page);
+        }
+        if let Some(time) = text("time") {
+            let digits = |time: &str| time.replace(|c: char| !c.is_ascii_digit(), "");
+            assert_eq!(digits(&mdf_history::Moment::in_record(&record).unwrap().to_string()), digits(time));
+        }
+    }
+}

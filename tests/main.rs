@@ -1,8 +1,10 @@
 //! The binary, run as a user runs it.
 
+mod as_of;
 mod backups;
 mod bad_input;
 mod catalog;
+mod changes;
 mod columnstore;
 mod corpus;
 mod damage;
@@ -10,6 +12,8 @@ mod dumps;
 mod estimate;
 mod export;
 mod honesty;
+mod log;
+mod logged;
 mod page;
 mod pasted;
 mod pictures;

@@ -3,12 +3,15 @@
 import contextlib
 import hashlib
 import shutil
+import socket
 import subprocess
+from urllib.parse import urlsplit
 
 import pytest
 from conftest import BINARY, SHOP, lines, mdfscope
 from playwright.sync_api import expect, sync_playwright
 
+LEDGER = SHOP.with_name("ledger.mdf")
 OFFLINE = ["--disable-quic", "--no-first-run", "--disable-background-networking", "--disable-component-update"]
 
 
@@ -33,8 +36,8 @@ def page(browser):
 
 
 @contextlib.contextmanager
-def serving(path):
-    with subprocess.Popen([BINARY, "serve", path], stdout=subprocess.PIPE, text=True) as server:
+def serving(*args):
+    with subprocess.Popen([BINARY, "serve", *args], stdout=subprocess.PIPE, text=True) as server:
         try:
             yield server.stdout.readline().strip()
         finally:
@@ -138,3 +141,26 @@ def test_hostile_text_stays_text(page, hostile, tmp_path):
             page.locator("tbody a", has_text="onerror").click()
             expect(page.locator("tbody")).to_contain_text("=1+1")
             check()
+
+
+def test_from_the_timeline_to_a_change_to_its_bytes(page):
+    with serving(LEDGER, "--log", LEDGER.with_suffix(".ldf")) as url:
+        page.goto(url + "timeline")
+        page.locator("a.mark.t-delete").click()
+        page.get_by_role("link", name="Transaction 0:706").click()
+        expect(page.locator("td.differs")).to_have_text(["8400.0000", "open", "840.0000", "paid"])
+        page.get_by_role("link", name="Bytes of the log record").last.click()
+        expect(page.locator(".field", has_text="Customer").last).to_contain_text("Lakeside Hotel")
+
+
+def test_the_reports_timeline_leads_to_its_changes(page, tmp_path):
+    mdfscope("report", LEDGER, "--log", LEDGER.with_suffix(".ldf"), "--out", tmp_path / "case.html")
+    page.goto((tmp_path / "case.html").as_uri())
+    page.locator("a.mark.t-update").click()
+    expect(page.locator(".change:target td.differs")).to_have_text(["open", "paid"])
+
+
+def test_a_request_that_is_never_finished_is_dropped():
+    with serving(SHOP) as url, socket.create_connection(("127.0.0.1", urlsplit(url).port), timeout=60) as client:
+        client.sendall(b"GET / HTTP/1.1\r\n")
+        assert b"200" not in client.recv(100)

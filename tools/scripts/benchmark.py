@@ -12,7 +12,7 @@ import time
 from pathlib import Path
 
 RELEASE = Path(__file__).resolve().parents[2] / "target/release"
-COMPRESSIONS = ["none", "row", "page"]
+COMPRESSIONS = ["none", "row", "page", "log"]
 POLL_SECONDS = 0.005
 STEAL_FIELD = 8
 # Each job's arguments, and its target ratio for an uncompressed and for a compressed table.
@@ -25,6 +25,12 @@ JOBS: dict[str, tuple[str, float | None, float | None]] = {
     "tables": ("tables {file}", None, None),
     "page": ("page {file} 1:5000", None, None),
     "limit": ("rows {file} Bulk --limit 10", None, None),
+}
+# These read a forged log, which stands in the table as one more compression.
+LOG = "log"
+LOG_JOBS: dict[str, tuple[str, float | None, float | None]] = {
+    "verify": ("verify {file}", 0.5, 0.5),
+    "changes": ("changes {data_file} --log {file} --format jsonl", 4.0, 4.0),
 }
 
 
@@ -51,19 +57,20 @@ def peak_heap_mib(command: list[str]) -> float:
 
 
 def forged(folder: Path, size: str, compression: str) -> Path:
-    path = folder / f"bulk-{size}-{compression}.mdf"
+    path = folder / f"bulk-{size}-{compression}.{'ldf' if compression == LOG else 'mdf'}"
     if not path.exists():
-        forge = [str(RELEASE / "mdf-forge"), "bulk", "--size", size, "--compression", compression]
-        subprocess.run([*forge, "--out", str(path)], check=True)
+        kind = ["log"] if compression == LOG else ["bulk", "--compression", compression]
+        subprocess.run([str(RELEASE / "mdf-forge"), *kind, "--size", size, "--out", str(path)], check=True)
         os.sync()
     return path
 
 
 def measure(file: Path, compression: str, job: str, runs: int) -> str:
-    template, plain_target, compressed_target = JOBS[job]
+    template, plain_target, compressed_target = (LOG_JOBS if compression == LOG else JOBS)[job]
     target = plain_target if compression == "none" else compressed_target
     out = file.parent / "benchmark-output"
-    command = [str(RELEASE / "mdfscope"), *(word.format(file=file, out=out) for word in template.split())]
+    words = (word.format(file=file, data_file=file.with_suffix(".mdf"), out=out) for word in template.split())
+    command = [str(RELEASE / "mdfscope"), *words]
     heap = peak_heap_mib(command)
     times, ratios, stolen_before = [], [], stolen_seconds()
     for _ in range(runs):
@@ -83,7 +90,7 @@ def main() -> None:
     parser.add_argument("--size", default="1GiB")
     parser.add_argument("--runs", type=int, default=5)
     parser.add_argument("--compressions", nargs="+", choices=COMPRESSIONS, default=COMPRESSIONS)
-    parser.add_argument("--jobs", nargs="+", choices=list(JOBS), default=list(JOBS))
+    parser.add_argument("--jobs", nargs="+", choices=list(JOBS | LOG_JOBS), default=list(JOBS | LOG_JOBS))
     arguments = parser.parse_args()
     arguments.folder.mkdir(parents=True, exist_ok=True)
     print("| Job | Compression | Seconds | Over md5sum | Target | Heap, MiB | Stolen, s |")
@@ -91,7 +98,7 @@ def main() -> None:
     for compression in arguments.compressions:
         file = forged(arguments.folder, arguments.size, compression)
         seconds(["md5sum", str(file)])
-        for job in arguments.jobs:
+        for job in (job for job in arguments.jobs if job in (LOG_JOBS if compression == LOG else JOBS)):
             print(measure(file, compression, job, arguments.runs), flush=True)
 
 

@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+import tempfile
 from pathlib import Path
 
 from playwright.sync_api import sync_playwright
@@ -31,6 +32,14 @@ def main() -> None:
                 page.screenshot(path=PICTURES / "map.png")
             finally:
                 server.terminate()
+        with tempfile.TemporaryDirectory() as folder:
+            report = Path(folder) / "case.html"
+            command = [str(BINARY), "report", "samples/ledger.mdf", "--log", "samples/ledger.ldf"]
+            subprocess.run([*command, "--out", report], cwd=ROOT, check=True)
+            page = browser.new_page(viewport={"width": 1300, "height": 760})
+            page.goto(report.as_uri())
+            page.get_by_role("heading", name="Timeline").evaluate("heading => heading.scrollIntoView()")
+            page.screenshot(path=PICTURES / "timeline.png")
 
 
 if __name__ == "__main__":

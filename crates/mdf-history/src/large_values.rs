@@ -34,16 +34,9 @@ impl LargeValues<'_> {
         let (mut earlier, mut later) = (Cursor::default(), Cursor::default());
         earlier.forwards(past, stored.as_ref(), |_, _| {});
         later.backwards(future, stored.as_ref(), |_, _| {});
-        let Cursor { lsn, state } = Cursor::meet(earlier, later, moment, stored.as_ref());
-        // Unless the log reaches from the page's state to that moment, the page may have changed unseen.
-        let stretch = self.log.stretch_of(moment);
-        let is_current = |lsn: &Lsn| {
-            let is_followed = !future.is_empty() && future[0].place.previous == *lsn;
-            is_followed
-                || stretch.is_some_and(|stretch| stretch.first <= *lsn)
-                || stored.as_ref().is_some_and(|page| page.header().lsn == *lsn)
-        };
-        let page = lsn.filter(is_current).and_then(|lsn| Page::from_memory(state.to_page(lsn)?.to_vec()).ok());
+        let since = self.log.stretch_of(moment).map_or(moment, |stretch| stretch.first);
+        let Cursor { lsn, state } = Cursor::meet(earlier, later, [since, moment], stored.as_ref());
+        let page = lsn.and_then(|lsn| Page::from_memory(state.to_page(lsn)?.to_vec()).ok());
         page.ok_or_else(|| problem("neither the log nor the data file holds its page as it was then"))
     }
 }

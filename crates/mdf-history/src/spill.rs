@@ -43,6 +43,7 @@ impl Spill {
         };
         let file = file.get_mut().unwrap_or_else(PoisonError::into_inner);
         let mut end = file.seek(SeekFrom::End(0))?;
+        let mut file = io::BufWriter::with_capacity(1 << 18, file);
         for lane in self.lanes.iter_mut().filter(|lane| !lane.tail.is_empty()) {
             let tail = std::mem::take(&mut lane.tail);
             file.write_all(&tail)?;
@@ -50,7 +51,7 @@ impl Spill {
             end += tail.len() as u64;
         }
         self.held = 0;
-        Ok(())
+        file.flush()
     }
 
     /// The sizes of a lane's pieces, in order.

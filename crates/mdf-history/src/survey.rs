@@ -49,6 +49,11 @@ struct Share {
     large_values: Vec<(PageId, Lsn)>,
 }
 
+/// Whether a scan reads the context's pages. One that no source names may be a link in a data page's chain.
+pub(crate) fn is_rewound(context: Context) -> bool {
+    !context.is_system_page() || context == Context::PFS
+}
+
 fn is_users(unit: UnitId) -> bool {
     unit.index_part() >= FIRST_NEW_INDEX_PART || unit.object_part() >= FIRST_OTHER_OBJECT
 }
@@ -62,10 +67,12 @@ impl Share {
         let Some(place) = record.page() else { return };
         let (operation, context) = (record.header.operation, record.header.context);
         let is_wanted = match purpose {
-            Purpose::Rewind(_) => {
-                context.holds_rows() || context.is_ordered() || context.is_lob() || context == Context::PFS
+            Purpose::Rewind(_) => is_rewound(context),
+            Purpose::Changes(_) => {
+                !context.is_system_page()
+                    && !context.is_lob()
+                    && !matches!(context, Context::INDEX_LEAF | Context::INDEX_INTERIOR)
             }
-            Purpose::Changes(_) => context.holds_rows(),
         };
         if is_wanted {
             let lane = self.lanes.entry(Lanes::lane_of(place.page, lane_count)).or_default();

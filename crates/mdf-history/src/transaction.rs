@@ -54,7 +54,7 @@ pub struct Transaction {
     pub(crate) last_row: Option<Lsn>,
     /// It changes the catalog.
     pub(crate) defines: bool,
-    /// The stretches of its records that were undone, in order.
+    /// The LSNs between which its records were undone, in order.
     pub(crate) undone: Vec<(Lsn, Lsn)>,
 }
 
@@ -98,7 +98,7 @@ impl Transaction {
 
     /// What became of its record at `lsn`.
     pub(crate) fn outcome_of(&self, lsn: Lsn) -> Outcome {
-        let before = self.undone.partition_point(|stretch| stretch.0 <= lsn);
+        let before = self.undone.partition_point(|stretch| stretch.0 < lsn);
         if self.undone[..before].last().is_some_and(|stretch| lsn < stretch.1) {
             Outcome::RolledBack
         } else {

@@ -190,6 +190,21 @@ impl Context {
         matches!(self, Self::HEAP | Self::CLUSTERED | Self::MARK_AS_GHOST | Self::SCHEMA_VERSION)
     }
 
+    /// Whether it is an allocation map, the boot page or a file header. Contexts 20 and 23 are the boot page's too.
+    pub fn is_system_page(self) -> bool {
+        matches!(
+            self,
+            Self::GAM
+                | Self::SGAM
+                | Self::IAM
+                | Self::PFS
+                | Self::BOOT_PAGE
+                | Self::FILE_HEADER
+                | Self::DIFF_MAP
+                | Self(20 | 23)
+        )
+    }
+
     /// Whether it is a page of large values.
     pub fn is_lob(self) -> bool {
         matches!(self, Self::TEXT_MIX | Self::TEXT_TREE)

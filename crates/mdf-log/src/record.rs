@@ -11,7 +11,7 @@ mdf_page::declare! {
         /// where the elements' count lies
         #[at(2)]
         fixed_length: u16 = "Log Record Fixed Length",
-        /// the transaction's record before this; for a compensation, the one that it undoes
+        /// the transaction's record before this; for a compensation, the one before that which it undoes
         previous: Lsn = "Previous LSN",
         /// 1 marks a compensation, which undoes a record in a rollback
         flags: u16 = "Flag Bits",

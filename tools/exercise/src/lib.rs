@@ -2,6 +2,7 @@
 //! ask only that they return.
 
 mod formats;
+mod log;
 mod mutate;
 
 pub use mutate::mutated;
@@ -35,6 +36,9 @@ pub const TARGETS: &[(&str, Target)] = &[
     ("dictionary", formats::dictionary),
     ("xml", formats::xml),
     ("clr", formats::clr),
+    ("log_block", log::block),
+    ("log_record", log::record),
+    ("log_replay", log::replay),
 ];
 
 static SCHEMAS: LazyLock<Vec<Definition>> = LazyLock::new(|| {
@@ -184,6 +188,6 @@ pub fn seeds(target: &str) -> Vec<Vec<u8>> {
         ],
         "dump_text" => ending(&[".txt", ".hex"]),
         "ddl" => [ending(&[".sql"]), vec![mdf_forge::random::ALL_TYPES.into()]].concat(),
-        other => formats::seeds(other).unwrap_or(file),
+        other => formats::seeds(other).or_else(|| log::seeds(other)).unwrap_or(file),
     }
 }

@@ -239,6 +239,10 @@ impl Export<'_> {
         log: Option<&mdf_history::History<'_>>,
     ) -> Result<(), OutputError> {
         let deletions = log.map(mdf_history::Deletions::of).transpose().map_err(writing(&self.places.folder))?;
+        if let Some(problem) = deletions.as_ref().and_then(mdf_history::Deletions::problem) {
+            (self.report)(&problem);
+            self.manifest.add_problem(None, &problem);
+        }
         let (history, mut names) = (History::read(self.database), FileNames::default());
         let subjects = chosen
             .map_or_else(|| history.tables(), |tables| tables.iter().map(|table| history.of_live(table)).collect());

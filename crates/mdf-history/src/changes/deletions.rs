@@ -22,7 +22,13 @@ pub struct Stamp {
 
 /// The rows that the log shows to have ended, by their table and values.
 #[derive(Debug, Default)]
-pub struct Deletions(foldhash::HashMap<u128, Option<Stamp>>);
+pub struct Deletions {
+    stamps: foldhash::HashMap<u128, Option<Stamp>>,
+    first_left_out: Option<Lsn>,
+}
+
+/// As many as a table of 2 to the 21st entries holds.
+const MOST_ROWS: usize = 1_800_000;
 
 /// `None` for a row with a missing value, which could be any of several.
 fn digest(table: &str, row: &Row) -> Option<u128> {
@@ -56,15 +62,26 @@ impl Deletions {
                 }
                 // If rows of the same values ended twice, nothing tells which of them a remnant is.
                 let stamp = Stamp { lsn: change.lsn, time: change.time(), user: user.clone() };
-                all.0.entry(digest).and_modify(|known| *known = None).or_insert(Some(stamp));
+                let has_room = all.stamps.len() < MOST_ROWS;
+                match all.stamps.get_mut(&digest) {
+                    Some(known) => *known = None,
+                    None if has_room => _ = all.stamps.insert(digest, Some(stamp)),
+                    None => _ = all.first_left_out.get_or_insert(change.lsn),
+                }
             }
             ControlFlow::Continue(())
         })?;
         Ok(all)
     }
 
+    /// Why some rows may lack their stamp, if the log has too many to keep.
+    pub fn problem(&self) -> Option<mdf_db::Problem> {
+        let message = |lsn| format!("deletes and updates from LSN {lsn} on are too many to match with recovered rows");
+        self.first_left_out.map(|lsn| crate::log::problem(message(lsn)))
+    }
+
     /// The one change that ended a row of these values in the table of this full name.
     pub fn find(&self, table: &str, row: &Row) -> Option<&Stamp> {
-        self.0.get(&digest(table, row)?)?.as_ref()
+        self.stamps.get(&digest(table, row)?)?.as_ref()
     }
 }

@@ -83,6 +83,20 @@ impl<'i> RowChange<'i> {
         };
         Ok(Some(own))
     }
+
+    /// Whether it is `ALTER COLUMN` at work: its own transaction has given a column a new place, which the row now gets.
+    fn is_rewrite(&self) -> bool {
+        let replaced = self.shape.replaced.as_ref().filter(|replaced| replaced.0 == self.record.header.transaction);
+        let (Some((_, old)), Some(before), Some(after)) = (replaced, &self.before, &self.after) else { return false };
+        let column_count = |image: &Image<'_>| match Record::parse(&image.bytes, 0, 0).ok()?.body {
+            Body::Plain(body) => body.column_count,
+            Body::Compressed(body) => Some(body.column_count),
+            Body::Bare => None,
+        };
+        let is_retyped = self.shape.layout.fields().len() > old.layout.fields().len()
+            && self.shape.columns.len() == old.columns.len();
+        is_retyped && column_count(before) < column_count(after)
+    }
 }
 
 /// A heap's row that outgrows its page is written elsewhere and taken from its place: one update in two records.
@@ -178,24 +192,6 @@ impl RowReader {
         }
     }
 
-    /// Whether the update only rewrites the row for the new layout that its own transaction has given the table.
-    fn is_rewrite(&mut self, change: &RowChange<'_>, off_row: &dyn OffRow) -> bool {
-        let replaced = change.shape.replaced.as_ref().filter(|replaced| replaced.0 == change.record.header.transaction);
-        let (Some((_, old_shape)), Some(before), Some(after)) = (replaced, &change.before, &change.after) else {
-            return false;
-        };
-        let column_count = |image: &Image<'_>| match Record::parse(&image.bytes, 0, 0).ok()?.body {
-            Body::Plain(body) => body.column_count,
-            Body::Compressed(body) => Some(body.column_count),
-            Body::Bare => None,
-        };
-        let is_retyped = change.shape.layout.fields().len() > old_shape.layout.fields().len()
-            && change.shape.columns.len() == old_shape.columns.len();
-        let is_read =
-            self.decode(0, before, old_shape, off_row).is_ok() && self.decode(1, after, old_shape, off_row).is_ok();
-        is_retyped && column_count(before) < column_count(after) && is_read
-    }
-
     pub(super) fn show(
         &mut self,
         history: &History<'_>,
@@ -207,7 +203,7 @@ impl RowReader {
     ) -> ControlFlow<()> {
         let (lsn, shape) = (change.record.lsn, change.shape);
         let outline = history.outline(lsn, transaction, change.action, (shape.table, &shape.name));
-        if !filter.admits(&outline) || self.is_rewrite(change, &NotFollowed) {
+        if !filter.admits(&outline) || change.is_rewrite() {
             return ControlFlow::Continue(());
         }
         let mut lacks = Vec::new();

@@ -112,7 +112,10 @@ impl Builder<'_> {
             }
         }
         for id in edit.apply(&mut self.rows, true) {
-            self.pending.entry(id).or_insert(own).last = edit.lsn;
+            let open = self.pending.entry(id).or_insert(own);
+            if open.transaction == edit.transaction {
+                open.last = edit.lsn;
+            }
         }
     }
 

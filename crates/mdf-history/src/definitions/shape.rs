@@ -53,7 +53,7 @@ impl Shape {
     /// This shape as the next of its rowset, or `previous` itself if nothing that matters has changed.
     pub(super) fn following(mut self, previous: Option<Arc<Self>>, transaction: Option<TransactionId>) -> Arc<Self> {
         let Some(previous) = previous else { return self.into() };
-        let keeps_layout = format!("{:?}", previous.layout) == format!("{:?}", self.layout);
+        let keeps_layout = previous.layout == self.layout;
         if keeps_layout
             && (&previous.name, &previous.key, previous.compression, previous.is_copy)
                 == (&self.name, &self.key, self.compression, self.is_copy)

@@ -23,6 +23,7 @@ pub struct Log {
     /// Ranges of `runs` that one worker takes at a time.
     batches: Vec<Range<usize>>,
     coverage: Vec<Coverage>,
+    /// The damage, and then a problem for each gap.
     problems: Vec<Problem>,
     notes: Vec<String>,
 }
@@ -100,6 +101,11 @@ impl Log {
     /// Damaged blocks and gaps. Any result from this log is incomplete if there is one.
     pub fn problems(&self) -> &[Problem] {
         &self.problems
+    }
+
+    /// Its problems but the gaps.
+    pub(crate) fn damage(&self) -> &[Problem] {
+        &self.problems[..self.problems.len() - self.coverage.len().saturating_sub(1)]
     }
 
     /// The files of a folder that were passed over, and why.
@@ -201,6 +207,19 @@ pub(crate) struct Fetcher<'l> {
 impl<'l> Fetcher<'l> {
     pub(crate) fn new(log: &'l Log) -> Self {
         Self { log, block: None }
+    }
+
+    /// The LSN that would follow `lsn`, if there is such a record.
+    pub(crate) fn after(&mut self, lsn: Lsn) -> Option<Lsn> {
+        self.record(lsn)?;
+        let header = self.block.as_ref()?.header();
+        if lsn.slot < header.record_count {
+            return Some(Lsn { slot: lsn.slot + 1, ..lsn });
+        }
+        let next = Lsn { block: lsn.block.checked_add(header.sectors())?, slot: 1, ..lsn };
+        let in_next_file =
+            || Some(Lsn { log_file: lsn.log_file.checked_add(1)?, block: mdf_log::FIRST_BLOCK, slot: 1 });
+        self.record(next).map(|_| next).or_else(in_next_file)
     }
 
     pub(crate) fn record(&mut self, lsn: Lsn) -> Option<LogRecord<'_>> {

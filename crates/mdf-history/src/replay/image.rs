@@ -94,3 +94,35 @@ pub(crate) fn spliced<'s>(
     }
     (!bytes.is_empty() && bytes.len() < PAGE_SIZE).then_some(bytes)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::spliced;
+    use mdf_log::{Effect, LogRecord};
+
+    /// One `int`, 7, with a null bitmap.
+    const ROW: [u8; 11] = [0x10, 0, 8, 0, 7, 0, 0, 0, 1, 0, 0];
+
+    fn update(image: &[u8], offset: u8, old: &[u8], new: &[u8]) -> Option<Vec<u8>> {
+        let mut fixed = vec![0; 62];
+        (fixed[2], fixed[22], fixed[56], fixed[58]) = (62, 4, offset, old.len() as u8);
+        let bytes = LogRecord::assemble(fixed, &[old, new]);
+        let Ok(Effect::Update(splices)) = LogRecord::parse(Default::default(), &bytes).unwrap().effect() else {
+            panic!()
+        };
+        spliced(image, splices, true)
+    }
+
+    #[test]
+    fn the_replaced_bytes_must_be_the_logged_ones() {
+        assert_eq!(update(&ROW, 4, &[7], &[9]).unwrap()[4], 9);
+        assert_eq!(update(&ROW, 4, &[8], &[9]), None);
+        assert_eq!(update(&ROW, 40, &[0], &[9]), None);
+    }
+
+    #[test]
+    fn a_tag_that_was_cleared_unlogged_is_no_mismatch() {
+        let tagged = |value: u8, stamp: u8| [&[value, 0, 0, 0, 1, 0, 0][..], &[stamp; 14]].concat();
+        assert_eq!(update(&ROW, 4, &tagged(7, 1), &tagged(9, 2)).unwrap(), [0x10, 0, 8, 0, 9, 0, 0, 0, 1, 0, 0]);
+    }
+}

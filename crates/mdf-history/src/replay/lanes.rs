@@ -8,6 +8,7 @@ use mdf_db::{Store, parallel};
 use mdf_log::{Effect, LogRecord};
 use mdf_page::{Lsn, PageId};
 use std::io;
+use std::sync::{Mutex, PoisonError};
 
 /// The bytes of log that a lane is meant to take.
 const LANE_SIZE: u64 = 8 << 20;
@@ -122,49 +123,67 @@ fn needs_state(step: &Step<'_>) -> bool {
     }
 }
 
-/// Notes how the page stood, and tells whether that is all that the step needs.
-fn note(step: &Step<'_>, state: &PageState, log: &Log, out: &mut HashMap<usize, Vec<u8>>) -> bool {
-    if !needs_state(step) {
-        return true;
+/// One worker's notes of how pages stood, on their way to their batches.
+struct Notes<'n> {
+    log: &'n Log,
+    images: &'n Mutex<Spill>,
+    by_batch: HashMap<usize, Vec<u8>>,
+    held: usize,
+    failure: Option<io::Error>,
+}
+
+impl Notes<'_> {
+    /// Tells whether the state has all that the step needs.
+    fn note(&mut self, step: &Step<'_>, state: &PageState) -> bool {
+        if !needs_state(step) {
+            return true;
+        }
+        let is_update = matches!(step.effect, Effect::Update(_));
+        let row = state.record(step.place.slot.into()).filter(|_| is_update);
+        let ci = state.ci().map(|ci| if ci.is_empty() { NO_CI } else { ci });
+        if row.is_some() || ci.is_some() {
+            let parts = [row.unwrap_or_default(), ci.unwrap_or_default()];
+            spill::push_entry(self.by_batch.entry(self.log.batch_of(step.lsn)).or_default(), step.lsn, parts);
+            self.held += parts[0].len() + parts[1].len();
+        }
+        if self.held > LANE_SIZE as usize {
+            self.hand_over();
+        }
+        ci.is_some() && row.is_some() == is_update
     }
-    let is_update = matches!(step.effect, Effect::Update(_));
-    let row = state.record(step.place.slot.into()).filter(|_| is_update);
-    let ci = state.ci().map(|ci| if ci.is_empty() { NO_CI } else { ci });
-    if row.is_some() || ci.is_some() {
-        let parts = [row.unwrap_or_default(), ci.unwrap_or_default()];
-        spill::push_entry(out.entry(log.batch_of(step.lsn)).or_default(), step.lsn, parts);
+
+    fn hand_over(&mut self) {
+        let mut images = self.images.lock().unwrap_or_else(PoisonError::into_inner);
+        let pushed = self.by_batch.drain().try_for_each(|(batch, bytes)| images.push(batch, &bytes));
+        (self.held, self.failure) = (0, self.failure.take().or(pushed.err()));
     }
-    ci.is_some() && row.is_some() == is_update
 }
 
 impl Images {
     pub(crate) fn rebuild(lanes: &Lanes, log: &Log, store: &Store) -> io::Result<Self> {
+        let images = Mutex::default();
         let of_lane = |lane| {
-            let (mut out, is_sliced) = (HashMap::default(), lanes.is_sliced(lane));
+            let mut notes = Notes { log, images: &images, by_batch: HashMap::default(), held: 0, failure: None };
+            let is_sliced = lanes.is_sliced(lane);
             lanes.sweep(lane, true, |PageSteps { page, steps }, cursor| {
                 if is_sliced || steps.iter().any(needs_state) {
                     let (stored, mut is_done) = (store.page(page).ok(), true);
-                    cursor.backwards(steps, stored.as_ref(), |step, state| is_done &= note(step, state, log, &mut out));
+                    cursor.backwards(steps, stored.as_ref(), |step, state| is_done &= notes.note(step, state));
                     if !is_done && !is_sliced {
-                        Cursor::default()
-                            .forwards(steps, stored.as_ref(), |step, state| _ = note(step, state, log, &mut out));
+                        Cursor::default().forwards(steps, stored.as_ref(), |step, state| _ = notes.note(step, state));
                     }
                 }
             })?;
             if is_sliced {
                 lanes.sweep(lane, false, |PageSteps { page, steps }, cursor| {
-                    cursor.forwards(steps, store.page(page).ok().as_ref(), |step, state| {
-                        _ = note(step, state, log, &mut out)
-                    });
+                    cursor.forwards(steps, store.page(page).ok().as_ref(), |step, state| _ = notes.note(step, state));
                 })?;
             }
-            Ok::<_, io::Error>(out)
+            notes.hand_over();
+            notes.failure.map_or(Ok(()), Err)
         };
-        let mut images = Spill::default();
-        parallel::ordered(0..lanes.spill.lane_count(), of_lane, |out| {
-            out?.into_iter().try_for_each(|(batch, bytes)| images.push(batch, &bytes))
-        })?;
-        Ok(Self(images))
+        parallel::ordered(0..lanes.spill.lane_count(), of_lane, |outcome| outcome)?;
+        Ok(Self(images.into_inner().unwrap_or_else(PoisonError::into_inner)))
     }
 
     /// The bytes for [`Self::index`].

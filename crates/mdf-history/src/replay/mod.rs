@@ -65,20 +65,22 @@ impl Cursor {
     }
 
     /// The page at `moment`, from one cursor that came forwards to it and one that came backwards.
-    pub(crate) fn meet(mut earlier: Self, later: Self, moment: Lsn, stored: Option<&Page<'_>>) -> Self {
+    /// The log has no gap from `since` to `moment`.
+    pub(crate) fn meet(mut earlier: Self, later: Self, [since, moment]: [Lsn; 2], stored: Option<&Page<'_>>) -> Self {
         // The stored page is a state of its own, where an unlogged change or a record not at hand made it.
         let stored_lsn = stored.map(|page| page.header().lsn);
         if let Some(lsn) = stored_lsn.filter(|&lsn| lsn <= moment && Some(lsn) >= earlier.lsn) {
             earlier.reach(lsn, stored);
         }
+        let is_current = earlier.lsn >= Some(since) || earlier.lsn == stored_lsn;
         match later.lsn {
             Some(lsn) if Some(lsn) == earlier.lsn => {
                 Self { lsn: Some(lsn), state: later.state.completed_by(earlier.state) }
             }
             Some(lsn) if lsn <= moment && Some(lsn) > earlier.lsn && lsn.log_file != 0 => later,
             // It is formatted next, so it was freed in between, which changes no page.
-            Some(lsn) if lsn.log_file == 0 || later.state.is_blank() && lsn <= moment => earlier,
-            None if stored_lsn.is_none_or(|lsn| lsn <= moment) => earlier,
+            Some(lsn) if is_current && lsn.log_file == 0 => earlier,
+            None if is_current && stored_lsn.is_none_or(|lsn| lsn <= moment) => earlier,
             _ => Self::default(),
         }
     }

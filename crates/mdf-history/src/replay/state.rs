@@ -79,10 +79,6 @@ impl PageState {
         self.header.as_ref()
     }
 
-    pub(crate) fn is_blank(&self) -> bool {
-        self.header.is_none() && self.slots.is_empty()
-    }
-
     /// The CI record, which is empty if the page has none. `None` if that is not known.
     pub(crate) fn ci(&self) -> Option<&[u8]> {
         self.header.map(|_| &self.ci[..])
@@ -187,8 +183,9 @@ impl PageState {
         let done = match &step.effect {
             Effect::Format(format, image) => return *self = Self::formatted(step, format, *image),
             Effect::Insert(placing, records) => self.add(at, *placing, records.iter().map(known)),
-            Effect::Delete(Placing::Ghost, Some(image)) => {
-                self.add(at, Placing::Ghost, [Slot::Known(ghosted(image))].into_iter())
+            Effect::Delete(Placing::Ghost, image) => {
+                let ghost = image.or(self.record(at)).map_or(Slot::Ghost, |image| Slot::Known(ghosted(image)));
+                self.add(at, Placing::Ghost, [ghost].into_iter())
             }
             Effect::Delete(placing, _) | Effect::Expunge(placing) => self.take(at, *placing, 1),
             Effect::Split(count, _) => self.take(at, Placing::Shifting, usize::from(*count)),
@@ -238,6 +235,8 @@ impl PageState {
                 .find(|&slot| self.record(slot).is_some_and(|own| is_same_row(own, row) && is_ghost(own) == as_ghost))
         };
         let at = match &step.effect {
+            // Such as a version tag's bytes, which no scan reads.
+            _ if step.context.name().is_none() => return true,
             _ if !step.context.is_ordered() => Some(step.place.slot.into()),
             Effect::Insert(_, records) if records.len() == 1 => find(records[0], false),
             Effect::Delete(Placing::Ghost, Some(image)) => find(image, true),

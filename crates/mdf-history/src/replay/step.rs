@@ -7,6 +7,9 @@ use mdf_page::{Lsn, TransactionId};
 
 /// A split's copy lies within this many of its transaction's records before its removal.
 const SPLIT_REACH: usize = 16;
+/// An undone record is looked for among this many records, and then among this many of its page's.
+const UNDO_REACH: usize = 512;
+const CHAIN_REACH: usize = 256;
 /// `sysrscols`, `sysrowsets` and `sysallocunits`, whose counters change without a splice.
 const COUNTING_TABLES: [u32; 3] = [3, 5, 7];
 
@@ -30,9 +33,12 @@ impl<'a> Step<'a> {
 
     /// `supplement` is what [`supplement`] gave for the record.
     pub(crate) fn supplemented(record: &LogRecord<'a>, supplement: &'a [u8]) -> Option<Self> {
-        let (place, mut effect, mut moved) = (record.page()?, record.effect().unwrap_or(Effect::Unknown), Vec::new());
+        let (mut place, mut effect, mut moved) =
+            (record.page()?, record.effect().unwrap_or(Effect::Unknown), Vec::new());
         let other = (!supplement.is_empty()).then(|| LogRecord::parse(Lsn::default(), supplement).ok()?.effect().ok());
         match (&mut effect, other.flatten()) {
+            // A new page has no past, whatever LSN its record names.
+            (Effect::Format(..), _) => place.previous = Lsn::default(),
             (Effect::Split(count, _), Some(Effect::Insert(_, records))) if records.len() == usize::from(*count) => {
                 moved = records
             }
@@ -60,7 +66,7 @@ impl<'a> Step<'a> {
     /// Whether the bytes that it replaces must be the logged ones. Maps and counters also change without a splice.
     pub(crate) fn is_checked(&self) -> bool {
         let counts = self.place.index_part == 0 && COUNTING_TABLES.contains(&self.place.object_part);
-        (self.context.holds_rows() || self.context.is_ordered() || self.context.is_lob()) && !counts
+        !self.context.is_system_page() && !counts
     }
 }
 
@@ -80,6 +86,33 @@ pub(crate) fn supplement<'f>(record: &LogRecord<'_>, fetcher: &'f mut Fetcher<'_
         }
         return &[];
     }
-    let undone = record.is_compensation().then(|| fetcher.record(wanted)).flatten();
-    undone.filter(|undone| undone.header.transaction == record.header.transaction).map_or(&[], |undone| undone.bytes)
+    let undone = record.is_compensation().then(|| undone_by(record, fetcher)).flatten();
+    undone.and_then(|lsn| fetcher.record(lsn)).map_or(&[], |undone| undone.bytes)
+}
+
+/// A compensation has the same previous LSN as the record that it undoes, which mostly comes soon after that LSN.
+/// Failing that, it is on the page's chain, unless a split has moved the row.
+fn undone_by(compensation: &LogRecord<'_>, fetcher: &mut Fetcher<'_>) -> Option<Lsn> {
+    let own = &compensation.header;
+    let is_undone = |other: &LogRecord<'_>| {
+        (other.header.transaction, other.header.previous) == (own.transaction, own.previous) && !other.is_compensation()
+    };
+    let mut lsn = Some(own.previous);
+    for _ in 0..UNDO_REACH {
+        lsn = lsn.and_then(|lsn| fetcher.after(lsn)).filter(|&next| next < compensation.lsn);
+        match lsn.and_then(|lsn| fetcher.record(lsn)) {
+            Some(other) if is_undone(&other) => return lsn,
+            Some(_) => {}
+            None => break,
+        }
+    }
+    let mut lsn = compensation.page()?.previous;
+    for _ in 0..CHAIN_REACH {
+        let other = fetcher.record(lsn).filter(|_| lsn > own.previous)?;
+        if is_undone(&other) {
+            return Some(lsn);
+        }
+        lsn = other.page()?.previous;
+    }
+    None
 }

@@ -23,7 +23,8 @@ pub fn rewind(database: Database, log: Log, target: Target) -> Result<(Database,
     if let Some(moment) = moment {
         let survey = Survey::of(&log, Purpose::Rewind(moment))?;
         let open = rollback::Open::of(&survey, &log, moment);
-        let found = pages::rebuild(&survey, database.store(), moment, &open, &mut rebuilt)?;
+        let since = log.stretch_of(moment).map_or(moment, |stretch| stretch.first);
+        let found = pages::rebuild(&survey, database.store(), [since, moment], &open, &mut rebuilt)?;
         warnings.extend(open.roll_back(&log, database.store(), &found, &mut rebuilt)?);
         warnings.extend(pages::find_losses(&found, database.store(), moment, &mut rebuilt));
     }

@@ -10,8 +10,9 @@ use mdf_db::{Store, parallel};
 use mdf_log::{Context, Effect};
 use mdf_page::allocation::{self, PFS_INTERVAL, PfsByte};
 use mdf_page::record::plain::DATA_HEADER_SIZE;
-use mdf_page::{Lsn, PAGE_SIZE, PageId, PageType, UnitId};
+use mdf_page::{Lsn, PageId, PageType, UnitId};
 use std::io;
+use std::sync::{Mutex, PoisonError};
 
 /// The unit that allocation records name when they do not name the page's owner.
 const MAPS: UnitId = UnitId::new(0, 99);
@@ -29,7 +30,17 @@ pub(super) struct Found {
     pub splits: HashMap<PageId, Vec<PageId>>,
     /// The rows that open transactions' updates left.
     pub updated: HashMap<Lsn, Vec<u8>>,
-    pages: Vec<(PageId, Option<Box<[u8; PAGE_SIZE]>>)>,
+    /// The first failure to put a page aside.
+    failure: Option<io::Error>,
+}
+
+/// What the lanes share while they are rebuilt.
+struct Work<'w> {
+    store: &'w Store,
+    /// The log has no gap from the first LSN to the second, which is the one asked for.
+    stretch: [Lsn; 2],
+    open: &'w Open,
+    rebuilt: Mutex<&'w mut Rebuilt>,
 }
 
 impl Found {
@@ -66,16 +77,9 @@ impl Found {
         }
     }
 
-    fn settle(
-        &mut self,
-        page: PageId,
-        [earlier, later]: [Cursor; 2],
-        unit: Option<UnitId>,
-        moment: Lsn,
-        store: &Store,
-    ) {
-        let stored = store.page(page).ok();
-        let Cursor { lsn, state } = Cursor::meet(earlier, later, moment, stored.as_ref());
+    fn settle(&mut self, page: PageId, [earlier, later]: [Cursor; 2], unit: Option<UnitId>, work: &Work<'_>) {
+        let stored = work.store.page(page).ok();
+        let Cursor { lsn, state } = Cursor::meet(earlier, later, work.stretch, stored.as_ref());
         if stored.is_some_and(|stored| Some(stored.header().lsn) == lsn && !stored.integrity().is_damaged()) {
             return;
         }
@@ -83,7 +87,8 @@ impl Found {
         if bytes.is_none() || !state.is_whole() {
             self.unsure.push((page, state.header().map(|header| header.unit()).or(unit)));
         }
-        self.pages.push((page, bytes));
+        let put = work.rebuilt.lock().unwrap_or_else(PoisonError::into_inner).put(page, bytes.as_deref());
+        self.failure = self.failure.take().or(put.err());
     }
 }
 
@@ -96,7 +101,8 @@ fn split<'s>(steps: &'s [Step<'s>], moment: Lsn, open: &Open) -> (&'s [Step<'s>]
     steps.split_at(cut)
 }
 
-fn of_lane(survey: &Survey, lane: usize, store: &Store, moment: Lsn, open: &Open) -> io::Result<Found> {
+fn of_lane(survey: &Survey, lane: usize, work: &Work<'_>) -> io::Result<Found> {
+    let &Work { store, stretch: [_, moment], open, .. } = work;
     let (mut found, is_sliced) = (Found::default(), survey.lanes.is_sliced(lane));
     let mut sides = HashMap::<PageId, ([Cursor; 2], Option<UnitId>)>::default();
     let unit_of = |past: &[Step<'_>], future: &[Step<'_>]| {
@@ -122,7 +128,7 @@ fn of_lane(survey: &Survey, lane: usize, store: &Store, moment: Lsn, open: &Open
             // The rows that open transactions updated may be known only from later on.
             later.clone().backwards(past, stored.as_ref(), |step, before| found.note_open(step, before, open));
         }
-        found.settle(page, [std::mem::take(earlier), later], unit_of(past, future), moment, store);
+        found.settle(page, [std::mem::take(earlier), later], unit_of(past, future), work);
     })?;
     if is_sliced {
         survey.lanes.sweep(lane, true, |PageSteps { page, steps }, later| {
@@ -133,22 +139,22 @@ fn of_lane(survey: &Survey, lane: usize, store: &Store, moment: Lsn, open: &Open
             }
             later.backwards(past, stored.as_ref(), |step, before| found.note_open(step, before, open));
         })?;
-        sides.into_iter().for_each(|(page, (cursors, unit))| found.settle(page, cursors, unit, moment, store));
+        sides.into_iter().for_each(|(page, (cursors, unit))| found.settle(page, cursors, unit, work));
     }
-    Ok(found)
+    found.failure.take().map_or(Ok(found), Err)
 }
 
 pub(super) fn rebuild(
     survey: &Survey,
     store: &Store,
-    moment: Lsn,
+    stretch: [Lsn; 2],
     open: &Open,
     rebuilt: &mut Rebuilt,
 ) -> io::Result<Found> {
-    let mut all = Found::default();
+    let (mut all, work) = (Found::default(), Work { store, stretch, open, rebuilt: rebuilt.into() });
     parallel::ordered(
         0..survey.lanes.count(),
-        |lane| of_lane(survey, lane, store, moment, open),
+        |lane| of_lane(survey, lane, &work),
         |found| {
             let found = found?;
             all.unsure.extend(found.unsure);
@@ -156,7 +162,7 @@ pub(super) fn rebuild(
             all.freed.extend(found.freed);
             all.splits.extend(found.splits);
             all.updated.extend(found.updated);
-            found.pages.into_iter().try_for_each(|(id, page)| rebuilt.put(id, page.as_deref()))
+            Ok::<_, io::Error>(())
         },
     )?;
     Ok(all)

@@ -4,11 +4,11 @@ use super::overlay::Rebuilt;
 use super::pages::Found;
 use crate::log::Fetcher;
 use crate::replay::{PageState, Step};
-use crate::survey::Survey;
+use crate::survey::{Survey, is_rewound};
 use crate::{Log, Outcome};
 use foldhash::{HashMap, HashSet};
 use mdf_db::Store;
-use mdf_log::{Context, Effect, Operation};
+use mdf_log::{Effect, Operation};
 use mdf_page::{Lsn, PageId, TransactionId};
 use std::collections::BinaryHeap;
 use std::io;
@@ -57,9 +57,9 @@ impl Open {
         rebuilt: &mut Rebuilt,
     ) -> io::Result<Vec<String>> {
         let (mut fetcher, mut warnings) = (Fetcher::new(log), Vec::new());
-        // Each entry is a record, and whether a compensation has undone it already.
-        let mut next: BinaryHeap<_> = self.users.values().map(|&last| (last, false)).collect();
-        while let Some((lsn, is_undone)) = next.pop() {
+        // A compensation's previous LSN leads past the records that are undone already.
+        let mut next: BinaryHeap<_> = self.users.values().copied().collect();
+        while let Some(lsn) = next.pop() {
             let Some(record) = fetcher.record(lsn) else {
                 warnings.push(format!("a transaction was open then, and the log lacks its records from LSN {lsn} back, so they are not rolled back"));
                 continue;
@@ -69,12 +69,13 @@ impl Open {
                 .previous
                 .non_null()
                 .filter(|&previous| previous < lsn && record.header.operation != Operation::BEGIN_XACT);
-            next.extend(previous.map(|previous| (previous, record.is_compensation())));
-            let Some(step) = Step::of(&record).filter(|_| !is_undone && !record.is_compensation()) else { continue };
-            let is_read = step.context.holds_rows()
-                || step.context.is_ordered()
-                || step.context.is_lob()
-                || step.context == Context::PFS;
+            // Each LSN is met once, even if a damaged log leads to it twice.
+            while next.peek() == Some(&lsn) {
+                next.pop();
+            }
+            next.extend(previous);
+            let Some(step) = Step::of(&record).filter(|_| !record.is_compensation()) else { continue };
+            let is_read = is_rewound(step.context);
             // A page that the transaction formatted goes out of use with its PFS byte.
             if is_read
                 && !matches!(step.effect, Effect::Format(..) | Effect::Nothing)

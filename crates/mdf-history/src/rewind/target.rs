@@ -70,12 +70,7 @@ impl Target {
             ));
         } else if self == Self::Latest {
             // A damaged last block leaves no gap behind it.
-            warnings.extend(
-                log.problems()
-                    .iter()
-                    .map(ToString::to_string)
-                    .filter(|message| message.contains(" is lost") || message.contains("truncated")),
-            );
+            warnings.extend(log.damage().iter().map(ToString::to_string));
         }
         Ok((Some(wanted.min(reach)), warnings))
     }

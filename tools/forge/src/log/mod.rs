@@ -155,7 +155,7 @@ impl<'o> Server<'o> {
         self.pages.remove(&id);
     }
 
-    /// Logs a change to a page, and makes it. `undoes` makes it the compensation of that record.
+    /// Logs a change to a page, and makes it. `undoes` makes it the compensation of the transaction's record after that one.
     fn change(
         &mut self,
         transaction: &mut Transaction,

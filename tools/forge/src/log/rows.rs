@@ -31,7 +31,8 @@ pub struct Rowset {
 
 /// A change to a row, with what a rollback needs.
 pub(super) struct Done {
-    lsn: Lsn,
+    /// The transaction's record before it.
+    previous: Lsn,
     rowset: Rowset,
     at: Rid,
     before: Option<Vec<u8>>,
@@ -98,6 +99,7 @@ impl Server<'_> {
     }
 
     pub fn insert(&mut self, transaction: &mut Transaction, rowset: Rowset, at: Rid, record: &[u8]) -> Result<Lsn> {
+        let previous = transaction.last;
         let lsn = self.change(
             transaction,
             (Operation::INSERT_ROWS, None),
@@ -105,7 +107,7 @@ impl Server<'_> {
             &rowset.fields(0, 0),
             &[record, &[], &[]],
         )?;
-        transaction.done.push(Done { lsn, rowset, at, before: None, is_delete: false });
+        transaction.done.push(Done { previous, rowset, at, before: None, is_delete: false });
         Ok(lsn)
     }
 
@@ -128,9 +130,9 @@ impl Server<'_> {
     }
 
     pub fn delete(&mut self, transaction: &mut Transaction, rowset: Rowset, at: Rid) -> Result<Lsn> {
-        let before = self.record_at(at)?;
+        let (previous, before) = (transaction.last, self.record_at(at)?);
         let lsn = self.remove(transaction, None, rowset, at, &before)?;
-        transaction.done.push(Done { lsn, rowset, at, before: Some(before), is_delete: true });
+        transaction.done.push(Done { previous, rowset, at, before: Some(before), is_delete: true });
         Ok(lsn)
     }
 
@@ -166,28 +168,28 @@ impl Server<'_> {
         after: &[u8],
         key: &[u8],
     ) -> Result<Lsn> {
-        let before = Some(self.record_at(at)?);
+        let (previous, before) = (transaction.last, Some(self.record_at(at)?));
         let lsn = self.splice(transaction, None, rowset, at, after, key)?;
-        transaction.done.push(Done { lsn, rowset, at, before, is_delete: false });
+        transaction.done.push(Done { previous, rowset, at, before, is_delete: false });
         Ok(lsn)
     }
 
     /// Undoes all but the transaction's first `kept` changes. No split may have moved their rows.
     pub fn roll_back_to(&mut self, transaction: &mut Transaction, kept: usize) -> Result<()> {
-        for Done { lsn, rowset, at, before, is_delete } in transaction.done.split_off(kept).into_iter().rev() {
+        for Done { previous, rowset, at, before, is_delete } in transaction.done.split_off(kept).into_iter().rev() {
             match before {
-                None => self.remove(transaction, Some(lsn), rowset, at, &[])?,
+                None => self.remove(transaction, Some(previous), rowset, at, &[])?,
                 Some(before) if is_delete => {
                     let fields = rowset.fields(0, REPLACES_GHOST);
                     self.change(
                         transaction,
-                        (Operation::INSERT_ROWS, Some(lsn)),
+                        (Operation::INSERT_ROWS, Some(previous)),
                         rowset.at(at),
                         &fields,
                         &[&before, &[], &[]],
                     )?
                 }
-                Some(before) => self.splice(transaction, Some(lsn), rowset, at, &before, &[])?,
+                Some(before) => self.splice(transaction, Some(previous), rowset, at, &before, &[])?,
             };
         }
         Ok(())

@@ -56,7 +56,9 @@ pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
             }
             let subjects = subjects(session, args, &history, schema.as_ref())?;
             if let Some(log) = session.given_log(database)? {
-                printer.deletions = Some(mdf_history::Deletions::of(&session.history(database, &log)?)?);
+                let deletions = mdf_history::Deletions::of(&session.history(database, &log)?)?;
+                session.diagnostics.problems(deletions.problem().as_slice());
+                printer.deletions = Some(deletions);
             }
 
             Ok(subjects.iter().try_for_each(|subject| {
