@@ -158,13 +158,14 @@ impl Rows<'_> {
                 },
             ),
             Source::Changes(history, filter) => {
-                let push = |(draft, rows): &mut (Option<E::Draft>, u64), change: &Change<'_>| {
+                let push = |(draft, rows, writer): &mut (Option<E::Draft>, u64, changes::ChangeWriter),
+                            change: &Change<'_>| {
                     let draft = draft.get_or_insert_with(|| encoder.start());
-                    encoder.push(draft, &changes::flat_row(change));
+                    encoder.push(draft, &writer.flat_row(change));
                     *rows += 1;
                     if E::is_full(draft) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
                 };
-                let written = history.collect(filter, push, |(draft, rows), problems| {
+                let written = history.collect(filter, push, |(draft, rows, _), problems| {
                     problems.iter().for_each(&mut *report);
                     Ok::<_, Box<dyn std::error::Error + Send + Sync>>(
                         draft.map_or(Ok(()), |draft| take(encoder.finish(draft), rows, output))?,

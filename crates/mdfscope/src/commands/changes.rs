@@ -4,6 +4,7 @@ use crate::session::Session;
 use anyhow::Result;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use mdf_db::{Row, Value};
+use mdf_export::changes::ChangeWriter;
 use mdf_history::{Action, Change, Filter, Moment, parse_transaction};
 use mdf_page::TransactionId;
 use mdf_view::{changes, words};
@@ -71,12 +72,13 @@ pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
 
     let (mut count, limit) = (0u64, args.limit.unwrap_or(u64::MAX));
     if format == Format::Jsonl && args.limit.is_none() {
-        let push = |(lines, count): &mut (Vec<u8>, u64), change: &Change<'_>| {
-            mdf_export::changes::push_line(change, lines);
+        let push = |(lines, count, writer): &mut (Vec<u8>, u64, ChangeWriter), change: &Change<'_>| {
+            lines.reserve(if lines.is_empty() { MOST_BUFFERED / 2 } else { 0 });
+            writer.push_line(change, lines);
             *count += 1;
             if lines.len() < MOST_BUFFERED { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
         };
-        history.collect(&filter, push, |(lines, more), problems| {
+        history.collect(&filter, push, |(lines, more, _), problems| {
             session.diagnostics.problems(&problems);
             count += more;
             anyhow::Ok(stdout().write_all(&lines)?)
@@ -84,14 +86,15 @@ pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     } else if limit > 0 {
         let columns =
             if format == Format::Text { output::columns(&TEXT_FIELDS) } else { mdf_export::changes::columns() };
-        let (mut printer, mut outcome) = (session.printer(format, &columns, None), Ok(()));
+        let (mut printer, mut writer, mut outcome) =
+            (session.printer(format, &columns, None), ChangeWriter::default(), Ok(()));
         history.for_each(&filter, &mut |problem| session.diagnostics.problem(&problem), &mut |change| {
             outcome = match format {
                 Format::Text => printer.push(&text_row(change)),
-                Format::Csv => printer.push(&mdf_export::changes::flat_row(change)),
+                Format::Csv => printer.push(&writer.flat_row(change)),
                 _ => {
                     let mut line = Vec::new();
-                    mdf_export::changes::push_line(change, &mut line);
+                    writer.push_line(change, &mut line);
                     stdout().write_all(&line)
                 }
             };
