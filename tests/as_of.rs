@@ -58,6 +58,7 @@ fn unlogged_pages_make_their_table_uncertain() {
         run(&["rows", &case.late, "--as-of", "2024-01-01", "--format", "jsonl"]).expect(3, "has since been reused").out,
         ""
     );
+    run(&["tables", &case.late, "--as-of", "2024-01-01"]).expect(3, "dbo.T is uncertain");
     assert_eq!(lines(0, &["rows", &case.early, "--as-of", "2024-01-01"]).len(), 3);
 }
 
@@ -130,4 +131,14 @@ fn random_histories_agree_with_a_model_in_both_directions() {
             );
         }
     }
+}
+
+#[test]
+fn a_columnstore_is_counted_by_its_rows() {
+    let Some(corpus) = crate::corpus::corpus() else { return };
+    let backup = corpus.join("files/contoso-2017.bak").display().to_string();
+    let counts = |more: &[&str]| -> Vec<_> {
+        lines(0, &[&["tables", &backup], more].concat()).iter().map(|table| table["rows"].clone()).collect()
+    };
+    assert_eq!(counts(&["--as-of", "latest"]), counts(&[]));
 }

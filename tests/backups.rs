@@ -113,3 +113,17 @@ fn an_encrypted_backup_is_named() {
     bytes[12] = 4;
     run(&["info", &Scratch::new().file("a.bak", bytes)]).expect(1, "encrypted backup");
 }
+
+#[test]
+fn a_compressed_backup_is_read_past_a_destroyed_start() {
+    let scratch = Scratch::new();
+    // The first set takes the damage, as a real backup's leading blocks do.
+    let plain = one_file(&[Set::full(1, &shop()[..EXTENT_SIZE]), Set::full(2, &shop())]);
+    for version in [1, 2] {
+        let mut bytes = backup::compressed(&plain, version, Codec::Xpress).unwrap();
+        bytes[..512].copy_from_slice(&crate::support::noise(512));
+        let file = scratch.file("lost.bak", bytes);
+        assert_eq!(customers(3, &[&file]), customers(0, &[SHOP]));
+        run(&["tables", &file]).expect(3, "read from its first whole chunk");
+    }
+}

@@ -102,3 +102,19 @@ fn rows_from_a_page_that_fails_its_checksum_are_printed_and_flagged() {
         run(&["rows", &path, "FirstNames", "--provenance", "--format", "jsonl"]).expect(3, "checksum fails").json();
     assert!(rows.len() == 14 && rows.iter().all(|row| row["_damaged"] == true));
 }
+
+#[test]
+fn a_file_behind_a_header_is_read_in_place() {
+    let (scratch, shop) = (Scratch::new(), crate::support::sample(SHOP));
+    for length in [1, 148, 1024, 70_001] {
+        let file = scratch.file("behind.mdf", [&noise(length)[..], &shop].concat());
+        let read = run(&["rows", &file, "Customers"]).expect(3, &format!("has {length} other bytes"));
+        assert_eq!(read.out, run(&["rows", SHOP, "Customers"]).out);
+    }
+}
+
+#[test]
+fn a_file_sent_as_text_is_named() {
+    let as_text = crate::support::sample(SHOP).split(|&byte| byte == b'\n').collect::<Vec<_>>().join(&b"\r\n"[..]);
+    run(&["tables", &Scratch::new().file("text.mdf", as_text)]).expect(1, "line ends were rewritten");
+}

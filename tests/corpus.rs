@@ -64,8 +64,9 @@ fn a_backup_has_the_pages_of_the_data_file_made_from_it() {
 
 #[test]
 fn log_records_have_the_fields_that_servers_reported() {
-    for line in tsv("logs/fn_dblog-records.jsonl").unwrap_or_default() {
-        let said: serde_json::Value = serde_json::from_str(&line[0]).unwrap();
+    let Some(corpus) = corpus() else { return };
+    for line in std::fs::read_to_string(corpus.join("logs/fn_dblog-records.jsonl")).unwrap().lines() {
+        let said: serde_json::Value = serde_json::from_str(line).unwrap();
         let text = |key: &str| said[key].as_str();
         let bytes = hex::decode(text("record").unwrap()).unwrap();
         let record = mdf_log::LogRecord::parse(Default::default(), &bytes).unwrap();

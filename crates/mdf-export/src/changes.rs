@@ -78,7 +78,7 @@ impl ChangeWriter {
         }
         let values =
             self.values.get_or_insert_with(|| LineWriter::new(LineFormat::JsonLines, columns, LineOptions::default()));
-        values.json_object(row, false, out);
+        values.json_object(row, true, out);
     }
 
     fn push_transaction(&mut self, change: &Change<'_>, out: &mut Vec<u8>) {

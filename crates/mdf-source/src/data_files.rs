@@ -9,6 +9,8 @@ struct Member {
     file: DataFile,
     binding: Option<[u8; 16]>,
     evidence: Evidence,
+    /// Where its page 0 lies.
+    start: u64,
 }
 
 /// A database's pages, read from its .mdf and .ndf files.
@@ -24,7 +26,7 @@ impl DataFiles {
     }
 
     pub(crate) fn add(&mut self, evidence: Evidence) -> Result<(), OpenError> {
-        let Kind::DataFile { id, header } = recognise(&evidence)? else {
+        let Kind::DataFile { id, header, start } = recognise(&evidence)? else {
             return Err(evidence.unusable("it is not a data file, so it cannot be read together with one"));
         };
         if let Some(twin) = self.members.iter().find(|member| member.file.id == id) {
@@ -36,7 +38,11 @@ impl DataFiles {
             let path = evidence.path().display();
             self.warnings.push(format!("the header of {path} binds it to another database than the other files"));
         }
-        self.insert(id, header, evidence);
+        if start > 0 {
+            let path = evidence.path().display();
+            self.warnings.push(format!("{path} has {start} other bytes before its first page, and is read from there"));
+        }
+        self.insert(id, header, evidence, start);
         Ok(())
     }
 
@@ -58,18 +64,20 @@ impl DataFiles {
                 Some((header, binding)) => header.binding == binding,
                 None => has_name(&evidence, name),
             };
-            let is_it = is_related && matches!(recognise(&evidence), Ok(Kind::DataFile { id, .. }) if id == wanted);
+            let is_it =
+                is_related && matches!(recognise(&evidence), Ok(Kind::DataFile { id, start: 0, .. }) if id == wanted);
             is_it.then_some((evidence, header))
         };
         first.evidence.neighbours().into_iter().filter_map(candidate).collect()
     }
 
-    fn insert(&mut self, id: u16, header: Option<FileHeader>, evidence: Evidence) {
-        let pages = u32::try_from(evidence.size() / PAGE_SIZE as u64).unwrap_or(u32::MAX);
+    fn insert(&mut self, id: u16, header: Option<FileHeader>, evidence: Evidence, start: u64) {
+        let pages = u32::try_from((evidence.size() - start) / PAGE_SIZE as u64).unwrap_or(u32::MAX);
         self.members.push(Member {
             file: DataFile { id, pages },
             binding: header.map(|header| header.binding),
             evidence,
+            start,
         });
         self.members.sort_by_key(|member| member.file.id);
     }
@@ -83,7 +91,7 @@ impl PageSource for DataFiles {
         if id.page >= member.file.pages {
             return Err(ReadError::PastEnd(member.file.pages));
         }
-        Ok(member.evidence.read(u64::from(id.page) * PAGE_SIZE as u64, PAGE_SIZE)?)
+        Ok(member.evidence.read(member.start + u64::from(id.page) * PAGE_SIZE as u64, PAGE_SIZE)?)
     }
 
     fn files(&self) -> Vec<DataFile> {
@@ -111,7 +119,7 @@ impl PageSource for DataFiles {
             self.warnings.extend((!self.warnings.contains(&warning)).then_some(warning));
             return false;
         }
-        candidates.pop().map(|(evidence, header)| self.insert(wanted, header, evidence)).is_some()
+        candidates.pop().map(|(evidence, header)| self.insert(wanted, header, evidence, 0)).is_some()
     }
 }
 

@@ -48,6 +48,14 @@ pub enum OpenError {
         /// Why none can.
         cause: crate::ChoiceError,
     },
+    /// The file was changed throughout on its way here.
+    #[error("{path}: {reason}")]
+    Mangled {
+        /// The input.
+        path: PathBuf,
+        /// How, for a person.
+        reason: &'static str,
+    },
 }
 
 /// Why one page cannot be read.

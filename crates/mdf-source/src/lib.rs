@@ -13,6 +13,7 @@
 
 mod backup;
 mod data_files;
+mod displaced;
 mod dump;
 mod error;
 mod evidence;

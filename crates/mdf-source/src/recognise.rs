@@ -2,7 +2,7 @@
 
 use crate::backup::{self, Backup};
 use crate::evidence::MAX_BUFFERED;
-use crate::{Access, DataFiles, Dump, Evidence, OpenError, PageSource, text};
+use crate::{Access, DataFiles, Dump, Evidence, OpenError, PageSource, displaced, text};
 use mdf_page::file_header::FileHeader;
 use mdf_page::{PAGE_SIZE, Page, PageHeader, PageType, SECTOR_SIZE, boot::BOOT_PAGE};
 use std::collections::BTreeMap;
@@ -50,7 +50,7 @@ impl FileKind {
     /// What the file is by its content, even with its start destroyed.
     pub fn of(evidence: &Evidence) -> Option<Self> {
         match recognise(evidence) {
-            Ok(Kind::DataFile { .. }) => Some(Self::Data),
+            Ok(Kind::DataFile { .. }) | Err(OpenError::Mangled { .. }) => Some(Self::Data),
             Ok(Kind::Backup) => Some(Self::Backup),
             Err(OpenError::LogFile { .. }) => Some(Self::Log),
             _ => None,
@@ -69,7 +69,12 @@ impl std::fmt::Display for FileKind {
 }
 
 pub(crate) enum Kind {
-    DataFile { id: u16, header: Option<FileHeader> },
+    /// Its page 0 lies at `start`.
+    DataFile {
+        id: u16,
+        header: Option<FileHeader>,
+        start: u64,
+    },
     Backup,
     LoosePages,
     Text,
@@ -137,6 +142,10 @@ pub(crate) fn recognise(evidence: &Evidence) -> Result<Kind, OpenError> {
     if backup::is_backup(&head) {
         return Ok(Kind::Backup);
     }
+    if displaced::has_rewritten_line_ends(evidence, &head) {
+        let reason = "it is a SQL Server file whose line ends were rewritten in transfer, which has moved its pages; copy the original again, as binary";
+        return Err(OpenError::Mangled { path: path(), reason });
+    }
     let header = file_header(evidence);
     if header.as_ref().map_or_else(|| has_first_log_section(&head), FileHeader::is_log) {
         return Err(OpenError::LogFile { path: path() });
@@ -152,10 +161,14 @@ pub(crate) fn recognise(evidence: &Evidence) -> Result<Kind, OpenError> {
     found.take(ENOUGH_PAGES).for_each(|file_if_in_place| *votes.entry(file_if_in_place).or_insert(0) += 1);
     let is_sizeable = pages >= u64::from(BOOT_PAGE.page) - 1;
     match votes.into_iter().max_by_key(|vote| vote.1) {
-        Some((Some(id), _)) if is_sizeable => Ok(Kind::DataFile { id, header }),
+        Some((Some(id), _)) if is_sizeable => Ok(Kind::DataFile { id, header, start: 0 }),
         Some(_) => Ok(Kind::LoosePages),
         None if text::looks_like_text(&head) => Ok(Kind::Text),
-        None => Err(OpenError::Unrecognised { path: path(), hint: hint(evidence, &head) }),
+        None => match displaced::behind_prefix(evidence) {
+            Some((start, header)) => Ok(Kind::DataFile { id: header.file_id, header: Some(header), start }),
+            None if backup::is_compressed_without_start(evidence) => Ok(Kind::Backup),
+            None => Err(OpenError::Unrecognised { path: path(), hint: hint(evidence, &head) }),
+        },
     }
 }
 

@@ -1,12 +1,13 @@
 //! What to read for a table, an index or a unit.
 
-use super::{Scan, Source};
+use super::{Event, Scan, Source};
 use crate::catalog::RowsetRole;
 use crate::columnstore::GroupSource;
 use crate::leaves::{Leaves, Shape};
 use crate::{Database, Error, Index, PageId, Partition, Problem, ProblemKind, Table, TableKind, Unit, UnitId};
 use mdf_page::{PageHeader, PageType};
 use mdf_record::{Layout, ddl::Definition};
+use std::ops::ControlFlow;
 
 impl Database {
     /// The table's live rows: a clustered table's in key order, a heap's in page order.
@@ -23,6 +24,15 @@ impl Database {
     /// The table's live rows: the catalog's count where that is exact, and otherwise by reading the table's pages.
     pub fn count_rows(&self, table: &Table) -> u64 {
         let Some(index) = table.base().filter(|_| !self.counts_are_exact()) else { return table.row_count() };
+        if index.kind.is_columnstore() {
+            let mut rows = 0;
+            let mut count = |event: Event<'_>| {
+                rows += u64::from(matches!(event, Event::Row(..)));
+                ControlFlow::Continue(())
+            };
+            self.scan(table).into_iter().for_each(|scan| scan.select(&[0]).for_each(&mut count));
+            return rows;
+        }
         let shape = Shape { leaf_type: index.leaf_type(), in_key_order: false };
         let units = index.main_partitions().filter_map(Partition::in_row_unit);
         let leaves = units.flat_map(|unit| Leaves::new(self.store(), unit, shape)).flatten();
@@ -101,7 +111,7 @@ impl Database {
             .collect();
         let columns = fields.iter().map(|field| field.0.column.clone()).collect();
         Ok(Scan { groups, ..Scan::new(self.store(), columns, sources) }
-            .expecting(Some((name, index.row_count())), problems))
+            .expecting(self.counts_are_exact().then(|| (name, index.row_count())), problems))
     }
 
     /// A B-tree that serves a columnstore. Its pages say whether they are data or index pages; the catalog does not.
@@ -118,7 +128,8 @@ impl Database {
     pub(crate) fn scan_rowset(&self, table: &Table, index: &Index, partition: &Partition) -> Scan<'_> {
         let layout = table.layout(index, partition);
         let columns = layout.output().map(|field| field.column.clone()).collect();
-        let expected = Some((format!("the list of deleted rows of {}", table.full_name()), partition.rows));
+        let name = format!("the list of deleted rows of {}", table.full_name());
+        let expected = self.counts_are_exact().then_some((name, partition.rows));
         Scan::new(self.store(), columns, self.helper_source(index, partition, layout).into_iter().collect())
             .expecting(expected, Vec::new())
     }

@@ -1,6 +1,6 @@
 //! The container of a compressed backup: a chain of chunks that add up to a plain one.
 
-use super::format::{BLOCK_HEADER_SIZE, BlockHeader, ChunkHeader, ContainerHeader};
+use super::format::{BLOCK_HEADER_SIZE, BlockHeader, CONTAINER_MAGIC, ChunkHeader, ContainerHeader};
 use crate::{Evidence, OpenError, xpress};
 use mdf_page::SECTOR_SIZE;
 use std::io;
@@ -17,6 +17,8 @@ const ZSTD_MAGIC: &[u8] = b"\x28\xb5\x2f\xfd";
 const CHECKSUM_SIZE: u64 = 4;
 const CACHE_SLOTS: usize = 256;
 const SEARCH_WINDOW: usize = 1 << 20;
+/// How far into a file without the container's header a chunk is looked for.
+const MAX_LOST_START: u64 = 16 << 20;
 
 /// What differs between the container's versions.
 #[derive(Debug, Clone, Copy)]
@@ -30,6 +32,22 @@ struct Container {
 /// Written by SQL Server 2008.
 const VERSION_1: Container = Container { first_chunk: 16, header_size: 8, mark: 0x80 };
 const VERSION_2: Container = Container { first_chunk: 480, header_size: 28, mark: 0x20 };
+
+impl Container {
+    /// For a file whose start is destroyed: the version whose chunks follow one another soon after.
+    fn by_its_chunks(evidence: &Evidence) -> Option<Self> {
+        let has_chunks = |&container: &Self| {
+            let chain = Chain { evidence, container };
+            chain.chunk(chain.resume(0..evidence.size().min(MAX_LOST_START), false)).is_some()
+        };
+        [VERSION_2, VERSION_1].into_iter().find(has_chunks)
+    }
+}
+
+/// Whether the file is a compressed backup by its chunks alone.
+pub(crate) fn is_compressed_without_start(evidence: &Evidence) -> bool {
+    Container::by_its_chunks(evidence).is_some()
+}
 
 #[derive(Debug, Clone, Copy)]
 struct Chunk {
@@ -82,13 +100,16 @@ pub(super) struct Chunks {
 impl Chunks {
     pub(super) fn index(evidence: &Evidence) -> Result<Self, OpenError> {
         let head = evidence.read(0, SECTOR_SIZE).unwrap_or_default();
-        let ContainerHeader { version, flags, .. } = ContainerHeader::parse(&head, 0).unwrap_or_default();
+        let header = ContainerHeader::parse(&head, 0).ok().filter(|header| header.magic == *CONTAINER_MAGIC);
+        let (version, flags) = header.as_ref().map_or((0, 0), |header| (header.version, header.flags));
         if version > 1 && flags & ENCRYPTED_FLAG != 0 {
             return Err(
                 evidence.unusable("it is an encrypted backup, which only a server with its certificate can restore")
             );
         }
-        let chain = Chain { evidence, container: if version <= 1 { VERSION_1 } else { VERSION_2 } };
+        let stated = if version <= 1 { VERSION_1 } else { VERSION_2 };
+        let container = header.is_none().then(|| Container::by_its_chunks(evidence)).flatten().unwrap_or(stated);
+        let chain = Chain { evidence, container };
         let (mut chunks, mut breaks, mut at, mut start) = (Vec::new(), Vec::new(), chain.container.first_chunk, 0);
         while at < evidence.size() {
             if let Some(size) = chain.file_mark(at) {
@@ -104,7 +125,7 @@ impl Chunks {
                 }
             } else {
                 breaks.extend((breaks.last() != Some(&start)).then_some(start));
-                at = chain.resume(at + 1);
+                at = chain.resume(at + 1..evidence.size(), true);
             }
         }
         Ok(Self { chunks, breaks, cache: (0..CACHE_SLOTS).map(|_| Mutex::default()).collect() })
@@ -187,8 +208,8 @@ impl Chain<'_> {
         (is_plausible && chunk.next_at() <= self.evidence.size()).then_some(chunk)
     }
 
-    /// The next file mark, or chunk that has a successor and begins to expand.
-    fn resume(&self, from: u64) -> u64 {
+    /// The next chunk that has a successor and begins to expand, or with `takes_marks` a file mark before it.
+    fn resume(&self, within: std::ops::Range<u64>, takes_marks: bool) -> u64 {
         let is_sound = |at: u64| {
             self.chunk(at).is_some_and(|chunk| {
                 (self.chunk(chunk.next_at()).is_some() || chunk.next_at() == self.evidence.size())
@@ -201,10 +222,10 @@ impl Chain<'_> {
             places
                 .find(|&(&byte, at)| {
                     byte == self.container.mark | COMPRESSED && is_sound(at)
-                        || byte == b'S' && self.file_mark(at).is_some()
+                        || takes_marks && byte == b'S' && self.file_mark(at).is_some()
                 })
                 .map(|found| found.1)
         };
-        (from..self.evidence.size()).step_by(SEARCH_WINDOW).find_map(search).unwrap_or(u64::MAX)
+        within.step_by(SEARCH_WINDOW).find_map(search).unwrap_or(u64::MAX)
     }
 }

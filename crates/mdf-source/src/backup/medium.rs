@@ -1,19 +1,28 @@
 //! One backup file, read in its plain form whether or not it is compressed.
 
-use super::{chunks::Chunks, format::CONTAINER_MAGIC};
+use super::chunks::{Chunks, is_compressed_without_start};
+use super::format::{CONTAINER_MAGIC, starts_backup};
 use crate::{Evidence, OpenError};
 use mdf_page::SECTOR_SIZE;
 use std::{borrow::Cow, io};
 
+const HEAD_SIZE: usize = 16 << 10;
+
 pub(crate) struct Medium {
     pub evidence: Evidence,
     chunks: Option<Chunks>,
+    /// It is compressed, and its container's header is destroyed.
+    pub has_lost_start: bool,
 }
 
 impl Medium {
     pub(crate) fn new(evidence: Evidence) -> Result<Self, OpenError> {
-        let is_compressed = evidence.read(0, CONTAINER_MAGIC.len()).is_ok_and(|start| *start == *CONTAINER_MAGIC);
-        Ok(Self { chunks: is_compressed.then(|| Chunks::index(&evidence)).transpose()?, evidence })
+        let head = evidence.read(0, HEAD_SIZE).unwrap_or_default();
+        let has_header = head.starts_with(CONTAINER_MAGIC);
+        // A compressed backup has plain file marks too, but no other plain block.
+        let has_lost_start = !has_header && !starts_backup(&head) && is_compressed_without_start(&evidence);
+        let chunks = (has_header || has_lost_start).then(|| Chunks::index(&evidence)).transpose()?;
+        Ok(Self { chunks, has_lost_start, evidence })
     }
 
     pub(crate) fn size(&self) -> u64 {

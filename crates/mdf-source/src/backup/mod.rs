@@ -13,6 +13,7 @@ pub use choice::ChoiceError;
 pub use set::{BackupSet, SetKind};
 
 use crate::{Conflict, DataFile, Evidence, OpenError, PageSource, ReadError};
+pub(crate) use chunks::is_compressed_without_start;
 use copies::Copies;
 use index::{Extent, ExtentIndex};
 use mdf_page::{EXTENT_PAGES, PageHeader, PageId, PageType};
@@ -107,6 +108,8 @@ fn damage(shares: &Shares<'_>, media: &[Medium]) -> Vec<String> {
     for &(file, share) in shares {
         warnings.extend(share.damage.iter().cloned());
         let path = media[file].evidence.path().display();
+        let lost_start = || format!("the start of {path} is destroyed, so it is read from its first whole chunk");
+        warnings.extend(media[file].has_lost_start.then(lost_start));
         warnings.extend((!share.is_whole).then(|| format!("{path} is truncated: the backup set's end is missing")));
     }
     warnings

@@ -21,5 +21,9 @@ pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
 
 pub(super) fn show(session: &Session<'_>, database: &Database, format: Format, system: bool) -> Result<()> {
     let tables = database.tables().iter().filter(|table| system || table.kind == TableKind::User);
+    // A count of rebuilt pages is only as sure as they are.
+    for unit in tables.clone().filter_map(|table| table.base()).flat_map(|index| index.units()) {
+        database.store().doubts_of(unit.id).for_each(|doubt| session.diagnostics.problem(&doubt));
+    }
     Ok(session.print_rows(format, &facts::TABLE_FIELDS, tables.map(|table| facts::of_table_in(database, table)))?)
 }
