@@ -77,7 +77,7 @@ def test_pointing_at_bytes_lights_their_field(browser, tmp_path):
     page.goto(saved(tmp_path, "page", SHOP, "1:9"))
     page.locator(".pane b.k-header").nth(1).hover()
     expect(page.locator(".field.on")).to_contain_text("m_type")
-    page.locator(".field", has_text="dbi_version").hover()
+    page.locator(".field", has_text="dbi_version").first.hover()
     assert hex_of(page, ".pane b.on") == ["54 03"]
 
 
