@@ -41,6 +41,15 @@ impl Session<'_> {
         (!self.common.log.is_empty()).then(|| self.log_quietly(None, Some(database))).transpose()
     }
 
+    /// For what [`Self::open_unless_log`] gave: the input itself if it is a log, and else any that `--log` names.
+    pub(crate) fn log_of(&self, input: &Path, opened: Option<&Opened>) -> Result<Option<Log>> {
+        match opened {
+            None => self.log_quietly(Some(input), None).map(Some),
+            Some(Opened::Database(database)) => self.given_log(database),
+            Some(Opened::Dump(_)) => Ok(None),
+        }
+    }
+
     pub(crate) fn say_coverage(&self, log: &Log) {
         const MOST: usize = 20;
         if log.coverage().is_empty() {

@@ -21,6 +21,9 @@ pub(crate) enum Opened {
 }
 
 impl Opened {
+    pub(crate) fn database(&self) -> Option<&Database> {
+        if let Self::Database(database) = self { Some(database) } else { None }
+    }
     pub(crate) fn evidence(&self) -> Vec<&Evidence> {
         match self {
             Self::Database(database) => database.store().source().evidence(),

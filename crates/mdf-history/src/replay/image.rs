@@ -7,7 +7,7 @@ use mdf_page::{PAGE_SIZE, Record, RecordKind};
 /// Where a LOB record states its own length.
 const LOB_LENGTH_AT: usize = 2;
 
-fn is_compressed(status: u8) -> bool {
+pub(super) fn is_compressed(status: u8) -> bool {
     status & compressed::IS_COMPRESSED != 0
 }
 

@@ -1,6 +1,6 @@
 //! The log's page records, sorted by page into lanes that each fit in memory.
 
-use super::{Cursor, PageState, Step};
+use super::{Cursor, PageState, Step, image};
 use crate::log::Log;
 use crate::spill::{self, Spill};
 use foldhash::HashMap;
@@ -113,8 +113,7 @@ const NO_CI: &[u8] = &[0];
 pub(crate) struct Images(Spill);
 
 fn needs_state(step: &Step<'_>) -> bool {
-    let is_compressed =
-        |record: &[u8]| record.first().is_some_and(|status| status & mdf_page::record::compressed::IS_COMPRESSED != 0);
+    let is_compressed = |record: &[u8]| record.first().is_some_and(|&status| image::is_compressed(status));
     match &step.effect {
         Effect::Update(_) => step.context.holds_rows(),
         Effect::Insert(_, records) => records.first().is_some_and(|record| is_compressed(record)),

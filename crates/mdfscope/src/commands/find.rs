@@ -52,11 +52,8 @@ pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     let opened = session.open_unless_log(&args.input)?;
     opened.iter().for_each(|opened| session.say_problems(opened));
     let schema = opened.as_ref().map(|opened| session.schema(None, opened)).transpose()?.flatten();
-    let (log, database) = match &opened {
-        None => (Some(session.log_quietly(Some(&args.input), None)?), None),
-        Some(Opened::Database(database)) => (session.given_log(database)?, Some(&**database)),
-        Some(Opened::Dump(_)) => (None, None),
-    };
+    let log = session.log_of(&args.input, opened.as_ref())?;
+    let database = opened.as_ref().and_then(Opened::database);
     let boot = database.and_then(Database::boot);
     let code_page = boot.map_or(Collation::DEFAULT, |boot| Collation(boot.collation)).code_page();
     let pattern = if args.literal {

@@ -16,11 +16,8 @@ pub(crate) struct Args {
 pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     let format = session.table_format()?;
     let opened = session.open_unless_log(&args.input)?;
-    let (log, database) = match &opened {
-        None => (Some(session.log_quietly(Some(&args.input), None)?), None),
-        Some(Opened::Database(database)) => (session.given_log(database)?, Some(database)),
-        Some(Opened::Dump(_)) => (None, None),
-    };
+    let log = session.log_of(&args.input, opened.as_ref())?;
+    let database = opened.as_ref().and_then(Opened::database);
     let mut printer = session.printer(format, &output::columns(&["page", "slot", "problem", "detail"]), None);
     let (mut findings, mut outcome) = (0u64, Ok(()));
     let report = &mut |problem: Problem| {
