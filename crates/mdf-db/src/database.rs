@@ -1,11 +1,14 @@
 //! A database: its pages, and its catalog as far as that can be read.
 
 use crate::catalog::{self, BaseRows, NamedRow, UnreadableColumn};
+use crate::donor::Mended;
 use crate::{CatalogFile, Error, Index, Partition, Problem, ProblemKind, Store, Table, TableKind, UnitId, names};
 use mdf_page::boot::{BOOT_PAGE, Boot, FIRST_READABLE_VERSION};
 use mdf_page::{HEADER_SIZE, PageId, PageType, allocation};
+use mdf_record::ddl::Definition;
 use mdf_source::{Input, Options, PageSource};
 use std::path::Path;
+use std::sync::Arc;
 
 /// The pages of one database, with its catalog.
 pub struct Database {
@@ -15,6 +18,19 @@ pub struct Database {
     tables: Vec<Table>,
     files: Vec<CatalogFile>,
     problems: Vec<Problem>,
+    notes: Vec<String>,
+}
+
+/// What can stand in for the parts of a database that are destroyed. None of it is used where nothing is.
+#[derive(Default, Clone)]
+#[non_exhaustive]
+pub struct Aids {
+    /// Other copies or installations. Each lends definitions, and a copy of the same database lends pages too.
+    pub donors: Vec<Arc<Database>>,
+    /// Tables that the database is thought to have. They are matched to its pages by shape.
+    pub definitions: Vec<Definition>,
+    /// Records of the catalog that a log holds, the latest first, each with the unit that its page names.
+    pub logged_records: Vec<(UnitId, Vec<u8>)>,
 }
 
 impl Database {
@@ -28,15 +44,25 @@ impl Database {
         Ok(database)
     }
 
-    /// Reads as much of the catalog as there is. The pages stay at hand even if there is none.
+    /// Reads the catalog, and rebuilds what is lost of it. The pages stay at hand even if there is none.
     pub fn from_source(source: Box<dyn PageSource>) -> Self {
-        let mut database = Self::load(source);
+        Self::salvage(source, &Aids::default())
+    }
+
+    /// Like [`Self::from_source`], with help for what the source's own pages cannot give.
+    pub fn salvage(source: Box<dyn PageSource>, aids: &Aids) -> Self {
+        let mut database = Self::load(source, aids);
         loop {
             let (wanted, source) = (database.wanted_files(), &mut database.store.source);
             if wanted.iter().filter(|(id, path)| source.adopt(*id, path)).count() == 0 {
                 break;
             }
-            database = Self::load(database.store.source);
+            database = Self::load(database.store.source, aids);
+        }
+        if !aids.donors.is_empty() && database.store.source.lent_pages().is_none() {
+            let mut notes = Vec::new();
+            let mended = Mended::new(database.store, &aids.donors, &mut notes);
+            database = Self { notes, ..Self::load(Box::new(mended), aids) };
         }
         let catalog_problems = std::mem::take(&mut database.problems);
         database.problems = database.file_problems();
@@ -47,7 +73,7 @@ impl Database {
         database
     }
 
-    fn load(source: Box<dyn PageSource>) -> Self {
+    fn load(source: Box<dyn PageSource>, aids: &Aids) -> Self {
         let mut store = Store::new(source);
         let boot = store
             .sound_page(BOOT_PAGE, PageType::BOOT)
@@ -57,8 +83,8 @@ impl Database {
             .ok()
             .filter(|_| store.source.backup().is_none() && store.source.rewound().is_none())
             .map(|boot| boot.checkpoint);
-        let (rows, tables, files, problems) = Default::default();
-        let mut database = Self { store, boot: boot.clone().ok(), rows, tables, files, problems };
+        let (rows, tables, files, problems, notes) = Default::default();
+        let mut database = Self { store, boot: boot.clone().ok(), rows, tables, files, problems, notes };
         if database.obstacle().is_some() {
             return database;
         }
@@ -68,6 +94,9 @@ impl Database {
                 |cause: &str| format!("the boot page is lost ({cause}), so the catalog was found by its page headers");
             database.problems.insert(0, problem.saying(reword));
         }
+        if database.has_damaged_catalog() {
+            catalog::rebuild(&database.store, &mut database.rows, aids, database.boot.as_ref());
+        }
         let dialect = database.rows.generation.dialect();
         database.tables = database.rows.tables();
         let (mut tables, (files, file_problems)) = (database.tables.clone(), dialect.files(&database));
@@ -75,6 +104,16 @@ impl Database {
         database.problems.extend(file_problems.into_iter().chain(table_problems));
         (database.tables, database.files) = (tables, files);
         database
+    }
+
+    /// Whether rows of the catalog are lost or are a donor's, so that it had to be rebuilt.
+    pub fn has_damaged_catalog(&self) -> bool {
+        self.rows.is_damaged && self.store.source.rewound().is_none()
+    }
+
+    /// What is worth knowing of how it was opened, and takes nothing from a result.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
     }
 
     /// Less the problems that only repeat that a stripe or a full backup is missing.
@@ -194,11 +233,19 @@ impl Database {
         let table = self.tables.iter().find(|table| table.kind == TableKind::System && table.name == name);
         self.unexplained(match table.map(|table| self.scan(table)) {
             None => Vec::new(),
-            Some(Ok(scan)) => catalog::read_rows(&scan, name, visit),
+            Some(Ok(scan)) => {
+                let problems = catalog::read_rows(&scan, name, visit).into_iter();
+                problems.filter(|problem| problem.kind != ProblemKind::Donor).collect()
+            }
             Some(Err(error)) => {
                 vec![Problem::new(ProblemKind::Catalog, format!("catalog table {name} cannot be read: {error}"))]
             }
         })
+    }
+
+    /// Whether the catalog has an exact count of the table's rows.
+    pub fn knows_count_of(&self, table: &Table) -> bool {
+        self.counts_are_exact() && table.base().is_none_or(Index::is_counted)
     }
 
     /// Whether the catalog's row counts can be relied on. SQL Server 2000 did not keep them exact, and the log does not

@@ -101,13 +101,16 @@ pub(crate) struct Leaves<'d> {
     ready: VecDeque<Result<PageId, Problem>>,
     /// Links have accounted for every leaf that is in use.
     links_are_whole: bool,
+    /// A donor's page has been followed, whose links know nothing of later pages.
+    met_lent_page: bool,
 }
 
 impl<'d> Leaves<'d> {
     pub(crate) fn new(store: &'d Store, unit: &Unit, shape: Shape) -> Self {
         let stage = Stage::Chain { next: None, previous: PageId::NULL };
         let (seen, ready) = (PageSet::default(), VecDeque::new());
-        let mut leaves = Self { store, unit: unit.clone(), shape, stage, seen, ready, links_are_whole: false };
+        let mut leaves =
+            Self { store, unit: unit.clone(), shape, stage, seen, ready, links_are_whole: false, met_lent_page: false };
         leaves.ready.extend(store.doubts_of(unit.id).map(Err));
         match shape.in_key_order.then(|| leaves.first_leaf()) {
             Some(next @ Some(_)) => leaves.stage = Stage::Chain { next, previous: PageId::NULL },
@@ -140,7 +143,7 @@ impl<'d> Leaves<'d> {
 
     /// For when sibling links fail: the index levels still give key order, and the maps give what they miss.
     fn salvage(&mut self) {
-        self.links_are_whole = self.descend_from_root();
+        self.links_are_whole = self.descend_from_root() && !self.store.has_loan;
         self.turn_to_owned_pages();
     }
 
@@ -173,6 +176,7 @@ impl<'d> Leaves<'d> {
         match self.linked_leaf(id) {
             Some(header) if is_new && header.previous == previous => {
                 self.seen.insert(id);
+                self.met_lent_page |= self.store.is_lent(id);
                 self.stage = Stage::Chain { next: header.next.non_null(), previous: id };
                 return self.ready.push_back(Ok(id));
             }
@@ -226,8 +230,18 @@ impl<'d> Leaves<'d> {
         let mut ownership = Ownership::read(self.store, &self.unit);
         let problem = ownership.problem.take();
         let trusted = problem.is_none() && !self.unit.is_guessed;
+        // A donor's maps and catalog know nothing of the pages that the unit has gained since.
+        let may_be_stale = self.store.has_loan && !self.links_are_whole;
         let mut pages = ownership.all_pages();
         self.ready.extend(problem.map(Err));
+        if may_be_stale {
+            let stamped = self.store.stamped_pages(self.unit.id, self.shape.leaf_type);
+            pages = pages
+                .into_pages()
+                .filter(|&id| self.store.source().lending(id) != mdf_source::Lending::Changed)
+                .collect();
+            pages.add_all(&stamped);
+        }
         if !trusted && !self.links_are_whole {
             pages.add_all(&self.store.stamped_pages(self.unit.id, self.shape.leaf_type));
             let message = format!("the pages of allocation unit {} were found by their headers", self.unit.id);
@@ -270,7 +284,7 @@ impl Iterator for Leaves<'_> {
             match &mut self.stage {
                 &mut Stage::Chain { next: Some(id), previous } => self.follow_link(id, previous),
                 Stage::Chain { next: None, .. } => {
-                    self.links_are_whole = true;
+                    self.links_are_whole = !self.met_lent_page;
                     self.turn_to_owned_pages();
                 }
                 Stage::Owned { pages, trusted } => {

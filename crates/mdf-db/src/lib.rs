@@ -29,8 +29,10 @@
 pub mod catalog;
 pub mod columnstore;
 mod database;
+mod donor;
 mod error;
 mod files;
+mod headless;
 mod leaves;
 pub mod lob;
 pub mod loose;
@@ -40,11 +42,13 @@ pub mod parallel;
 mod problem;
 mod scan;
 pub mod script;
+#[doc(hidden)]
+pub mod spill;
 mod store;
 mod unsettled;
 
 pub use catalog::{Compression, Index, IndexKind, Partition, Table, TableColumn, TableKind, Unit, UnitKind};
-pub use database::Database;
+pub use database::{Aids, Database};
 pub use error::Error;
 pub use files::CatalogFile;
 pub use leaves::Ownership;

@@ -29,6 +29,8 @@ pub struct LobReader<'d> {
     pages: Option<FindPage<'d>>,
     /// Damage that did not stop a value from being read.
     doubts: RefCell<Vec<Problem>>,
+    /// A value has been read from a donor's page.
+    pub(crate) met_lent_page: std::cell::Cell<bool>,
 }
 
 /// Why an off-row value cannot be read whole.
@@ -87,7 +89,7 @@ impl<'d> LobReader<'d> {
 
     /// A reader that finds each record by `find`, for values whose slots are gone.
     pub fn finding_by(store: &'d Store, find: FindNode<'d>) -> Self {
-        Self { store, find, units: &[], pages: None, doubts: RefCell::default() }
+        Self { store, find, units: &[], pages: None, doubts: RefCell::default(), met_lent_page: false.into() }
     }
 
     /// Takes its pages from `pages`, and not from the store.
@@ -143,20 +145,28 @@ impl<'d> LobReader<'d> {
             return Err(lost("its tree loops"));
         }
         let page = self.pages.map_or_else(|| self.store.page(rid.page), |pages| pages(rid.page));
-        let page = page.map_err(|problem| lost(&problem.message))?;
+        let headless = |problem| self.store.headless_lob_page(rid.page).filter(|_| self.pages.is_none()).ok_or(problem);
+        let page = page.or_else(headless).map_err(|problem| lost(&problem.message))?;
         if !page.header().page_type.is_lob() {
             return Err(lost(&format!("it is on a {} page", page.header().page_type)));
         }
-        if !self.units.is_empty() && !self.units.iter().any(|unit| unit.accepts(page.header().unit())) {
+        if !self.units.is_empty()
+            && page.known_header().is_some()
+            && !self.units.iter().any(|unit| unit.accepts(page.header().unit()))
+        {
             return Err(lost(&format!(
                 "its page belongs to allocation unit {}, which is not this table's",
                 page.header().unit()
             )));
         }
         self.doubts.borrow_mut().extend(Problem::of_integrity(&page));
+        self.met_lent_page.set(self.met_lent_page.get() || self.store.is_lent(rid.page));
         match (self.find)(&page, rid, walk.blob_id, promised).map_err(|cause| lost(&cause))?.content {
             Content::Null => Ok(None),
             Content::Links(links) => self.children(walk, &links, depth).map(Some),
+            Content::Bytes(range) if page.has_lost_bits(&range) => {
+                Err(lost("bits of it were kept in its page's header, which is destroyed"))
+            }
             Content::Bytes(range) => {
                 let size = range.len() as u64;
                 walk.room = walk.room.checked_sub(size).ok_or_else(|| lost("the value would outgrow the database"))?;

@@ -35,6 +35,8 @@ pub enum ProblemKind {
     Unsettled,
     /// The transaction log is damaged, has a gap, or does not hold what the job needs.
     Log,
+    /// Part of the result comes from a donor, and may be out of date.
+    Donor,
 }
 
 /// What the user can do about a problem.
@@ -43,6 +45,10 @@ pub enum ProblemKind {
 pub enum Remedy {
     /// Give a further file of the same database or backup.
     AnotherFile,
+    /// Search for the records that are not known to be live.
+    Recovery,
+    /// Give another copy or installation of the database, or a script of its tables.
+    Donor,
 }
 
 impl ProblemKind {
@@ -64,6 +70,7 @@ impl ProblemKind {
             Self::Unsupported => "unsupported",
             Self::Unsettled => "unsettled",
             Self::Log => "log",
+            Self::Donor => "donor",
         }
     }
 }

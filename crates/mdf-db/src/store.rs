@@ -3,7 +3,7 @@
 use crate::{PageSet, Problem, ProblemKind, parallel, unsettled::Signs};
 use mdf_page::allocation::{self, PFS_INTERVAL, PfsByte};
 use mdf_page::{Page, PageHeader, PageId, PageType, UnitId};
-use mdf_source::PageSource;
+use mdf_source::{Lending, PageSource};
 use std::collections::{BTreeMap, HashMap};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{OnceLock, PoisonError, RwLock};
@@ -21,6 +21,9 @@ pub struct UnitPages {
     pub index: PageSet,
     /// Its LOB pages.
     pub lob: PageSet,
+    pub(crate) iam: PageSet,
+    /// Pages that its leaves link to, among them all that are lost.
+    pub(crate) linked: PageSet,
 }
 
 /// One bit per page of a PFS interval; `None` if the PFS page cannot be trusted.
@@ -30,6 +33,8 @@ type AllocatedBits = Option<Box<[u8]>>;
 pub struct Store {
     pub(crate) source: Box<dyn PageSource>,
     pub(crate) signs: Signs,
+    /// Some of its pages are a donor's.
+    pub(crate) has_loan: bool,
     page_count: u64,
     allocated: RwLock<HashMap<PageId, AllocatedBits>>,
     census: OnceLock<BTreeMap<UnitId, UnitPages>>,
@@ -41,6 +46,7 @@ impl Store {
     pub(crate) fn new(source: Box<dyn PageSource>) -> Self {
         let page_count = source.runs().iter().map(|run| u64::from(run.1)).sum();
         Self {
+            has_loan: source.lent_pages().is_some_and(|count| count > 0),
             source,
             signs: Signs::default(),
             page_count,
@@ -88,9 +94,18 @@ impl Store {
         PageHeader::recognise(&self.source.read(id).ok()?).filter(|header| header.id == id)
     }
 
-    /// Whether the page is in use; `None` if its PFS page is lost.
+    /// Whether the page is a donor's.
+    #[inline]
+    pub fn is_lent(&self, id: PageId) -> bool {
+        self.has_loan && self.source.lending(id) == Lending::Lent
+    }
+
+    /// Whether the page is in use; `None` if its PFS page is lost, or is a donor's and predates the page.
     pub fn is_allocated(&self, id: PageId) -> Option<bool> {
         let (pfs, index) = (allocation::pfs_page_of(id), (id.page % PFS_INTERVAL) as usize);
+        if self.is_lent(pfs) && self.source.lending(id) == Lending::Changed {
+            return None;
+        }
         let look_up = |bits: &AllocatedBits| bits.as_ref().map(|bits| bits[index / 8] >> (index % 8) & 1 != 0);
         if let Some(bits) = self.allocated.read().unwrap_or_else(PoisonError::into_inner).get(&pfs) {
             return look_up(bits);
@@ -129,10 +144,16 @@ impl Store {
             let mut units = BTreeMap::<UnitId, UnitPages>::new();
             let headers = |ids: &[PageId]| ids.iter().filter_map(|&id| self.header(id)).collect::<Vec<_>>();
             self.sweep(headers, |headers| {
-                for header in headers.iter().filter(|header| header.page_type.holds_rows() || header.page_type.is_lob())
-                {
+                let is_owned = |kind: PageType| kind.holds_rows() || kind.is_lob() || kind == PageType::IAM;
+                let is_at_hand = |id: &PageId| headers.binary_search_by_key(id, |header| header.id).is_ok();
+                for header in headers.iter().filter(|header| is_owned(header.page_type)) {
                     let pages = units.entry(header.unit()).or_default();
+                    if header.page_type.holds_rows() && header.level == 0 {
+                        let links = [header.previous, header.next].into_iter().filter_map(PageId::non_null);
+                        links.filter(|link| !is_at_hand(link)).for_each(|link| _ = pages.linked.insert(link));
+                    }
                     match header.page_type {
+                        PageType::IAM => pages.iam.insert(header.id),
                         PageType::DATA => pages.data.insert(header.id),
                         PageType::INDEX => pages.index.insert(header.id),
                         _ => pages.lob.insert(header.id),
@@ -145,11 +166,20 @@ impl Store {
 
     /// The pages of one type whose headers name `unit`.
     pub fn stamped_pages(&self, unit: UnitId, page_type: PageType) -> PageSet {
+        self.stamped(unit, |pages| if page_type == PageType::DATA { &pages.data } else { &pages.index })
+    }
+
+    pub(crate) fn stamped(&self, unit: UnitId, pick: impl Fn(&UnitPages) -> &PageSet) -> PageSet {
         let mut all = PageSet::default();
         for pages in [Some(unit), unit.legacy_alias()].iter().flatten().filter_map(|stamp| self.census().get(stamp)) {
-            all.add_all(if page_type == PageType::DATA { &pages.data } else { &pages.index });
+            all.add_all(pick(pages));
         }
         all
+    }
+
+    /// Those pages, less the ones that are known to be free.
+    pub(crate) fn stamped_in_use(&self, unit: UnitId, pick: impl Fn(&UnitPages) -> &PageSet) -> PageSet {
+        self.stamped(unit, pick).into_pages().filter(|&id| self.is_allocated(id) != Some(false)).collect()
     }
 
     /// One of the pages that the input holds but the database no longer has.

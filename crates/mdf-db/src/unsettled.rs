@@ -4,9 +4,6 @@ use crate::{Database, Problem, ProblemKind, Store};
 use mdf_page::{Lsn, Page, PageId};
 use std::sync::OnceLock;
 
-/// The index part of the units of tables that are not the catalog's own.
-const FIRST_USER_INDEX_PART: u16 = 256;
-
 /// What the pages read so far have shown.
 #[derive(Debug, Default)]
 pub(crate) struct Signs {
@@ -36,7 +33,7 @@ impl Store {
 
     /// Notes that a record of this page has a version tag of accelerated database recovery.
     pub fn note_persistent_version(&self, page: &Page<'_>) {
-        if page.header().index_part >= FIRST_USER_INDEX_PART {
+        if page.header().index_part >= mdf_page::UnitId::FIRST_COUNTED_PART {
             _ = self.signs.persistent_version.set(());
         }
     }

@@ -1,6 +1,7 @@
 //! A change as a line of JSON, or as a flat row.
 
-use crate::{LineFormat, LineOptions, LineWriter, json_string};
+use crate::differences::RowObjects;
+use crate::{LineWriter, json_string};
 use mdf_db::{Column, Row, SqlType, Value};
 use mdf_history::{Change, Moment, Outcome};
 use mdf_page::TransactionId;
@@ -66,19 +67,12 @@ fn push_address(numbers: &[u32], out: &mut Vec<u8>) {
 pub struct ChangeWriter {
     transaction: Option<(TransactionId, Outcome)>,
     transaction_text: Vec<u8>,
-    columns: Vec<Column>,
-    values: Option<LineWriter>,
+    rows: RowObjects,
 }
 
 impl ChangeWriter {
     fn push_row(&mut self, columns: &[Column], row: Option<&Row>, out: &mut Vec<u8>) {
-        let Some(row) = row else { return out.extend(b"null") };
-        if !self.columns.iter().map(|own| &own.name).eq(columns.iter().map(|own| &own.name)) {
-            (self.columns, self.values) = (columns.into(), None);
-        }
-        let values =
-            self.values.get_or_insert_with(|| LineWriter::new(LineFormat::JsonLines, columns, LineOptions::default()));
-        values.json_object(row, true, out);
+        self.rows.push(row.map(|row| (columns, row)), out);
     }
 
     fn push_transaction(&mut self, change: &Change<'_>, out: &mut Vec<u8>) {

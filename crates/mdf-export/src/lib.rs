@@ -13,6 +13,7 @@
 pub mod carved;
 pub mod changes;
 mod destination;
+pub mod differences;
 pub mod export;
 mod lines;
 pub mod provenance;

@@ -213,7 +213,12 @@ impl LineWriter {
 
     /// A batch that a parallel scan can fill.
     pub fn batch(&self, with_provenance: bool) -> LineBatch<'_> {
-        LineBatch { writer: self, provenance: Appender::new(with_provenance), lines: Lines::for_batch() }
+        self.batch_with(Appender::new(with_provenance))
+    }
+
+    /// Like [`Self::batch`], with whatever provenance `provenance` adds.
+    pub fn batch_with(&self, provenance: Appender) -> LineBatch<'_> {
+        LineBatch { writer: self, provenance, lines: Lines::for_batch() }
     }
 }
 

@@ -11,6 +11,36 @@ pub fn unused_name(name: &str, taken: &[Column]) -> String {
     name
 }
 
+/// The columns of provenance that only some inputs have.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Extras {
+    /// `_donor`: whether the row is a donor's.
+    pub donor: bool,
+}
+
+impl Extras {
+    /// Those that the database calls for.
+    pub fn of(database: &mdf_db::Database) -> Self {
+        Self { donor: database.store().source().lent_pages().is_some() }
+    }
+
+    /// `columns`, followed by all those of provenance.
+    pub fn after(self, columns: &[Column]) -> Vec<Column> {
+        let mut all = extended(columns, true);
+        all.extend(self.donor.then(|| Column::new(unused_name("_donor", columns), SqlType::Bit)));
+        all
+    }
+
+    /// Appends the values of those columns.
+    pub fn append(self, origin: &Origin, row: &mut Row) {
+        append(origin, row);
+        if self.donor {
+            row.push(Value::Bit(origin.from_donor));
+        }
+    }
+}
+
 /// `columns`, followed by those of provenance if it is wanted.
 pub fn extended(columns: &[Column], wanted: bool) -> Vec<Column> {
     const TEXT: SqlType = SqlType::VarChar(Some(32));
@@ -40,25 +70,30 @@ pub fn append(origin: &Origin, row: &mut Row) {
 
 /// Adds provenance to rows, if it is wanted.
 #[derive(Debug, Default)]
-pub struct Appender(Option<Row>);
+pub struct Appender(Option<(Row, Extras)>);
 
 impl Appender {
     /// Adds the provenance columns if `wanted`, and otherwise nothing.
     pub fn new(wanted: bool) -> Self {
-        Self(wanted.then(Row::default))
+        Self::with(wanted.then(Extras::default))
+    }
+
+    /// Adds the provenance columns and these extras, or else nothing.
+    pub fn with(extras: Option<Extras>) -> Self {
+        Self(extras.map(|extras| (Row::default(), extras)))
     }
 
     /// The row, with its origin appended if that is wanted.
     #[inline]
     pub fn apply<'r>(&'r mut self, row: &'r Row, origin: &Origin) -> &'r Row {
-        self.0.as_mut().map_or(row, |longer| Self::lengthen(longer, row, origin))
+        self.0.as_mut().map_or(row, |(longer, extras)| Self::lengthen(longer, *extras, row, origin))
     }
 
     #[inline(never)]
-    fn lengthen<'r>(longer: &'r mut Row, row: &Row, origin: &Origin) -> &'r Row {
+    fn lengthen<'r>(longer: &'r mut Row, extras: Extras, row: &Row, origin: &Origin) -> &'r Row {
         longer.clear();
         row.values().for_each(|value| longer.push(value));
-        append(origin, longer);
+        extras.append(origin, longer);
         longer
     }
 }

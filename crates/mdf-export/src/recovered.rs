@@ -122,6 +122,13 @@ impl<'s> RecoveredJson<'s> {
         if let Some(tuple) = found.origin.tuple {
             _ = write!(out, r#","tuple":"{tuple}""#);
         }
+        if let Some(index) = found.index {
+            out.extend_from_slice(br#","index":"#);
+            json_string(index, out);
+        }
+        if found.origin.from_donor {
+            out.extend_from_slice(br#","donor":true"#);
+        }
         let names = |failed| found.remnant.failures.names(failed);
         // Check names need no escaping, so their debug form is JSON.
         _ = write!(

@@ -33,6 +33,9 @@ pub enum Error {
     /// What does not fit in memory cannot be put aside.
     #[error("the temporary folder cannot be used: {0}")]
     Scratch(#[from] std::io::Error),
+    /// A database cannot give what is asked of it.
+    #[error(transparent)]
+    Database(#[from] mdf_db::Error),
 }
 
 /// An argument is not written as it must be.

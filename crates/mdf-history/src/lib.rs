@@ -24,18 +24,20 @@
 mod changes;
 mod clock;
 mod definitions;
+mod diff;
+mod entry;
 mod error;
 mod large_values;
 mod log;
 mod replay;
 mod rewind;
-mod spill;
 mod survey;
 mod transaction;
 mod users;
 
 pub use changes::{Action, Change, Deletions, Filter, History, Stamp};
 pub use clock::{Moment, parse_lsn, parse_transaction};
+pub use diff::{Difference, diff};
 pub use error::{Error, ParseError};
 pub use log::{Coverage, Log, Summary};
 pub use replay::{PageState, Step};

@@ -1,8 +1,8 @@
 //! The first pass over the log: transactions that span batches, the catalog's records, and each page's records.
 
+use crate::entry::push_entry;
 use crate::log::{Fetcher, Log};
 use crate::replay::{Lanes, supplement};
-use crate::spill::push_entry;
 use crate::transaction::{Outcome, Transactions};
 use foldhash::HashMap;
 use mdf_db::parallel;

@@ -131,6 +131,9 @@ impl fmt::Display for Lsn {
 pub struct UnitId(pub u64);
 
 impl UnitId {
+    /// From this index part on, ids come from a counter. Below it they are an index id and an object id.
+    pub const FIRST_COUNTED_PART: u16 = 256;
+
     /// From a page header's `m_indexId` and `m_objId`.
     pub const fn new(index_part: u16, object_part: u32) -> Self {
         Self((index_part as u64) << 48 | (object_part as u64) << 16)

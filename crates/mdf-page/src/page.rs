@@ -78,6 +78,16 @@ impl<'a> Page<'a> {
         Ok(Self { header: PageHeader::parse(&bytes)?, bytes, settled: Some(Integrity::Unprotected), fragment: None })
     }
 
+    pub(crate) fn settled(bytes: Cow<'a, [u8]>, header: PageHeader, integrity: Integrity) -> Self {
+        Self { bytes, header, settled: Some(integrity), fragment: None }
+    }
+
+    /// If its header is lost: whether torn bits were lost with it.
+    #[inline]
+    pub(crate) fn header_loss(&self) -> Option<bool> {
+        if let Some(Integrity::HeaderLost { torn_bits }) = self.settled { Some(torn_bits) } else { None }
+    }
+
     /// A page of which only some bytes are known.
     pub fn from_fragment(bytes: Box<[u8; PAGE_SIZE]>, header: PageHeader, fragment: Fragment) -> Self {
         let bytes = Cow::Owned((bytes as Box<[u8]>).into_vec());
@@ -113,9 +123,10 @@ impl<'a> Page<'a> {
         self.fragment().is_some_and(|fragment| !range.is_empty() && !fragment.known.iter().any(covers))
     }
 
-    /// The header, unless this is a dump that did not show it.
+    /// The header, unless it is destroyed, or this is a dump that did not show it.
     pub fn known_header(&self) -> Option<&PageHeader> {
-        self.fragment().is_none_or(|fragment| fragment.has_header).then_some(&self.header)
+        let is_shown = self.fragment().is_none_or(|fragment| fragment.has_header);
+        (is_shown && self.header_loss().is_none()).then_some(&self.header)
     }
 
     /// What its checksum or torn bits say.
@@ -154,6 +165,14 @@ impl<'a> Page<'a> {
             offset: u16_at(&self.bytes, Self::slot_position(number)).into(),
         });
         stored.filter(|slot| slot.offset != 0).chain(listed.iter().copied())
+    }
+
+    /// How many slots lead to no record. An empty slot counts only if `none_is_empty`, as in a B-tree.
+    pub fn lost_slots(&self, none_is_empty: bool) -> usize {
+        let (filled, lost) = self.slots().fold((0, 0), |(filled, lost), slot| {
+            (filled + 1, lost + usize::from(self.record_at(slot.offset).is_err()))
+        });
+        lost + if none_is_empty { usize::from(self.header.slot_count).saturating_sub(filled) } else { 0 }
     }
 
     /// The record that slot `number` points to.

@@ -28,12 +28,17 @@ pub enum Integrity {
         /// The first sector that comes from another write.
         first_sector: usize,
     },
+    /// The header is destroyed, and with it the means to check the rest.
+    HeaderLost {
+        /// It held two bits of each sector's last byte.
+        torn_bits: bool,
+    },
 }
 
 impl Integrity {
     /// Whether the protection shows damage.
     pub fn is_damaged(self) -> bool {
-        matches!(self, Self::ChecksumMismatch { .. } | Self::Torn { .. })
+        matches!(self, Self::ChecksumMismatch { .. } | Self::Torn { .. } | Self::HeaderLost { .. })
     }
 }
 
@@ -41,6 +46,7 @@ impl fmt::Display for Integrity {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Unprotected => f.write_str("no page protection"),
+            Self::HeaderLost { .. } => f.write_str("its header is destroyed"),
             Self::ChecksumMatches => f.write_str("checksum matches"),
             Self::TornBitsAgree => f.write_str("torn bits agree, and are undone"),
             Self::ChecksumMismatch { stored, computed } => {
@@ -65,6 +71,17 @@ pub fn checksum(page: &[u8; PAGE_SIZE]) -> u32 {
 
 fn last_byte_of(sector: usize) -> usize {
     (sector + 1) * SECTOR_SIZE - 1
+}
+
+/// Whether every sector ends in the same one of the two signatures that torn-page protection writes.
+pub(crate) fn has_torn_signature(page: &[u8; PAGE_SIZE]) -> bool {
+    [0b01, 0b10]
+        .into_iter()
+        .any(|signature| (1..SECTORS).all(|sector| page[last_byte_of(sector)] & TWO_BITS == signature))
+}
+
+pub(crate) fn crosses_torn_bits(range: &std::ops::Range<usize>) -> bool {
+    (1..SECTORS).any(|sector| range.contains(&last_byte_of(sector)))
 }
 
 /// Puts back the two bits that protection took from the end of each sector.

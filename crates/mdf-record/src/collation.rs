@@ -124,6 +124,15 @@ impl Collation {
         self.0 & IGNORES_CASE != 0
     }
 
+    /// Whether `e` and `é` compare as equal.
+    pub fn ignores_accents(self) -> bool {
+        self.0 & IGNORES_ACCENTS != 0
+    }
+
+    pub(crate) fn is_binary(self) -> bool {
+        self.0 & (BINARY | BINARY2) != 0
+    }
+
     /// The code page of its `char` and `varchar` values.
     pub fn code_page(self) -> CodePage {
         match self.0 {

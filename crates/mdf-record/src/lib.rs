@@ -20,8 +20,13 @@ mod decoder;
 pub mod escape;
 mod fixed;
 mod hierarchy_id;
+#[doc(hidden)]
+pub mod infer;
 mod layout;
 mod locate;
+mod order;
+#[doc(hidden)]
+pub mod plausible;
 mod row;
 pub mod scalar;
 pub mod scsu;

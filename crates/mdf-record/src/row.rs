@@ -34,6 +34,28 @@ enum Tag {
     Undecoded,
 }
 
+impl Tag {
+    /// In the order of their numbers.
+    const ALL: [Self; 16] = [
+        Self::Null,
+        Self::Missing,
+        Self::Bit,
+        Self::Int,
+        Self::Real,
+        Self::Float,
+        Self::Decimal,
+        Self::Date,
+        Self::Time,
+        Self::DateTime,
+        Self::DateTimeOffset,
+        Self::Guid,
+        Self::Text,
+        Self::Reference,
+        Self::Binary,
+        Self::Undecoded,
+    ];
+}
+
 /// A value as plain numbers. An enum would be put together on the stack and copied, which stalls the processor.
 #[derive(Debug, Clone, Copy)]
 struct Stored {
@@ -238,6 +260,39 @@ impl Row {
         self.bytes.extend_from_slice(bytes);
         self.bytes.resize(start + length, 0);
         start..start + length
+    }
+}
+
+impl Row {
+    /// Appends the values, without their faults, in a form that only [`Self::unpack`] of the same run reads.
+    #[doc(hidden)]
+    pub fn pack(&self, out: &mut Vec<u8>) {
+        for length in [self.values.len(), self.text.len(), self.bytes.len()] {
+            out.extend((length as u64).to_le_bytes());
+        }
+        for Stored { tag, scale, offset, low, high } in &self.values {
+            out.extend([*tag as u8, *scale]);
+            out.extend(offset.to_le_bytes());
+            out.extend((u128::from(*high) << 64 | u128::from(*low)).to_le_bytes());
+        }
+        out.extend(self.text.as_bytes());
+        out.extend(&self.bytes);
+    }
+
+    /// Takes a packed row off the front of `packed`.
+    #[doc(hidden)]
+    pub fn unpack(packed: &mut &[u8]) -> Option<Self> {
+        let mut length = || Some(u64::from_le_bytes(packed.split_off(..8)?.try_into().ok()?) as usize);
+        let (count, text, bytes) = (length()?, length()?, length()?);
+        let mut value = |_| {
+            let [tag, scale, offset_low, offset_high, bits @ ..] =
+                <[u8; 20]>::try_from(packed.split_off(..20)?).ok()?;
+            let offset = i16::from_le_bytes([offset_low, offset_high]);
+            Some(Stored { scale, offset, ..Stored::wide(*Tag::ALL.get(usize::from(tag))?, u128::from_le_bytes(bits)) })
+        };
+        let values = (0..count).map(&mut value).collect::<Option<_>>()?;
+        let text = std::str::from_utf8(packed.split_off(..text)?).ok()?.into();
+        Some(Self { values, text, bytes: packed.split_off(..bytes)?.into(), faults: Vec::new() })
     }
 }
 

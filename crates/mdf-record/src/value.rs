@@ -76,6 +76,25 @@ impl Value<'_> {
         }
     }
 
+    /// Appends bytes that are the same for equal values, whatever their width, and that tell where they end.
+    #[doc(hidden)]
+    #[inline]
+    pub fn append_identity(self, buffer: &mut Vec<u8>) {
+        let start = buffer.len();
+        match self {
+            Self::Null | Self::Missing => {}
+            Self::Int(number) => buffer.extend_from_slice(&number.to_le_bytes()),
+            Self::Binary(bytes) => buffer.extend_from_slice(bytes),
+            _ => self.spell(buffer),
+        }
+        let length = match self {
+            Self::Null => u32::MAX,
+            Self::Missing => u32::MAX - 1,
+            _ => (buffer.len() - start) as u32,
+        };
+        buffer.extend_from_slice(&length.to_le_bytes());
+    }
+
     /// A GUID's bytes in the order that they are written.
     #[inline]
     pub fn guid_display_order(stored: [u8; 16]) -> [u8; 16] {

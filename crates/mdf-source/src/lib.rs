@@ -17,6 +17,7 @@ mod displaced;
 mod dump;
 mod error;
 mod evidence;
+mod layered;
 mod log_file;
 mod recognise;
 pub mod text;
@@ -27,6 +28,7 @@ pub use data_files::DataFiles;
 pub use dump::Dump;
 pub use error::{NotAPage, OpenError, ReadError};
 pub use evidence::{Access, Evidence};
+pub use layered::differential_over;
 pub use log_file::LogFile;
 pub use recognise::{FileKind, Input, Options, looks_encrypted, open, open_evidence};
 
@@ -41,6 +43,31 @@ pub struct DataFile {
     pub id: u16,
     /// One more than the last page number at hand.
     pub pages: u32,
+}
+
+impl DataFile {
+    /// The files that these stretches of pages, in order, belong to.
+    #[doc(hidden)]
+    pub fn spanning(runs: &[(PageId, u32)]) -> Vec<Self> {
+        let lasts = runs.chunk_by(|a, b| a.0.file == b.0.file).filter_map(<[_]>::last);
+        lasts.map(|(first, length)| Self { id: first.file, pages: first.page.saturating_add(*length) }).collect()
+    }
+}
+
+/// Stretches of pages in order, with those that touch or overlap made one.
+#[doc(hidden)]
+pub fn joined_runs(mut all: Vec<(PageId, u32)>) -> Vec<(PageId, u32)> {
+    all.sort_unstable();
+    let mut runs = Vec::<(PageId, u32)>::new();
+    for (first, length) in all {
+        match runs.last_mut() {
+            Some((start, joined)) if start.file == first.file && first.page - start.page <= *joined => {
+                *joined = (*joined).max((first.page - start.page).saturating_add(length));
+            }
+            _ => runs.push((first, length)),
+        }
+    }
+    runs
 }
 
 /// Two copies of a page whose order in a backup does not settle which is the database's.
@@ -65,6 +92,18 @@ pub struct Rewound {
     pub doubts: Vec<(UnitId, PageId, String)>,
 }
 
+/// How a page stands to the donor that lends pages in place of lost ones.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Lending {
+    /// It is the evidence's own, and no donor has another version of it.
+    Own,
+    /// It is the donor's, and may be out of date.
+    Lent,
+    /// It is the evidence's own, and the donor's maps know nothing of this version.
+    Changed,
+}
+
 /// The pages of one database, by address.
 pub trait PageSource: Send + Sync {
     /// The page's 8192 bytes as stored.
@@ -80,6 +119,11 @@ pub trait PageSource: Send + Sync {
 
     /// The files that the pages are read from.
     fn evidence(&self) -> Vec<&Evidence>;
+
+    /// Those, less any donor's.
+    fn own_evidence(&self) -> Vec<&Evidence> {
+        self.evidence()
+    }
 
     /// Reasons to think that the input is not whole.
     fn warnings(&self) -> &[String];
@@ -113,6 +157,16 @@ pub trait PageSource: Send + Sync {
     /// The time that the pages show, unless it is the input's own.
     fn rewound(&self) -> Option<&Rewound> {
         None
+    }
+
+    /// How many pages come from donors; `None` if no donor was given.
+    fn lent_pages(&self) -> Option<u64> {
+        None
+    }
+
+    /// Whether the page comes from a donor.
+    fn lending(&self, _id: PageId) -> Lending {
+        Lending::Own
     }
 
     /// Looks beside the primary file for data file `id`, by the files' headers. The name that the catalog has for it,

@@ -22,7 +22,7 @@ pub fn row_text(change: &Change<'_>) -> String {
         Action::Insert | Action::Update | Action::Delete => {
             change.columns.iter().enumerate().filter_map(part).collect()
         }
-        _ => definition_parts(change),
+        _ => definition_parts(change.before, change.after),
     };
     parts.extend(change.fragment.iter().map(|splice| {
         let old = splice.old.map_or("?".into(), |old| words::piece(old, false));
@@ -31,11 +31,37 @@ pub fn row_text(change: &Change<'_>) -> String {
     parts.join(", ")
 }
 
+/// A difference between two copies in one line, as [`row_text`] gives a change.
+pub fn difference_text(difference: &mdf_history::Difference<'_>) -> String {
+    let (before, after) = (difference.before, difference.after);
+    if !matches!(difference.action, Action::Insert | Action::Update | Action::Delete) {
+        let is_module = after.or(before).is_some_and(|(columns, _)| columns.iter().any(|own| own.name == "text"));
+        return match (is_module, before.zip(after)) {
+            (true, Some(_)) => "its text differs".into(),
+            _ => definition_parts(before.map(|side| side.1), after.map(|side| side.1)).join(", "),
+        };
+    }
+    let Some((columns, row)) = after.or(before) else { return String::new() };
+    let part = |(column, value): (&mdf_db::Column, Value<'_>)| {
+        let earlier = before
+            .zip(after)
+            .map(|((columns, row), _)| columns.iter().position(|own| own.name == column.name).map(|at| row.get(at)));
+        match earlier {
+            Some(Some(earlier)) if earlier != value => {
+                Some(format!("{}: {} → {}", column.name, words::value(earlier), words::value(value)))
+            }
+            Some(_) if !difference.key.contains(&column.name) => None,
+            _ => Some(format!("{}: {}", column.name, words::value(value))),
+        }
+    };
+    columns.iter().zip(row.values()).filter_map(part).collect::<Vec<_>>().join(", ")
+}
+
 /// Of an alteration, only the columns and indexes that come or go.
-fn definition_parts(change: &Change<'_>) -> Vec<String> {
+fn definition_parts(before: Option<&mdf_db::Row>, after: Option<&mdf_db::Row>) -> Vec<String> {
     const COLUMNS: usize = 1;
-    let (Some(before), Some(after)) = (change.before, change.after) else {
-        return change.before.or(change.after).map(|row| row.get(COLUMNS).to_string()).into_iter().collect();
+    let Some((before, after)) = before.zip(after) else {
+        return before.or(after).map(|row| row.get(COLUMNS).to_string()).into_iter().collect();
     };
     let items = |row: &mdf_db::Row| -> Vec<String> {
         row.values().flat_map(|value| value.to_string().split("; ").map(String::from).collect::<Vec<_>>()).collect()

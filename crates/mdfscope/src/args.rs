@@ -27,13 +27,16 @@ pub(crate) struct Common {
     /// Add a transaction log, a log backup or a folder of them, in any order (repeatable)
     #[arg(long, global = true, value_name = "PATH")]
     pub log: Vec<PathBuf>,
+    /// Another copy or installation of a damaged database, to lend definitions and lost pages (repeatable)
+    #[arg(long, global = true, value_name = "FILE")]
+    pub donor: Vec<PathBuf>,
     /// For rows, tables, schema and export: the database as it was then, by the server's clock
     #[arg(long, global = true, value_name = "TIME|LSN|latest")]
     pub as_of: Option<mdf_history::Target>,
     /// Read this set of a backup, as `info` numbers them [default: the last full one]
     #[arg(long, global = true, value_name = "N")]
     pub set: Option<usize>,
-    /// The columns, where there is no catalog: a column list, a CREATE TABLE, or @FILE
+    /// The columns, where there is no catalog: a column list, CREATE TABLE statements, or @FILE
     #[arg(long, global = true, value_name = "DDL", allow_hyphen_values = true)]
     pub schema: Option<String>,
     /// When to use colour; NO_COLOR is honoured

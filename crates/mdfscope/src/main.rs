@@ -1,5 +1,6 @@
 //! The command line: arguments in, library calls, exit status out.
 
+mod aids;
 mod args;
 mod commands;
 mod diagnostics;

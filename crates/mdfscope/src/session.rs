@@ -2,18 +2,15 @@
 
 use crate::args::{Common, Format};
 use crate::{args::Usage, diagnostics::Diagnostics, progress};
-use anyhow::{Context, Result, bail};
+use anyhow::{Result, bail};
 use clap::ValueEnum;
 use mdf_db::{Database, Error, Table};
 use mdf_page::PAGE_SIZE;
-use mdf_record::{Collation, ddl, ddl::Definition};
+
 use mdf_source::{Access, Dump, Evidence, Input, Options};
 use std::io::{IsTerminal, stdout};
 use std::path::Path;
 use std::{cell::RefCell, sync::Arc};
-
-/// A longer `--schema` file is surely not a script.
-const MAX_SCHEMA_SIZE: u64 = 16 << 20;
 
 pub(crate) enum Opened {
     Database(Arc<Database>),
@@ -35,12 +32,14 @@ impl Opened {
 pub(crate) struct Session<'s> {
     pub common: &'s Common,
     pub diagnostics: &'s Diagnostics,
+    /// `--log` was given to a command whose only use for it is to rebuild a damaged catalog.
+    pub log_only_mends: std::cell::Cell<bool>,
     databases: RefCell<Vec<Arc<Database>>>,
 }
 
 impl<'s> Session<'s> {
     pub(crate) fn new(common: &'s Common, diagnostics: &'s Diagnostics) -> Self {
-        Self { common, diagnostics, databases: RefCell::default() }
+        Self { common, diagnostics, log_only_mends: false.into(), databases: RefCell::default() }
     }
 
     /// Says what the pages that the command has read show of the state that the server left them in.
@@ -71,16 +70,26 @@ impl<'s> Session<'s> {
         if self.common.no_mmap { Access::Positioned } else { Access::Mapped }
     }
 
-    /// Opens the input without reporting what is wrong with it.
-    pub(crate) fn open_quietly(&self, path: &Path) -> Result<Opened> {
+    pub(crate) fn options(&self) -> Options {
         let mut options = Options::default();
         (options.with, options.access, options.set) = (self.common.with.clone(), self.access(), self.common.set);
-        let opened = match mdf_source::open(path, &options)? {
+        options
+    }
+
+    /// Opens the input without reporting what is wrong with it.
+    pub(crate) fn open_quietly(&self, path: &Path) -> Result<Opened> {
+        self.read(mdf_source::open(path, &self.options())?)
+    }
+
+    pub(crate) fn read(&self, input: Input) -> Result<Opened> {
+        let opened = match input {
             Input::Database(source) => Opened::Database(match self.common.as_of {
-                Some(target) => self.rewound(Database::from_source(source), target)?,
-                None => Database::from_source(source).into(),
+                Some(target) => self.rewound(self.aided(source)?, target)?,
+                None => self.aided(source)?.into(),
             }),
-            Input::Dump(_) if self.common.as_of.is_some() => bail!(Error::NotADatabase),
+            Input::Dump(_) if self.common.as_of.is_some() || !self.common.donor.is_empty() => {
+                bail!(Error::NotADatabase)
+            }
             Input::Dump(dump) => Opened::Dump(dump),
         };
         opened.evidence().into_iter().try_for_each(refuse_as_output)?;
@@ -141,6 +150,7 @@ impl<'s> Session<'s> {
         let word = |path: &Path| mdf_export::run_record::shell_word(&path.to_string_lossy());
         let more = self.common.with.iter().map(|path| format!(" --with {}", word(path)));
         let more = more.chain(self.common.log.iter().map(|path| format!(" --log {}", word(path))));
+        let more = more.chain(self.common.donor.iter().map(|path| format!(" --donor {}", word(path))));
         word(path) + &more.chain(self.common.set.map(|set| format!(" --set {set}"))).collect::<String>()
     }
 
@@ -152,32 +162,6 @@ impl<'s> Session<'s> {
             (None, [only]) => Ok(only),
             (None, _) => bail!(Usage("name a TABLE; `mdfscope tables` lists them".into())),
         }
-    }
-
-    /// `--schema`, parsed. `table` picks among the tables of a script.
-    pub(crate) fn schema(&self, table: Option<&str>, opened: &Opened) -> Result<Option<Definition>> {
-        let Some(given) = &self.common.schema else { return Ok(None) };
-        let text = match given.strip_prefix('@') {
-            Some(path) => {
-                let file = Evidence::open(Path::new(path), Access::Positioned)?;
-                anyhow::ensure!(file.size() <= MAX_SCHEMA_SIZE, "{path} is too large to be a table's script");
-                mdf_source::text::decode(
-                    &file.read(0, file.size() as usize).with_context(|| format!("cannot read {path}"))?,
-                )
-            }
-            None if Path::new(given).is_file() => {
-                bail!(Usage(format!("to read the columns from a file, write --schema @{given}")))
-            }
-            None => given.clone(),
-        };
-        let name = table.and_then(|table| table.rsplit('.').next()).map(|name| name.trim_matches(['[', ']']));
-        let mut definition = ddl::parse(&text, name).context("--schema")?;
-        if let Opened::Database(database) = opened
-            && let Some(boot) = database.boot()
-        {
-            definition.default_to(Collation(boot.collation));
-        }
-        Ok(Some(definition))
     }
 
     /// Runs a job on a database with progress shown, unless its output is what fills the terminal.

@@ -7,6 +7,8 @@ use mdf_source::{ChoiceError, OpenError};
 pub(crate) fn of_remedy(remedy: Remedy) -> &'static str {
     match remedy {
         Remedy::AnotherFile => "give it with --with",
+        Remedy::Recovery => "`mdfscope recover` gives the records that survive there",
+        Remedy::Donor => "another copy or installation as --donor, or its script as --schema @FILE, would name it",
         _ => "see `mdfscope --help`",
     }
 }
@@ -14,6 +16,14 @@ pub(crate) fn of_remedy(remedy: Remedy) -> &'static str {
 pub(crate) fn of_error(error: &anyhow::Error) -> Option<&'static str> {
     if let Some(Error::NoPrimaryFile(_)) = error.downcast_ref() {
         return Some("add this one with --with");
+    }
+    if let Some(Error::NoCatalog(_)) = error.downcast_ref() {
+        return Some(
+            "give another copy of the database with --donor, or look for its pages on the disk with `mdfscope carve`",
+        );
+    }
+    if let Some(OpenError::Unrecognised { .. }) = error.downcast_ref() {
+        return Some("`mdfscope carve` looks for pages at any place in it, or on the disk that it came from");
     }
     if let Some(OpenError::BackupChoice { cause: ChoiceError::NoSuchSet(..), .. }) = error.downcast_ref() {
         return Some("`mdfscope info` lists them");

@@ -79,6 +79,11 @@ pub struct BaseRows {
     pub(super) index_columns: BTreeMap<(i32, i32, i32), IndexColumn>,
     pub(super) schemas: BTreeMap<i32, String>,
     pub(super) type_names: BTreeMap<i32, String>,
+    /// Rows of a base table that describes tables may be lost.
+    pub(crate) is_damaged: bool,
+    /// The list of allocation units is among those.
+    pub(super) lacks_units: bool,
+    pub(super) inferences: super::rebuild::Inferences,
 }
 
 pub(super) fn keep_first<K: Ord, V>(map: &mut BTreeMap<K, V>, key: K, value: V) {

@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, BTreeSet};
 /// User-defined types have ids from here on.
 const FIRST_USER_TYPE: i32 = 256;
 /// Base tables have ids below this.
-const FIRST_OTHER_OBJECT: i32 = 100;
+pub(super) const FIRST_OTHER_OBJECT: i32 = 100;
 
 impl Index {
     /// An index of which only the id is known.
@@ -23,6 +23,7 @@ impl Index {
             is_disabled: false,
             columns: Vec::new(),
             partitions: Vec::new(),
+            rowset: 0,
         }
     }
 }
@@ -30,12 +31,17 @@ impl Index {
 impl BaseRows {
     /// Every table, by schema and name. One whose own row is lost is named after its object id.
     pub fn tables(&self) -> Vec<Table> {
-        let mut units = BTreeMap::<u64, Vec<Unit>>::new();
-        self.units.values().for_each(|unit| units.entry(unit.owner).or_default().push(unit.clone()));
+        let units = self.units_by_owner();
         let ids: BTreeSet<_> = self.objects.keys().copied().chain(self.rowsets.keys().map(|key| key.0)).collect();
         let mut tables: Vec<_> = ids.into_iter().filter_map(|id| self.table(id, &units)).collect();
         tables.sort_by_cached_key(|table| (table.schema.to_lowercase(), table.name.to_lowercase()));
         tables
+    }
+
+    pub(super) fn units_by_owner(&self) -> BTreeMap<u64, Vec<Unit>> {
+        let mut units = BTreeMap::<u64, Vec<Unit>>::new();
+        self.units.values().for_each(|unit| units.entry(unit.owner).or_default().push(unit.clone()));
+        units
     }
 
     /// What a statement that was cut short, or a lost page, has left of tables.
@@ -88,6 +94,7 @@ impl BaseRows {
             created: object.map_or(mdf_record::Value::Null, |object| object.created),
             modified: object.map_or(mdf_record::Value::Null, |object| object.modified),
             columns: self.columns.range((id, i32::MIN)..=(id, i32::MAX)).map(|entry| column(entry.1)).collect(),
+            inferences: self.inferences.of(id, &indexes),
             indexes,
         })
     }
@@ -111,7 +118,7 @@ impl BaseRows {
         indexes.into_values().collect()
     }
 
-    fn stored_of(&self, rowset: u64, is_declared: impl Fn(i32) -> bool) -> Vec<StoredColumn> {
+    pub(super) fn stored_of(&self, rowset: u64, is_declared: impl Fn(i32) -> bool) -> Vec<StoredColumn> {
         let completed = |(key, stored): (&(u64, i32), &StoredColumn)| {
             let mut stored = stored.clone();
             if let Some(&(logical_id, is_dropped)) = self.logical_ids_2005.get(key) {

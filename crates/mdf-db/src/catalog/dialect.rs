@@ -14,6 +14,14 @@ pub(crate) trait Dialect {
     /// Reads the base tables that describe tables. `start` is the boot page's pointer, or null if that is lost.
     fn load(&self, store: &Store, start: PageId) -> (BaseRows, Vec<Problem>);
 
+    /// The base tables that `load` reads, for the version that `rows` are of.
+    fn built_ins(&self, rows: &BaseRows) -> Vec<BuiltIn>;
+
+    /// What the nonclustered indexes of those tables repeat of them.
+    fn indexed(&self, _store: &Store) -> super::rebuild::Indexed {
+        Default::default()
+    }
+
     /// The object ids of the base tables whose rows describe a table and its pages.
     fn describing(&self) -> &'static [i32];
 
@@ -64,7 +72,7 @@ pub(crate) fn load(store: &Store, boot: Option<&Boot>) -> (BaseRows, Vec<Problem
 }
 
 /// A base table that must be read before the catalog can describe it.
-pub(super) struct BuiltIn {
+pub(crate) struct BuiltIn {
     pub id: i32,
     pub name: &'static str,
     pub layout: Layout,
@@ -72,10 +80,29 @@ pub(super) struct BuiltIn {
 
 impl BuiltIn {
     pub(super) fn read(&self, store: &Store, unit: Unit, rows: &mut BaseRows, problems: &mut Vec<Problem>) {
-        let columns: Vec<_> = self.layout.output().map(|field| field.column.clone()).collect();
+        let is_guessed = unit.is_guessed;
         let source = Source::new(unit, Shape { leaf_type: PageType::DATA, in_key_order: true }, self.layout.clone());
-        let scan = Scan::new(store, columns, vec![source]);
-        problems.extend(read_rows(&scan, self.name, |row| rows.try_add(self.id, row)));
+        let mut is_lent = false;
+        let scan = Scan::new(store, self.columns(), vec![source]);
+        let mut met = read_rows(&scan, self.name, |row| rows.try_add(self.id, row));
+        // The database as a whole says that it has a donor's pages.
+        met.retain(|problem| {
+            is_lent |= problem.kind == ProblemKind::Donor;
+            problem.kind != ProblemKind::Donor
+        });
+        if is_guessed || is_lent || met.iter().any(|problem| problem.kind != ProblemKind::Allocation) {
+            rows.is_damaged = true;
+        }
+        problems.extend(met);
+    }
+
+    pub(super) fn columns(&self) -> Vec<mdf_record::Column> {
+        self.layout.output().map(|field| field.column.clone()).collect()
+    }
+
+    /// The unit that its pages name, or whose alias they name.
+    pub(super) fn unit(&self) -> mdf_page::UnitId {
+        mdf_page::UnitId::new(1, self.id as u32)
     }
 }
 
@@ -93,7 +120,10 @@ pub(crate) fn read_rows(scan: &Scan<'_>, name: &str, mut visit: impl FnMut(Named
                 })
             }
         };
-        problems.extend(problem.map(|problem| problem.saying(|said| format!("{said} (reading catalog table {name})"))));
+        problems.extend(
+            problem
+                .map(|problem| problem.saying(|said| format!("{said} (reading catalog table {name})")).cured_by(None)),
+        );
         ControlFlow::Continue(())
     });
     problems

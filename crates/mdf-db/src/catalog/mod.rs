@@ -11,6 +11,7 @@ mod edits;
 mod layouts;
 mod model;
 mod named_row;
+mod rebuild;
 mod sql2000;
 mod sql2005;
 
@@ -22,3 +23,5 @@ pub use model::{
 };
 pub(crate) use model::{Period, StoredColumn, StoredPlace};
 pub use named_row::{NamedRow, UnreadableColumn};
+pub(crate) use rebuild::rebuild;
+pub use rebuild::{Fact, Inference, Witness};

@@ -34,6 +34,8 @@ pub struct Table {
     pub columns: Vec<TableColumn>,
     /// In order of id, so the heap or clustered index is first.
     pub indexes: Vec<Index>,
+    /// How each fact was reached that the live catalog does not state. Empty for a table that is described in full.
+    pub inferences: Vec<super::Inference>,
 }
 
 impl Table {
@@ -221,9 +223,15 @@ pub struct Index {
     pub columns: Vec<IndexColumn>,
     /// Its rowsets, a columnstore's internal ones among them.
     pub partitions: Vec<Partition>,
+    /// Its only rowset, as the list of indexes has it; otherwise 0.
+    pub(crate) rowset: u64,
 }
 
 impl Index {
+    /// Whether [`Self::row_count`] is the catalog's word. It is 0 where the count is lost.
+    pub fn is_counted(&self) -> bool {
+        self.partitions.iter().all(|partition| partition.is_counted)
+    }
     /// The key's columns, in key order.
     pub fn key(&self) -> Vec<IndexColumn> {
         let mut key: Vec<_> = self.columns.iter().copied().filter(|column| column.key_position > 0).collect();
@@ -334,6 +342,7 @@ pub struct Partition {
     pub compression: Compression,
     /// The pages that it owns, by kind.
     pub units: Vec<Unit>,
+    pub(crate) is_counted: bool,
     pub(crate) stored: Vec<StoredColumn>,
     pub(crate) row_groups: Vec<crate::columnstore::RowGroup>,
 }
@@ -342,7 +351,22 @@ impl Partition {
     /// The only partition of an index without compression.
     pub(crate) fn of_rows(id: u64, rows: u64) -> Self {
         let (units, stored, row_groups) = Default::default();
-        Self { id, number: 1, role: RowsetRole::Rows, rows, compression: Compression::None, units, stored, row_groups }
+        Self {
+            id,
+            number: 1,
+            role: RowsetRole::Rows,
+            rows,
+            compression: Compression::None,
+            units,
+            is_counted: true,
+            stored,
+            row_groups,
+        }
+    }
+
+    /// One whose own row is lost.
+    pub(crate) fn uncounted(id: u64) -> Self {
+        Self { is_counted: false, ..Self::of_rows(id, 0) }
     }
 
     /// The units that its off-row values lie in.

@@ -3,6 +3,7 @@
 mod misfit;
 mod origin;
 mod page_rows;
+mod picks;
 mod plan;
 
 pub use misfit::misfit;
@@ -13,7 +14,7 @@ use crate::columnstore::{GroupSource, LoadedGroup};
 use crate::leaves::{Leaves, Shape};
 use crate::lob::LobReader;
 use crate::{PageSet, Problem, ProblemKind, Store, Unit, parallel};
-use mdf_page::{PageId, UnitId};
+use mdf_page::{Body, PageId, RecordKind, UnitId};
 use mdf_record::{Column, Fetched, Field, Layout, OffRow, Row};
 use std::ops::{ControlFlow, Range};
 use std::sync::Arc;
@@ -73,6 +74,21 @@ pub(crate) struct Source {
 impl Source {
     pub(crate) fn new(unit: Unit, shape: Shape, layout: Layout) -> Self {
         Self { unit, shape, layout, strict: false, off_row_units: Vec::new() }
+    }
+}
+
+/// The rows read, and how many of them are a donor's.
+#[derive(Debug, Clone, Copy, Default)]
+struct Tally {
+    rows: u64,
+    lent: u64,
+}
+
+impl Tally {
+    #[inline]
+    fn count(&mut self, origin: &Origin) {
+        self.rows += 1;
+        self.lent += u64::from(origin.from_donor);
     }
 }
 
@@ -246,16 +262,24 @@ impl<'d> Scan<'d> {
         let (off_row, mut rows) = (Handled(&lobs, self.handler), PageRows::default());
         while let Some(step) = part.steps.pop() {
             match step.and_then(|id| self.store.page(id)) {
-                Err(problem) => visit(Event::Problem(problem))?,
+                Err(problem) => visit(Event::Problem(self.with_survivors(problem, part.source)))?,
                 Ok(page) => {
-                    let Source { layout, strict, .. } = part.source;
+                    let (Source { layout, strict, .. }, is_lent) = (part.source, self.store.is_lent(page.header().id));
                     let flow = rows.read(&page, &mut part.slots_done, &mut visit, |reader, record, ci, origin| {
-                        if *strict && !layout.fits(record) {
+                        // On a damaged page, a slot may lead to bytes that only happen to parse.
+                        if (*strict
+                            || origin.damaged
+                                && record.kind == RecordKind::Primary
+                                && matches!(record.body, Body::Plain(_))
+                                && !layout.lies_within(record))
+                            && !layout.fits(record)
+                        {
                             return Err(misfit(layout, record));
                         }
                         reader.decode(layout, record, ci, &off_row)?;
                         let doubts = lobs.take_doubts();
                         origin.damaged |= !doubts.is_empty();
+                        origin.from_donor = lobs.met_lent_page.take() || is_lent;
                         reader.problems.extend(doubts);
                         Ok(())
                     });
@@ -273,6 +297,34 @@ impl<'d> Scan<'d> {
         ControlFlow::Continue(())
     }
 
+    /// Adds that a lost page has records left, if it has.
+    #[cold]
+    fn with_survivors(&self, problem: Problem, source: &Source) -> Problem {
+        let lost = problem
+            .page
+            .filter(|&id| self.store.header(id).is_none() && source.shape.leaf_type == mdf_page::PageType::DATA);
+        match lost
+            .and_then(|id| self.store.headless_page(id, source.unit.id, &source.layout))
+            .map(|page| page.slots().count())
+        {
+            Some(1..) => problem
+                .saying(|cause| format!("{cause}, but records survive on it"))
+                .cured_by(Some(crate::Remedy::Recovery)),
+            _ => problem,
+        }
+    }
+
+    /// What the totals show, once every row has been read.
+    fn closing_problems(&self, tally: Tally) -> impl Iterator<Item = Problem> {
+        let lent = (tally.lent > 0).then(|| {
+            Problem::new(
+                ProblemKind::Donor,
+                format!("rows that come from a donor, and may be out of date: {} of {}", tally.lent, tally.rows),
+            )
+        });
+        self.count_problem(tally.rows).into_iter().chain(lent)
+    }
+
     fn count_problem(&self, found: u64) -> Option<Problem> {
         let (name, expected) = self.expected.as_ref().filter(|expected| expected.1 != found)?;
         Some(Problem::new(
@@ -283,16 +335,18 @@ impl<'d> Scan<'d> {
 
     /// Gives each row and problem to `visit` on this thread, until it breaks. Pages are read only as needed.
     pub fn for_each(&self, mut visit: impl FnMut(Event<'_>) -> ControlFlow<()>) {
-        let mut found = 0;
+        let mut tally = Tally::default();
         let mut counting = |event: Event<'_>| {
-            found += u64::from(matches!(event, Event::Row(..)));
+            if let Event::Row(_, origin) = &event {
+                tally.count(origin);
+            }
             visit(event)
         };
         let ended =
             self.problems.iter().try_for_each(|problem| counting(Event::Problem(problem.clone()))).is_continue()
                 && self.parts(1).try_for_each(|mut part| self.read(&mut part, &mut counting)).is_continue();
-        if let Some(problem) = self.count_problem(found).filter(|_| ended) {
-            _ = visit(Event::Problem(problem));
+        if ended {
+            _ = self.closing_problems(tally).try_for_each(|problem| visit(Event::Problem(problem)));
         }
     }
 
@@ -313,26 +367,26 @@ impl<'d> Scan<'d> {
         mut take: impl FnMut(R, Vec<Problem>) -> Result<(), E>,
     ) -> Result<(), E> {
         let fill = |part: &mut Part<'_>| {
-            let (mut batch, mut problems, mut rows) = (new(), Vec::new(), 0);
+            let (mut batch, mut problems, mut rows) = (new(), Vec::new(), Tally::default());
             _ = self.read(part, |event| {
                 match event {
                     Event::Problem(problem) => problems.push(problem),
                     Event::Row(row, origin) => {
                         batch.push(row, origin);
-                        rows += 1;
+                        rows.count(origin);
                     }
                 }
                 if batch.is_full() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
             });
             (finish(batch), problems, rows)
         };
-        let (mut found, mut waiting) = (0, self.problems.clone());
+        let (mut found, mut waiting) = (Tally::default(), self.problems.clone());
         parallel::ordered(
             self.parts(self.part_pages),
             |mut part| (fill(&mut part), part),
             |(mut filled, mut part)| loop {
                 let (batch, problems, rows) = filled;
-                found += rows;
+                found = Tally { rows: found.rows + rows.rows, lent: found.lent + rows.lent };
                 waiting.extend(problems);
                 take(batch, std::mem::take(&mut waiting))?;
                 if part.is_done() {
@@ -341,7 +395,7 @@ impl<'d> Scan<'d> {
                 filled = fill(&mut part);
             },
         )?;
-        waiting.extend(self.count_problem(found));
+        waiting.extend(self.closing_problems(found));
         if waiting.is_empty() { Ok(()) } else { take(finish(new()), waiting) }
     }
 }

@@ -36,6 +36,8 @@ pub struct Origin {
     pub tuple: Option<Tuple>,
     /// A page that the row was read from fails its checksum or is torn.
     pub damaged: bool,
+    /// A page that the row was read from is a donor's, so the row may be out of date.
+    pub from_donor: bool,
 }
 
 impl Origin {

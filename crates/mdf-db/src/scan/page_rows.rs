@@ -14,6 +14,8 @@ pub(crate) struct PageRows {
     pub problems: Vec<Problem>,
     /// A record had a version tag of accelerated database recovery.
     pub met_persistent_version: bool,
+    /// Where the record in hand has values with an impossible bound.
+    unbounded: Vec<std::ops::Range<usize>>,
 }
 
 impl PageRows {
@@ -25,10 +27,42 @@ impl PageRows {
         ci: Option<&CompressionInfo<'_>>,
         off_row: &dyn OffRow,
     ) -> Result<(), String> {
+        if !self.unbounded.is_empty() {
+            return self.decode_mended(layout, record, ci, off_row);
+        }
         self.decoder.decode(layout, record, ci, off_row, &mut self.row).map_err(|error| error.to_string())?;
         if !self.row.faults().is_empty() {
             self.note_faults(layout.output());
         }
+        Ok(())
+    }
+
+    /// An impossible end offset costs the values that it bounds.
+    #[cold]
+    fn decode_mended(
+        &mut self,
+        layout: &Layout,
+        record: &Record<'_>,
+        ci: Option<&CompressionInfo<'_>>,
+        off_row: &dyn OffRow,
+    ) -> Result<(), String> {
+        if !layout.fits(record) && !layout.lies_within(record) {
+            return Err(super::misfit(layout, record));
+        }
+        let mut buffer = Vec::new();
+        let cells = mdf_record::Cells::new(record, layout, &mut buffer).map_err(|error| error.to_string())?;
+        self.row.clear();
+        for field in layout.output() {
+            let cell = cells.locate(field).map_err(|error| error.to_string())?;
+            let is_within = |own: std::ops::Range<usize>| {
+                self.unbounded.iter().any(|lost| lost.start <= own.start && own.end <= lost.end)
+            };
+            match cell.range().is_some_and(is_within) || field.column.sparse {
+                true => self.row.push_faulty(mdf_record::Value::Missing, "an offset that bounds it is impossible"),
+                false => self.decoder.push(field, cell, record, ci, off_row, &mut self.row),
+            }
+        }
+        self.note_faults(layout.output());
         Ok(())
     }
 
@@ -61,7 +95,11 @@ impl PageRows {
                 .as_ref()
                 .err()
                 .map(|error| Problem::at(id, ProblemKind::Record, format!("its rows are lost: {error}")));
-            damage.into_iter().chain(lost).try_for_each(|problem| visit(Event::Problem(problem)))?;
+            let slots = damage.as_ref().map(|_| page.lost_slots(true)).filter(|&count| count > 0).map(|count| {
+                let message = format!("{count} of its {} slots lead to no record", page.header().slot_count);
+                Problem::at(id, ProblemKind::SlotArray, message).cured_by(Some(crate::Remedy::Recovery))
+            });
+            damage.into_iter().chain(lost).chain(slots).try_for_each(|problem| visit(Event::Problem(problem)))?;
         }
         let Ok(ci) = ci else { return ControlFlow::Continue(()) };
         for slot in page.slots().skip(*slots_done) {
@@ -79,7 +117,17 @@ impl PageRows {
                     Err("expected a row, found a LOB fragment".into())
                 }
                 Ok(_) => continue,
-                Err(error) => Err(error.to_string()),
+                Err(error) => match page.mended_record(slot.offset) {
+                    None => Err(error.to_string()),
+                    Some(mended) => {
+                        self.unbounded = mended.unbounded;
+                        let record = Record::parse(&mended.bytes, slot.offset, page.header().fixed_length.into());
+                        let row = record.ok().filter(|record| record.kind.is_live_row());
+                        let is_read = row.is_some_and(|record| decode(self, &record, ci.as_ref(), &mut origin).is_ok());
+                        self.unbounded.clear();
+                        if is_read { Ok(()) } else { Err(error.to_string()) }
+                    }
+                },
             };
             let is_row =
                 outcome.map_err(|message| self.problems.push(Problem::new(ProblemKind::Record, message))).is_ok();

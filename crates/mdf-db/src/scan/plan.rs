@@ -23,7 +23,7 @@ impl Database {
 
     /// The table's live rows: the catalog's count where that is exact, and otherwise by reading the table's pages.
     pub fn count_rows(&self, table: &Table) -> u64 {
-        let Some(index) = table.base().filter(|_| !self.counts_are_exact()) else { return table.row_count() };
+        let Some(index) = table.base().filter(|_| !self.knows_count_of(table)) else { return table.row_count() };
         if index.kind.is_columnstore() {
             let mut rows = 0;
             let mut count = |event: Event<'_>| {
@@ -52,20 +52,28 @@ impl Database {
             return self.scan_columnstore(table, index, name);
         }
         let (mut sources, mut problems) = (Vec::new(), Vec::new());
+        if let Some(basis) = table.basis().filter(|_| table.kind == TableKind::User) {
+            let is_nameless = table.inferences.iter().any(|own| own.witness >= crate::catalog::Witness::Guess);
+            let problem = Problem::new(ProblemKind::Catalog, format!("{} is rebuilt: {basis}", table.full_name()));
+            problems.push(problem.cured_by(is_nameless.then_some(crate::Remedy::Donor)));
+        }
         for partition in index.main_partitions() {
             let mut complain = |what: &str| {
                 problems
                     .push(Problem::new(ProblemKind::Catalog, format!("{name}, partition {}: {what}", partition.number)))
             };
-            let strict = table.is_layout_assumed(index, partition);
-            if strict {
+            let is_assumed = table.is_layout_assumed(index, partition);
+            let strict = is_assumed || table.is_matched();
+            if is_assumed && !table.is_matched() {
                 complain("the catalog has lost its record layout, so that of a never altered table is assumed");
             }
             let shape = Shape { leaf_type: index.leaf_type(), in_key_order: index.id > 0 };
             match partition.in_row_unit() {
                 Some(unit) => {
                     let source = Source::new(unit.clone(), shape, table.layout(index, partition));
-                    sources.push(Source { strict, off_row_units: partition.off_row_units(), ..source });
+                    // A rebuilt catalog may know only some of them.
+                    let off_row_units = if self.has_damaged_catalog() { Vec::new() } else { partition.off_row_units() };
+                    sources.push(Source { strict, off_row_units, ..source });
                 }
                 None => complain("the catalog has lost its allocation unit"),
             }
@@ -83,7 +91,8 @@ impl Database {
             return Err(Error::NoCatalog(format!("the columns of {name} are lost")));
         }
         // The server does not keep the counts of its own tables exact.
-        let expected = (table.kind == TableKind::User && self.counts_are_exact()).then(|| (name, index.row_count()));
+        let expected = (table.kind == TableKind::User && self.counts_are_exact() && index.is_counted())
+            .then(|| (name, index.row_count()));
         Ok(Scan::new(self.store(), columns, sources).expecting(expected, problems))
     }
 

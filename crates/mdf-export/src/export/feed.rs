@@ -33,13 +33,13 @@ enum Source<'f> {
 struct Additions {
     /// The positions of the columns whose values may be in files.
     large: Vec<usize>,
-    provenance: bool,
+    provenance: Option<provenance::Extras>,
 }
 
 impl Additions {
     #[inline]
     fn apply<'r>(&self, row: &'r Row, origin: &Origin, longer: &'r mut Row) -> &'r Row {
-        if self.large.is_empty() && !self.provenance {
+        if self.large.is_empty() && self.provenance.is_none() {
             return row;
         }
         longer.clear();
@@ -47,8 +47,8 @@ impl Additions {
             .enumerate()
             .for_each(|(at, value)| longer.push(if row.is_reference(at) { Value::Null } else { value }));
         self.large.iter().for_each(|&at| longer.push(if row.is_reference(at) { row.get(at) } else { Value::Null }));
-        if self.provenance {
-            provenance::append(origin, longer);
+        if let Some(extras) = self.provenance {
+            extras.append(origin, longer);
         }
         longer
     }
@@ -60,7 +60,7 @@ pub(super) struct Feed<'f> {
 }
 
 impl<'f> Feed<'f> {
-    pub(super) fn live(scan: Scan<'f>, options: &Options) -> Self {
+    pub(super) fn live(database: &Database, scan: Scan<'f>, options: &Options) -> Self {
         let mut columns = scan.columns().to_vec();
         let large: Vec<_> = (0..columns.len()).filter(|&at| options.lobs && is_large(columns[at].ty)).collect();
         for &at in &large {
@@ -69,9 +69,9 @@ impl<'f> Feed<'f> {
                 SqlType::NVarChar(Some(100)),
             ));
         }
-        let additions = Additions { large, provenance: options.provenance };
+        let additions = Additions { large, provenance: options.provenance.then(|| provenance::Extras::of(database)) };
         Self {
-            columns: provenance::extended(&columns, options.provenance),
+            columns: additions.provenance.map(|extras| extras.after(&columns)).unwrap_or(columns),
             source: Source::Live { scan: scan.into(), additions },
         }
     }

@@ -150,7 +150,17 @@ impl Manifest {
                     "problems": self.problems,
         });
         let as_of = database.store().source().rewound().map(|rewound| rewound.lsn.to_string().into());
-        for (key, value) in [("as_of_lsn", as_of), ("log_coverage", self.log_coverage.clone())] {
+        let inference = |table: &mdf_db::Table, own: &mdf_db::catalog::Inference| json!({"table": table.full_name(), "fact": own.fact.name(), "witness": own.witness.name(), "remark": own.remark});
+        let inferences =
+            database.user_tables().flat_map(|table| table.inferences.iter().map(move |own| inference(table, own)));
+        let rebuilt = database.has_damaged_catalog().then(|| inferences.collect());
+        let lent = database.store().source().lent_pages().map(Json::from);
+        for (key, value) in [
+            ("rebuilt", rebuilt),
+            ("pages_from_donors", lent),
+            ("as_of_lsn", as_of),
+            ("log_coverage", self.log_coverage.clone()),
+        ] {
             value.into_iter().for_each(|value| all[key] = value);
         }
         all

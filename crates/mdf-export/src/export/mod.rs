@@ -215,7 +215,7 @@ impl Export<'_> {
         if self.options.lobs {
             scan = scan.handling_off_row(&to_file);
         }
-        self.write(&name, stem, Feed::live(scan, self.options))
+        self.write(&name, stem, Feed::live(self.database, scan, self.options))
     }
 
     fn changes(&mut self, chosen: Option<&[&Table]>, history: &mdf_history::History<'_>) -> Result<(), OutputError> {

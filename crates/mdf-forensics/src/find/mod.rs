@@ -7,7 +7,7 @@ mod pattern;
 pub use log::in_log;
 pub use pattern::{Pattern, PatternError};
 
-use crate::recover::{self, History, Recovered, Recovery, Subject, relation::pick_rows};
+use crate::recover::{self, History, Recovered, Recovery, Subject};
 use mdf_db::{Column, Database, Event, IndexKind, Origin, PageId, Problem, Row, UnitId, Value, loose, parallel};
 use mdf_page::{Page, PageType};
 use mdf_record::ddl::Definition;
@@ -185,7 +185,7 @@ impl<'s> Search<'s> {
             let search = |row: &Row, origin: &Origin, buffer: &mut Vec<u8>| {
                 Some(hits_in(pattern, scan.columns(), row, *origin, buffer)).filter(|hits| !hits.is_empty())
             };
-            pick_rows(&scan, search, |hits, problems| {
+            scan.pick(search, |hits, problems| {
                 // Values that stay bytes are searched as bytes.
                 problems
                     .into_iter()

@@ -4,22 +4,11 @@ use super::dropped::{self, Era};
 use super::{Check, Failures};
 use mdf_page::lob::Pointer;
 use mdf_page::record::{compressed, plain};
-use mdf_page::{Body, CdCell, CdCode, CompressionInfo, Rebuilt, Record, RecordKind};
+use mdf_page::{Body, CdCell, CdCode, CompressionInfo, Rebuilt, Record};
+use mdf_record::plausible::{is_shortest_integer, is_suspect};
 use mdf_record::{Cell, Cells, Decoder, Field, Layout, NotFollowed, Place, Role, Row, SqlType, Value};
 
 use std::collections::HashSet;
-
-/// Whether a record of a table's row could start with this byte.
-#[inline]
-pub(super) fn could_start_row(status: u8) -> bool {
-    let is_row = |kind| {
-        matches!(kind, RecordKind::Primary | RecordKind::Forwarded | RecordKind::GhostData | RecordKind::GhostForwarded)
-    };
-    match status & compressed::IS_COMPRESSED {
-        0 => status & 0x80 == 0 && status & plain::HAS_NULL_BITMAP != 0 && is_row(plain::kind_of(status)),
-        _ => status & 0xc0 == 0 && is_row(compressed::kind_of(status)),
-    }
-}
 
 /// Whether the framing is exactly as SQL Server writes it, which is stricter than being readable.
 pub(super) fn is_well_framed(record: &Record<'_>) -> bool {
@@ -44,17 +33,6 @@ pub(super) fn is_well_framed(record: &Record<'_>) -> bool {
         }
         Body::Bare => false,
     }
-}
-
-/// Characters that mean the bytes were probably never text.
-pub(crate) fn is_suspect(c: char) -> bool {
-    c.is_control() && !matches!(c, '\t' | '\n' | '\r')
-        || matches!(c, '\u{e000}'..='\u{f8ff}' | '\u{fdd0}'..='\u{fdef}' | '\u{fff0}'..='\u{ffff}')
-}
-
-/// A compressed integer never has a byte that it could do without.
-pub(super) fn is_shortest_integer(bytes: &[u8]) -> bool {
-    !matches!(bytes, [0x80] | [0x80, 0..0x80, ..] | [0x7f, 0x80..=0xff, ..])
 }
 
 /// Whether each value is compressed as far as this CI record allows, as SQL Server would have done under it.

@@ -1,9 +1,10 @@
 //! Recovery from a page dump, where the only live rows to compare with are those on the same page.
 
 use super::surviving::RemnantReader;
-use super::{Recovered, Relation, State, Subject, Visit, infer};
+use super::{Recovered, Relation, State, Subject, Visit};
 use mdf_db::{Origin, Problem, Row, UnitId, loose};
 use mdf_page::{Page, PageType};
+use mdf_record::infer;
 use mdf_record::{Decoder, Layout, NotFollowed, Unreachable, ddl::Definition};
 use mdf_source::Dump;
 use std::ops::ControlFlow;
@@ -82,6 +83,7 @@ fn from_page(
             remnant,
             relation,
             row: &row,
+            index: None,
         })?;
     }
     ControlFlow::Continue(())

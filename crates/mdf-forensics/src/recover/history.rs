@@ -1,10 +1,11 @@
 //! What deleted catalog rows tell of tables that were dropped, renamed or rebuilt.
 
 use super::subject::{Standing, share_pages, sources_of};
-use super::{Check, Recovery, Subject, infer};
+use super::{Check, Recovery, Subject};
 use mdf_db::catalog::NamedRow;
 use mdf_db::{Database, Error, Lsn, PageId, Row, Table, TableKind, UnitId};
 use mdf_page::{Page, PageType};
+use mdf_record::infer;
 use mdf_record::{Layout, ddl::Definition};
 use std::collections::BTreeSet;
 use std::ops::ControlFlow;
@@ -131,6 +132,9 @@ impl<'d> History<'d> {
         subject.all_units.extend(
             with_past.into_iter().flat_map(|known| &known.indexes).flat_map(|index| index.units()).map(|unit| unit.id),
         );
+        if self.database.has_damaged_catalog() {
+            subject.all_units.clear();
+        }
         subject
     }
 

@@ -8,10 +8,10 @@ mod columnstore;
 mod dropped;
 mod dump;
 mod history;
-mod infer;
+mod indexes;
 mod neighbours;
 mod off_row;
-pub(crate) mod relation;
+mod relation;
 mod remnants;
 mod run;
 mod shapes;
@@ -46,6 +46,8 @@ pub struct Recovered<'r> {
     pub relation: Relation,
     /// In the order of the subject's columns.
     pub row: &'r Row,
+    /// The nonclustered index that the values come from, if they do. It has only some of the columns.
+    pub index: Option<&'r str>,
 }
 
 impl Recovered<'_> {
@@ -56,7 +58,11 @@ impl Recovered<'_> {
 
     /// Whether it is given without being asked for. With inferred types every record has low confidence, so all are.
     pub fn is_given_by_default(&self, subject: &Subject<'_>) -> bool {
-        self.is_notable() || subject.is_inferred()
+        // That its page is damaged is the very reason for giving it.
+        let mut others = self.remnant.failures;
+        others.remove(Check::Page);
+        let is_salvage = self.remnant.state == State::Salvaged && others.is_empty() && self.relation != Relation::Copy;
+        self.is_notable() || is_salvage || subject.is_inferred()
     }
 
     /// The values that a record of high confidence lacks. One of low confidence already says that it is not whole.

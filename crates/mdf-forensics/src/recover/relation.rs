@@ -3,9 +3,9 @@
 use super::Relation;
 use foldhash::{HashMap, HashSet};
 use mdf_db::lob::LobReader;
-use mdf_db::{Batch, Column, Origin, PageId, PageSet, Problem, Row, Scan, Value};
+use mdf_db::{Column, Origin, PageId, PageSet, Problem, Row, Scan, Value};
 use mdf_record::{Fetched, Field};
-use std::convert::Infallible;
+
 use xxhash_rust::xxh3::xxh3_128;
 
 /// The columns that rows are compared on.
@@ -27,17 +27,6 @@ pub(super) struct Fingerprint {
     key: Option<u128>,
     values: u128,
     missing: Box<[u32]>,
-}
-
-fn append(value: Value<'_>, buffer: &mut Vec<u8>) {
-    let start = buffer.len();
-    match value {
-        Value::Null => {}
-        Value::Int(number) => buffer.extend_from_slice(&number.to_le_bytes()),
-        _ => value.spell(buffer),
-    }
-    let length = if matches!(value, Value::Null) { u32::MAX } else { (buffer.len() - start) as u32 };
-    buffer.extend_from_slice(&length.to_le_bytes());
 }
 
 /// Key digests, behind a bit for each that rules most others out. Integer keys are their own digests and come in
@@ -73,35 +62,6 @@ fn leave_off_row(_: &LobReader<'_>, _: &Field, _: &[u8], _: &mut Vec<u8>) -> Res
     Ok(Fetched::Skipped)
 }
 
-/// Collects what `pick` makes of each row.
-struct Picks<T, F>(Vec<T>, Vec<u8>, F);
-
-impl<T: Send, F: Fn(&Row, &Origin, &mut Vec<u8>) -> Option<T> + Send> Batch for Picks<T, F> {
-    #[inline]
-    fn push(&mut self, row: &Row, origin: &Origin) {
-        self.0.extend((self.2)(row, origin, &mut self.1));
-    }
-
-    fn is_full(&self) -> bool {
-        false
-    }
-}
-
-/// Gives `take` what `pick` makes of each row of the scan, in order, and the problems met.
-pub(crate) fn pick_rows<T: Send>(
-    scan: &Scan<'_>,
-    pick: impl Fn(&Row, &Origin, &mut Vec<u8>) -> Option<T> + Sync,
-    mut take: impl FnMut(Vec<T>, Vec<Problem>),
-) {
-    let Ok(()) = scan.batches(
-        || Picks(Vec::new(), Vec::new(), &pick),
-        |picks, problems| {
-            take(picks.0, problems);
-            Ok::<_, Infallible>(())
-        },
-    );
-}
-
 impl Comparison {
     pub(super) fn new(live_columns: &[Column], key: Option<Vec<usize>>) -> Self {
         let (has_key, width) = (key.is_some(), live_columns.len());
@@ -124,19 +84,24 @@ impl Comparison {
                 // The commonest key is its own digest.
                 Value::Int(number) if self.key.len() == 1 => return Some(number as u128),
                 Value::Text(text) if folds_case => {
-                    append(Value::Text(&text.trim_end_matches(' ').to_lowercase()), buffer)
+                    Value::Text(&text.trim_end_matches(' ').to_lowercase()).append_identity(buffer)
                 }
-                _ => append(value, buffer),
+                _ => value.append_identity(buffer),
             }
         }
         Some(xxh3_128(buffer))
+    }
+
+    /// The digest of a whole row's key.
+    pub(super) fn key_of(&self, row: &Row, buffer: &mut Vec<u8>) -> Option<u128> {
+        self.key_digest(self.key.iter().map(|&position| row.get(position)), buffer)
     }
 
     fn values_digest(&self, row: &Row, missing: &[u32], buffer: &mut Vec<u8>) -> u128 {
         buffer.clear();
         (0..self.width)
             .filter(|&position| missing.binary_search(&(position as u32)).is_err())
-            .for_each(|position| append(row.get(position), buffer));
+            .for_each(|position| row.get(position).append_identity(buffer));
         xxh3_128(buffer)
     }
 
@@ -144,7 +109,7 @@ impl Comparison {
     pub(super) fn fingerprint(&self, row: &Row, buffer: &mut Vec<u8>) -> Fingerprint {
         let missing: Box<[u32]> =
             (0..self.width as u32).filter(|&position| matches!(row.get(position as usize), Value::Missing)).collect();
-        let key = self.key_digest(self.key.iter().map(|&position| row.get(position)), buffer);
+        let key = self.key_of(row, buffer);
         Fingerprint { key, values: self.values_digest(row, &missing, buffer), missing }
     }
 
@@ -192,8 +157,7 @@ impl Comparison {
         let page_of_match = |row: &Row, origin: &Origin, buffer: &mut Vec<u8>| {
             wanted.contains(self.key_digest(row.values(), buffer)?).then_some(origin.page)
         };
-        pick_rows(
-            &keys.select(&self.key).handling_off_row(&leave_off_row),
+        keys.select(&self.key).handling_off_row(&leave_off_row).pick(
             page_of_match,
             |matches: Vec<Option<PageId>>, problems| {
                 has_match |= !matches.is_empty();
@@ -216,7 +180,7 @@ impl Comparison {
             print.key.into_iter().for_each(|key| by_key.entry(key).or_default().push(number))
         });
         let verdicts = |row: &Row, _: &Origin, buffer: &mut Vec<u8>| {
-            let numbers = by_key.get(&self.key_digest(self.key.iter().map(|&position| row.get(position)), buffer)?)?;
+            let numbers = by_key.get(&self.key_of(row, buffer)?)?;
             Some(
                 numbers
                     .iter()
@@ -225,7 +189,7 @@ impl Comparison {
                     .collect::<Vec<_>>(),
             )
         };
-        pick_rows(&rows.only_pages(pages).handling_off_row(&leave_off_row), verdicts, |found, _| {
+        rows.only_pages(pages).handling_off_row(&leave_off_row).pick(verdicts, |found, _| {
             found.into_iter().flatten().for_each(|(number, relation)| relations[number] = relation)
         });
         // Without a key, remnants with one digest are alike, so the first has answered for the rest.

@@ -1,12 +1,14 @@
 //! Finds the records on one page that are not live rows.
 
-use super::checks::{Judge, could_start_row, is_well_framed};
+use super::checks::{Judge, is_well_framed};
 use super::neighbours::{self, Candidate, Framing};
 use super::shapes::{Shapes, column_count, has_unlisted_columns};
 use super::verdict::bytes_around;
 use super::{Check, Failures, Remnant, State};
 use mdf_page::record::plain::DATA_HEADER_SIZE;
-use mdf_page::{CompressionInfo, HEADER_SIZE, PAGE_SIZE, Page, PageType, Record, record::compressed};
+use mdf_page::record::{compressed, plain};
+use mdf_page::{CompressionInfo, HEADER_SIZE, Integrity, PAGE_SIZE, Page, PageType, Record};
+use mdf_record::plausible::could_start_row;
 use mdf_record::{Layout, Place};
 use std::ops::Range;
 
@@ -18,6 +20,8 @@ pub(crate) struct Searcher {
     pub(super) admits_unlisted_columns: bool,
     /// The column counts of the page's records that are surely its table's.
     pub(super) shapes: Shapes,
+    /// The page in hand cannot say which of its records are live.
+    is_adrift: bool,
 }
 
 impl Searcher {
@@ -51,6 +55,7 @@ impl Searcher {
         self.shapes = Shapes::default();
         self.used.clear();
         self.used.push(0..ci.as_ref().map_or(HEADER_SIZE, |ci| ci.range.end));
+        self.is_adrift = in_use && !is_padding && has_lost_framing(page);
         let mut remnants = if is_padding { Vec::new() } else { self.slotted(page, in_use, layout, ci.as_ref()) };
         self.used.push(page.slot_array_start().unwrap_or(PAGE_SIZE)..PAGE_SIZE);
         if !self.used.is_sorted_by_key(|range| range.start) {
@@ -70,8 +75,18 @@ impl Searcher {
         remnants
             .extend(unslotted.map(|(start, own_end, failures)| Remnant::new(start..own_end, None, state, failures)));
         self.doubt_shapes(page, layout, &mut remnants[slotted..]);
+        let live_end = page.known_header().map_or(PAGE_SIZE as u16, |header| header.free_data);
+        for remnant in remnants.iter_mut().filter(|remnant| self.is_adrift && remnant.offset < live_end) {
+            let status = page.bytes()[usize::from(remnant.offset)];
+            let kind = if status & compressed::IS_COMPRESSED == 0 {
+                plain::kind_of(status)
+            } else {
+                compressed::kind_of(status)
+            };
+            remnant.state = if kind.is_ghost() { remnant.state } else { State::Salvaged };
+        }
         if !remnants.is_empty() {
-            let is_doubtful = is_padding || page.integrity().is_damaged();
+            let is_doubtful = is_padding || self.is_adrift || page.integrity().is_damaged();
             remnants.iter_mut().for_each(|remnant| remnant.failures.add_if(is_doubtful, Check::Page));
             remnants.sort_unstable_by_key(|remnant| remnant.offset);
         }
@@ -86,15 +101,23 @@ impl Searcher {
         ci: Option<&CompressionInfo<'_>>,
     ) -> Vec<Remnant> {
         let mut remnants = Vec::new();
+        let is_headless = self.is_adrift && page.known_header().is_none();
         for slot in page.slots() {
-            let Ok(record) = page.record_at(slot.offset) else {
+            let record = page.record_at(slot.offset);
+            let is_junk = |record: &Record<'_>| {
+                !matches!(record.body, mdf_page::Body::Bare) && !self.admits(page, layout, record)
+            };
+            if self.is_adrift && record.as_ref().map_or(true, is_junk) {
+                continue;
+            }
+            let Ok(record) = record else {
                 // A live row that cannot be read must not turn up as a deleted one.
                 self.used.push(slot.offset..slot.offset + 1);
                 continue;
             };
             self.used.push(record.start..record.padded_end());
             self.shapes.insert(column_count(&record).unwrap_or(0));
-            if (record.kind.is_ghost() || !in_use)
+            if (record.kind.is_ghost() || !in_use || is_headless)
                 && could_start_row(record.page[record.start])
                 && self.admits(page, layout, &record)
             {
@@ -150,6 +173,19 @@ impl Searcher {
             at = at.max(used.end);
         }
         candidates
+    }
+}
+
+/// Whether the header is lost, or more slots than one bad record would explain.
+fn has_lost_framing(page: &Page<'_>) -> bool {
+    if page.fragment().is_some() {
+        return false;
+    }
+    let Some(header) = page.known_header() else { return true };
+    match page.integrity() {
+        Integrity::ChecksumMatches => false,
+        damage if damage.is_damaged() => page.lost_slots(true) > 0,
+        _ => page.lost_slots(header.next.non_null().or(header.previous.non_null()).is_some()) > 1,
     }
 }
 

@@ -1,5 +1,6 @@
 //! Recovery from a database: search, relate, decode.
 
+use super::indexes::Indexes;
 use super::off_row::SurvivingLobs;
 use super::relation::Fingerprint;
 use super::remnants::Searcher;
@@ -56,7 +57,19 @@ impl<'r> Recovery<'r> {
         Self { searches_all_pages: false, ..self }
     }
 
-    fn page(&self, location: Location) -> Result<Page<'r>, Problem> {
+    /// A page without a header comes with the problem that it is.
+    fn page(&self, location: Location, source: u32) -> (Option<Page<'r>>, Option<Problem>) {
+        let (unit, layout) = &self.subject.sources[source as usize];
+        match (self.whole_page(location), location) {
+            (Ok(page), _) => (Some(page), None),
+            (Err(problem), Location::Current(id)) => {
+                (self.database.store().headless_page(id, *unit, layout), Some(problem))
+            }
+            (Err(problem), _) => (None, Some(problem)),
+        }
+    }
+
+    fn whole_page(&self, location: Location) -> Result<Page<'r>, Problem> {
         match location {
             Location::Current(id) => self.database.store().page(id),
             Location::Stale(index) => self.database.store().stale_page(index as usize),
@@ -84,6 +97,9 @@ impl<'r> Recovery<'r> {
         others
             .filter(|&id| store.header(id).is_none() && store.is_allocated(id) == Some(true))
             .for_each(|id| _ = pages.insert(id));
+        if self.searches_all_pages && self.subject.live_table().is_some() {
+            pages.add_all(&store.lost_pages(unit));
+        }
         pages
     }
 
@@ -101,7 +117,9 @@ impl<'r> Recovery<'r> {
             (Searcher::default(), RemnantReader::default(), Row::default(), Vec::new());
         let (mut round, mut problems) = (Round::default(), Vec::new());
         for (location, source) in part {
-            let Ok(page) = self.page(location).map_err(|problem| problems.push(problem)) else { continue };
+            let (page, loss) = self.page(location, source);
+            problems.extend(loss);
+            let Some(page) = page else { continue };
             // With its PFS page lost, a page's rows are taken as live: that errs towards missing a row.
             let in_use =
                 matches!(location, Location::Current(id) if self.database.store().is_allocated(id) != Some(false));
@@ -109,7 +127,7 @@ impl<'r> Recovery<'r> {
             let remnants =
                 self.subject.search(&mut searcher, &page, in_use && self.subject.has_live_rows_in(*unit), layout);
             round.shapes.add_all(&searcher.shapes);
-            if in_use {
+            if in_use && page.known_header().is_some() {
                 problems.extend(Problem::of_integrity(&page));
             }
             let ci = page.compression_info().unwrap_or_else(|error| {
@@ -135,7 +153,16 @@ impl<'r> Recovery<'r> {
     pub fn run(&self, report: &mut dyn FnMut(Problem), visit: Visit<'_>) -> ControlFlow<()> {
         // Relating remnants reads the table's pages again, and meets the same damage.
         let (mut round, mut reported) = (Round::default(), PageSet::default());
+        let has_losses = std::cell::Cell::new(self.database.has_damaged_catalog());
+        let mut indexes = Indexes::of(self.database, self.subject);
+        let mut noting = |found: Recovered<'_>| {
+            if found.is_given_by_default(self.subject) {
+                indexes.note_given(found.row);
+            }
+            visit(found)
+        };
         let report = &mut |problem: Problem| {
+            has_losses.set(true);
             if problem.slot.is_some() || problem.page.is_none_or(|page| reported.insert(page)) {
                 report(problem);
             }
@@ -150,13 +177,16 @@ impl<'r> Recovery<'r> {
                 if round.found.len() < ROUND_SIZE {
                     return Ok(());
                 }
-                self.finish_round(&mut round, report, visit).continue_value().ok_or(())
+                self.finish_round(&mut round, report, &mut noting).continue_value().ok_or(())
             },
         );
         if ended.is_err() {
             return ControlFlow::Break(());
         }
-        self.finish_round(&mut round, report, visit)?;
+        self.finish_round(&mut round, report, &mut noting)?;
+        if self.searches_all_pages {
+            indexes.recover(has_losses.get(), report, visit)?;
+        }
         super::columnstore::recover(self.database, self.subject, report, visit)
     }
 
@@ -188,7 +218,7 @@ impl<'r> Recovery<'r> {
         let (mut reader, mut row, mut relations) = (RemnantReader::default(), Row::default(), relations.into_iter());
         for on_page in round.chunk_by(|a, b| (a.location, a.source) == (b.location, b.source)) {
             let own_relations: Vec<_> = relations.by_ref().take(on_page.len()).collect();
-            let Ok(page) = self.page(on_page[0].location).map_err(&mut *report) else { continue };
+            let (Some(page), _) = self.page(on_page[0].location, on_page[0].source) else { continue };
             let (ci, (unit, layout)) =
                 (page.compression_info().ok().flatten(), &self.subject.sources[on_page[0].source as usize]);
             for (&Found { location, mut remnant, .. }, relation) in on_page.iter().zip(own_relations) {
@@ -196,15 +226,17 @@ impl<'r> Recovery<'r> {
                     remnant.failures.remove(Check::Framing);
                 }
                 let may_be_in_use =
-                    remnant.state == State::Ghost || matches!(relation, Relation::Copy | Relation::Deleted);
+                    matches!((remnant.state, relation), (State::Ghost, _) | (State::Salvaged, Relation::Unknown))
+                        || matches!(relation, Relation::Copy | Relation::Deleted);
                 let lobs =
                     SurvivingLobs { store: self.database.store(), units: &self.subject.all_units, may_be_in_use };
                 reader.read(&page, ci.as_ref(), layout, &remnant, &lobs, &mut row);
-                let origin = Origin::of_page(&page)
+                let mut origin = Origin::of_page(&page)
                     .at(&page, remnant.slot, remnant.offset.into())
                     .damaged_if(remnant.failures.has(Check::Page));
+                origin.from_donor = matches!(location, Location::Current(id) if self.database.store().is_lent(id));
                 let stale_copy = if let Location::Stale(index) = location { Some(index as usize) } else { None };
-                visit(Recovered { unit: Some(*unit), origin, stale_copy, remnant, relation, row: &row })?;
+                visit(Recovered { unit: Some(*unit), origin, stale_copy, remnant, relation, row: &row, index: None })?;
             }
         }
         ControlFlow::Continue(())

@@ -75,8 +75,11 @@ impl<'d> Subject<'d> {
     pub(super) fn of_table(table: &Table, sources: Vec<(UnitId, Layout)>, standing: Standing<'d>) -> Self {
         let declared = table.stored_columns().map(|column| column.column.clone()).collect();
         let all_units = table.indexes.iter().flat_map(|index| index.units()).map(|unit| unit.id).collect();
+        // A rebuilt catalog may know only some of the units.
+        let all_units = if table.inferences.is_empty() { all_units } else { Vec::new() };
         Self {
             all_units,
+            is_inferred: table.is_inferred(),
             is_from_catalog: table
                 .base()
                 .is_some_and(|base| base.partitions.iter().all(|own| !table.is_layout_assumed(base, own))),

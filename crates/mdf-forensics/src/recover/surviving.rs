@@ -55,6 +55,9 @@ impl RemnantReader {
                 Ok(cell) if layout.has_dropped() && !is_own_value(layout, field, &cell, record, ci) => {
                     row.push(Value::Missing)
                 }
+                Ok(cell) if cell.range().is_some_and(|range| page.has_lost_bits(&range)) => {
+                    row.push_faulty(Value::Missing, "two of its bits were kept in the page's header")
+                }
                 // The sparse vector comes last, so it goes first.
                 Ok(_) if field.column.sparse && own_end < record.end => row.push_faulty(Value::Missing, OVERWRITTEN),
                 Ok(cell) if cell.range().is_none_or(|range| range.end <= own_end) => {

@@ -44,12 +44,16 @@ pub enum State {
     Unslotted,
     /// On a page that is no longer in use.
     Deallocated,
+    /// On a page in use that has lost its header or its slots, so it may well be live.
+    Salvaged,
+    /// A live entry of a nonclustered index, whose row is on a page that is lost.
+    Indexed,
 }
 
 impl State {
     /// Its name in output.
     pub fn name(self) -> &'static str {
-        ["ghost", "unslotted", "deallocated"][self as usize]
+        ["ghost", "unslotted", "deallocated", "salvaged", "indexed"][self as usize]
     }
 }
 

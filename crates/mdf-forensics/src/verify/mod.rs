@@ -1,7 +1,13 @@
 //! Checks a database's pages, and its structures against each other.
 
+pub(crate) mod gaps;
+mod losses;
 mod maps;
 mod pages;
+mod pattern;
+
+pub use losses::{KeyRange, Loss, losses};
+pub use pattern::{Damage, Pattern};
 
 use mdf_db::{Database, PageSet, Problem, ProblemKind, TableKind, UnitId};
 use std::collections::BTreeMap;
@@ -115,8 +121,7 @@ fn check_columnstores(database: &Database, report: &mut dyn FnMut(Problem)) {
     for table in database.user_tables() {
         for index in table.indexes.iter().filter(|index| index.kind.is_columnstore() && !index.is_disabled) {
             match database.scan_index(table, index) {
-                Ok(scan) => crate::recover::relation::pick_rows(
-                    &scan,
+                Ok(scan) => scan.pick(
                     |_, _, _| None::<()>,
                     |_, problems| {
                         problems
@@ -137,7 +142,9 @@ fn check_row_counts(database: &Database, units: &BTreeMap<UnitId, Stamped>, repo
         for (index, partition) in
             table.indexes.iter().flat_map(|index| index.main_partitions().map(move |partition| (index, partition)))
         {
-            let Some(unit) = partition.in_row_unit().filter(|_| index.holds_records(partition) && !index.is_disabled)
+            let Some(unit) = partition
+                .in_row_unit()
+                .filter(|_| index.holds_records(partition) && !index.is_disabled && index.is_counted())
             else {
                 continue;
             };

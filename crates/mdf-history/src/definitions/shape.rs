@@ -76,7 +76,7 @@ impl Description {
         &*COLUMNS
     }
 
-    pub(super) fn of(table: &Table) -> Self {
+    pub(crate) fn of(table: &Table) -> Self {
         let column = |own: &mdf_db::TableColumn| {
             format!("{} {}{}", own.column.name, own.column.ty, if own.column.nullable { "" } else { " NOT NULL" })
         };

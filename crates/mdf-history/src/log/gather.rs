@@ -64,7 +64,7 @@ pub(super) fn files(
     }
     let (mut owner, mut files, mut notes) = (database.map(Owner::of).unwrap_or_default(), Vec::new(), Vec::new());
     if let Some(source) = database.map(|database| database.store().source()) {
-        for own in source.evidence().into_iter().filter(|_| source.backup().is_some()) {
+        for own in source.own_evidence().into_iter().filter(|_| source.backup().is_some()) {
             files.push(owner.admit(LogFile::open(own.reopened(access)?)?)?);
         }
         if let (Some(first), Some(binding), true) =

@@ -1,5 +1,6 @@
 //! Any number of logs and backups, as one series of records in LSN order.
 
+mod catalog_records;
 mod coverage;
 mod gather;
 mod index;

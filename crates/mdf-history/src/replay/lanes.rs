@@ -1,9 +1,10 @@
 //! The log's page records, sorted by page into lanes that each fit in memory.
 
 use super::{Cursor, PageState, Step, image};
+use crate::entry;
 use crate::log::Log;
-use crate::spill::{self, Spill};
 use foldhash::HashMap;
+use mdf_db::spill::Spill;
 use mdf_db::{Store, parallel};
 use mdf_log::{Effect, LogRecord};
 use mdf_page::{Lsn, PageId};
@@ -79,7 +80,7 @@ impl Lanes {
             let page_of =
                 |(lsn, [record, _]): &(Lsn, [&[u8]; 2])| Some(LogRecord::parse(*lsn, record).ok()?.page()?.page);
             let mut entries: Vec<_> =
-                spill::entries(&bytes).filter_map(|entry| Some((page_of(&entry)?, entry))).collect();
+                entry::entries(&bytes).filter_map(|entry| Some((page_of(&entry)?, entry))).collect();
             entries.sort_by_key(|entry| entry.0);
             for group in entries.chunk_by(|a, b| a.0 == b.0) {
                 let step = |&(_, (lsn, [record, supplement])): &(PageId, (Lsn, [_; 2]))| {
@@ -142,7 +143,7 @@ impl Notes<'_> {
         let ci = state.ci().map(|ci| if ci.is_empty() { NO_CI } else { ci });
         if row.is_some() || ci.is_some() {
             let parts = [row.unwrap_or_default(), ci.unwrap_or_default()];
-            spill::push_entry(self.by_batch.entry(self.log.batch_of(step.lsn)).or_default(), step.lsn, parts);
+            entry::push_entry(self.by_batch.entry(self.log.batch_of(step.lsn)).or_default(), step.lsn, parts);
             self.held += parts[0].len() + parts[1].len();
         }
         if self.held > LANE_SIZE as usize {
@@ -192,7 +193,7 @@ impl Images {
 
     pub(crate) fn index(bytes: &[u8]) -> HashMap<Lsn, Stood<'_>> {
         let mut all = HashMap::<Lsn, Stood<'_>>::default();
-        for (lsn, [row, ci]) in spill::entries(bytes) {
+        for (lsn, [row, ci]) in entry::entries(bytes) {
             let stood = all.entry(lsn).or_default();
             stood.row = stood.row.or(Some(row).filter(|row| !row.is_empty()));
             stood.ci = stood.ci.or(Some(ci).filter(|ci| !ci.is_empty()).map(|ci| if ci == NO_CI { &[] } else { ci }));

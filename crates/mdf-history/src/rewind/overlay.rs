@@ -122,17 +122,7 @@ impl PageSource for Overlay {
     fn runs(&self) -> Vec<(PageId, u32)> {
         let mut all = self.stored.runs();
         all.extend(self.rebuilt.places.keys().map(|&id| (id, 1)));
-        all.sort_unstable();
-        let mut runs = Vec::<(PageId, u32)>::new();
-        for (first, length) in all {
-            match runs.last_mut() {
-                Some((start, joined)) if start.file == first.file && first.page - start.page <= *joined => {
-                    *joined = (*joined).max((first.page - start.page).saturating_add(length));
-                }
-                _ => runs.push((first, length)),
-            }
-        }
-        runs
+        mdf_source::joined_runs(all)
     }
 
     fn evidence(&self) -> Vec<&Evidence> {
@@ -151,6 +141,14 @@ impl PageSource for Overlay {
 
     fn absences(&self) -> &[String] {
         self.stored.absences()
+    }
+
+    fn lent_pages(&self) -> Option<u64> {
+        self.stored.lent_pages()
+    }
+
+    fn lending(&self, id: PageId) -> mdf_source::Lending {
+        self.stored.lending(id)
     }
 
     fn rewound(&self) -> Option<&Rewound> {

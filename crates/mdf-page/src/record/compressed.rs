@@ -79,6 +79,15 @@ const TALLIES: [u64; 256] = {
 };
 const TALLY_BITS: u32 = 20;
 
+/// Where the short values of the CD record at `start` end, whatever follows them.
+pub(crate) fn short_data_end(page: &[u8], start: usize) -> Option<usize> {
+    let mut reader = Reader::at(page, start + 1);
+    let columns = reader.short_count("column count").ok()?;
+    let cd_array = reader.take(columns.div_ceil(2), "CD array").ok()?;
+    let length = |column: usize| CdCode(cd_array[column / 2] >> (column % 2 * 4) & 15).short_length();
+    Some(reader.position() + columns.saturating_sub(1) / CLUSTER_COLUMNS + (0..columns).map(length).sum::<usize>())
+}
+
 /// One column's code and bytes in a CD record.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct CdCell {

@@ -52,11 +52,20 @@ impl<'t> Cursor<'t> {
 
     /// The last part of `database.schema.name`.
     pub(super) fn last_name(&mut self, what: &str) -> Result<&'t str, DdlError> {
-        let mut name = self.name(what)?;
-        while self.eat_any(&[". .", "."]) {
+        self.qualified_name(what).map(|(_, name)| name)
+    }
+
+    /// The last two parts of a dotted name; the first is empty if there is only one.
+    pub(super) fn qualified_name(&mut self, what: &str) -> Result<(&'t str, &'t str), DdlError> {
+        let (mut schema, mut name) = ("", self.name(what)?);
+        loop {
+            schema = match () {
+                () if self.eat(". .") => "",
+                () if self.eat(".") => name,
+                () => return Ok((schema, name)),
+            };
             name = self.name(what)?;
         }
-        Ok(name)
     }
 
     /// The contents of the parentheses that come next, if any do.

@@ -31,6 +31,8 @@ pub struct DdlError {
 pub struct Definition {
     /// Empty for a bare column list.
     pub name: String,
+    /// Empty unless the script names it.
+    pub schema: String,
     /// The stored columns, in declared order.
     pub columns: Vec<Column>,
     /// The clustered key; empty for a heap.
@@ -41,26 +43,43 @@ pub struct Definition {
     with_collation: Vec<String>,
 }
 
-/// Reads the table called `wanted`, or the only one in the text.
-pub fn parse(text: &str, wanted: Option<&str>) -> Result<Definition, DdlError> {
+fn read(text: &str) -> Result<Vec<Definition>, DdlError> {
     let tokens = lexer::tokens(text)?;
     let (mut script, mut whole) = (parser::Script::default(), Cursor::new(&tokens, 1));
     if tokens.windows(2).any(|pair| pair[0].is("create") && pair[1].is("table")) {
         script.read_statements(whole)?;
     } else {
-        script.read_table("", whole.group()?.unwrap_or(whole))?;
+        script.read_table("", "", whole.group()?.unwrap_or(whole))?;
     }
-    let is_wanted = |table: &Definition| wanted.is_some_and(|name| name.eq_ignore_ascii_case(&table.name));
-    let chosen = script.tables.iter().position(is_wanted).or((script.tables.len() == 1).then_some(0));
-    let Some(chosen) = chosen else {
-        let names: Vec<_> = script.tables.iter().map(|table| &table.name[..]).collect();
-        return Err(whole.error(format!("the script creates {}; name one as TABLE", names.join(", "))));
-    };
-    let table = script.tables.swap_remove(chosen);
+    Ok(script.tables)
+}
+
+fn checked(table: Definition) -> Result<Definition, DdlError> {
     match table.key.iter().find(|name| table.position(name).is_none()) {
-        Some(name) => Err(whole.error(format!("the key names `{name}`, which is not a stored column"))),
+        Some(name) => {
+            Err(DdlError { line: 1, message: format!("the key names `{name}`, which is not a stored column") })
+        }
         None => Ok(table),
     }
+}
+
+/// Reads the table called `wanted`, or the only one in the text.
+pub fn parse(text: &str, wanted: Option<&str>) -> Result<Definition, DdlError> {
+    let mut tables = read(text)?;
+    let is_wanted = |table: &Definition| wanted.is_some_and(|name| name.eq_ignore_ascii_case(&table.name));
+    let Some(chosen) = tables.iter().position(is_wanted).or((tables.len() == 1).then_some(0)) else {
+        let names: Vec<_> = tables.iter().map(|table| &table.name[..]).collect();
+        return Err(DdlError {
+            line: 1,
+            message: format!("the script creates {}; name one as TABLE", names.join(", ")),
+        });
+    };
+    checked(tables.swap_remove(chosen))
+}
+
+/// Reads every table in the text.
+pub fn parse_all(text: &str) -> Result<Vec<Definition>, DdlError> {
+    read(text)?.into_iter().map(checked).collect()
 }
 
 impl Definition {

@@ -16,9 +16,9 @@ impl Script {
     pub(super) fn read_statements(&mut self, mut cursor: Cursor<'_>) -> Result<(), DdlError> {
         while cursor.peek().is_some() {
             if cursor.eat("create table") {
-                let name = cursor.last_name("a table name")?;
+                let (schema, name) = cursor.qualified_name("a table name")?;
                 let body = cursor.group()?.ok_or_else(|| cursor.error("expected ( after the table's name"))?;
-                self.read_table(name, body)?;
+                self.read_table(schema, name, body)?;
             } else if cursor.eat("create type") {
                 let name = cursor.last_name("a type name")?.to_lowercase();
                 if cursor.eat("from") {
@@ -67,8 +67,8 @@ impl Script {
         Ok(())
     }
 
-    pub(super) fn read_table(&mut self, name: &str, body: Cursor<'_>) -> Result<(), DdlError> {
-        let mut table = Definition { name: name.into(), ..Definition::default() };
+    pub(super) fn read_table(&mut self, schema: &str, name: &str, body: Cursor<'_>) -> Result<(), DdlError> {
+        let mut table = Definition { schema: schema.into(), name: name.into(), ..Definition::default() };
         for mut item in body.items() {
             if item.eat("constraint") {
                 item.name("a constraint name")?;

@@ -217,8 +217,7 @@ impl PageSource for Backup {
     }
 
     fn files(&self) -> Vec<DataFile> {
-        let lasts = self.runs.chunk_by(|a, b| a.0.file == b.0.file).filter_map(<[_]>::last);
-        lasts.map(|(first, length)| DataFile { id: first.file, pages: first.page.saturating_add(*length) }).collect()
+        DataFile::spanning(&self.runs)
     }
 
     fn runs(&self) -> Vec<(PageId, u32)> {

@@ -94,7 +94,7 @@ impl BackupSet {
     }
 
     /// A differential names its base twice: by GUID, and by the LSN of its checkpoint.
-    pub(super) fn is_based_on(&self, full: &Self) -> bool {
+    pub(crate) fn is_based_on(&self, full: &Self) -> bool {
         let by_guid = full.guid != [0; 16] && self.record.windows(16).any(|guid| guid == full.guid);
         let by_lsn = self.base_lsn.is_some() && self.base_lsn == full.checkpoint_lsn;
         full.holds_whole_files() && (by_guid || by_lsn && self.database == full.database)

@@ -211,6 +211,20 @@ pub fn of_table_in(database: &Database, table: &Table) -> Row {
     table_line(table, database.count_rows(table))
 }
 
+/// The names of the values in [`listed`]: [`TABLE_FIELDS`], and `rebuilt` if the catalog is damaged.
+pub fn list_fields(database: &Database) -> Vec<&'static str> {
+    TABLE_FIELDS.into_iter().chain(database.has_damaged_catalog().then_some("rebuilt")).collect()
+}
+
+/// [`of_table_in`], with how the table's description was reached if the catalog is damaged.
+pub fn listed(database: &Database, table: &Table) -> Row {
+    let mut row = of_table_in(database, table);
+    if database.has_damaged_catalog() {
+        row.push(table.basis().as_deref().map_or(Value::Null, Value::Text));
+    }
+    row
+}
+
 fn table_line(table: &Table, rows: u64) -> Row {
     let base = table.base();
     let storage = base.map_or("unknown".into(), |index| index.kind.to_string());
@@ -224,7 +238,8 @@ fn table_line(table: &Table, rows: u64) -> Row {
         base.into_iter().flat_map(|index| index.units()).fold(0, |sum: u64, unit| sum.saturating_add(unit.used_pages));
     let number = |number: u64| Value::Int(number.try_into().unwrap_or(i64::MAX));
     let partitions = base.map_or(0, |index| index.main_partitions().count()) as u64;
-    let rows = if partitions == 0 { Value::Null } else { number(rows) };
+    let is_unknown = base.is_some_and(|index| !index.is_counted() && index.units().next().is_none());
+    let rows = if partitions == 0 || is_unknown { Value::Null } else { number(rows) };
     let (schema, name) = (Value::Text(&table.schema), Value::Text(&table.name));
     let columns = number(table.stored_columns().count() as u64);
     [

@@ -65,7 +65,8 @@ impl Writer<'_> {
             notable += usize::from(is_given);
             doubtful += u64::from(!is_given && found.relation != Relation::Copy);
             if is_given && rows.len() < most {
-                let Some(place) = found.origin.page.map(|page| (page, found.stale_copy)) else {
+                let has_bytes = found.index.is_none() && found.origin.lsn.is_some();
+                let Some(place) = found.origin.page.filter(|_| has_bytes).map(|page| (page, found.stale_copy)) else {
                     rows.push(tables::recovered_row(&found, None));
                     return ControlFlow::Continue(());
                 };
@@ -189,6 +190,11 @@ fn write(
             h2 { "Database" } (tables::facts(&database_facts(database)))
             h2 { "Tables" } (tables::list(database, |_| None))
             h2 { "Integrity" } (findings)
+            @if finding_count > 0 {
+                h2 { "What was lost" }
+                (tables::losses(database))
+                (map::view(&map, Overlay::Damage, Links::Inert))
+            }
             h2 { "Map" } (map::view(&map, Overlay::Object, Links::Inert))
             @if let Some((changes, ..)) = &log { (changes) }
             h2 { "Recovered rows" }

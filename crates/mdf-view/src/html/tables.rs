@@ -58,10 +58,23 @@ pub(super) fn list(database: &Database, target: impl Fn(&Table) -> Option<String
     let row = |table: &Table| {
         html! {
             td { a href=[target(table)] { (visible(&table.full_name())) } }
-            @for value in facts::of_table_in(database, table).values().skip(NAME_FIELDS) { (cell(value)) }
+            @for value in facts::listed(database, table).values().skip(NAME_FIELDS) { (cell(value)) }
         }
     };
-    grid(&facts::TABLE_FIELDS[NAME_FIELDS - 1..], &[], &database.user_tables().map(row).collect::<Vec<_>>())
+    grid(&facts::list_fields(database)[NAME_FIELDS - 1..], &[], &database.user_tables().map(row).collect::<Vec<_>>())
+}
+
+/// What damage has cost each table; nothing if it has cost none.
+pub(super) fn losses(database: &Database) -> Markup {
+    let (all, damage) = (mdf_forensics::verify::losses(database), mdf_forensics::verify::Damage::of(database));
+    let rows: Vec<_> =
+        all.iter().filter(|loss| !loss.is_whole()).map(|loss| cells(&crate::losses::row(loss, 10))).collect();
+    let headings = crate::losses::FIELDS.map(|field| field.replace('_', " "));
+    html! {
+        @if let Some(damage) = &damage { p { "In this evidence " (crate::losses::pattern(damage)) "." } }
+        p { (words::grouped((all.len() - rows.len()) as u64)) " of " (words::count(all.len(), "table")) " show no loss." }
+        @if !rows.is_empty() { (grid(&headings.each_ref().map(String::as_str), &[], &rows)) }
+    }
 }
 
 pub(super) const RECOVERED_HEADINGS: [&str; 4] = ["bytes", "relation", "state", "confidence"];

@@ -67,7 +67,7 @@ pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     let (chosen, diagnostics) = ((!tables.is_empty()).then_some(&tables[..]), session.diagnostics);
     options.changes = args.changes;
     let has_log = !session.common.log.is_empty() && session.common.as_of.is_none();
-    if has_log && !args.changes && !args.recovered {
+    if has_log && !args.changes && !args.recovered && !database.has_damaged_catalog() {
         anyhow::bail!(Usage("--log goes with --as-of, --changes or --recovered".into()));
     }
     let log = (args.changes || has_log).then(|| session.log_quietly(None, Some(&database))).transpose()?;

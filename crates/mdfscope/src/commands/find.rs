@@ -51,7 +51,7 @@ pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     let format = session.table_format()?;
     let opened = session.open_unless_log(&args.input)?;
     opened.iter().for_each(|opened| session.say_problems(opened));
-    let schema = opened.as_ref().map(|opened| session.schema(None, opened)).transpose()?.flatten();
+    let schema = opened.as_ref().map(|opened| session.schema_for(None, None, opened)).transpose()?.flatten();
     let log = session.log_of(&args.input, opened.as_ref())?;
     let database = opened.as_ref().and_then(Opened::database);
     let boot = database.and_then(Database::boot);

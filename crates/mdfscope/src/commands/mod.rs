@@ -2,6 +2,7 @@
 
 mod carve;
 mod changes;
+mod diff;
 mod estimate;
 mod export;
 mod find;
@@ -64,7 +65,9 @@ pub(crate) enum Command {
     Changes(changes::Args),
     /// The transaction log's records, or one record as annotated hex
     Log(log::Args),
-    /// Checksums, torn pages and structure
+    /// What differs between two copies of a database
+    Diff(diff::Args),
+    /// Checksums, torn pages and structure, and what damage has cost each table
     Verify(verify::Args),
     /// Where a value occurs, live or not
     Find(find::Args),
@@ -90,8 +93,8 @@ pub(crate) fn run(cli: Cli, diagnostics: &Diagnostics) -> Result<()> {
     if let Some(threads) = cli.common.threads {
         rayon::ThreadPoolBuilder::new().num_threads(threads.get().into()).build_global()?;
     }
-    check_log_options(&cli)?;
     let session = Session::new(&cli.common, diagnostics);
+    session.log_only_mends.set(check_log_options(&cli)?);
     let outcome = match (cli.input, cli.command) {
         (None, Some(command)) => dispatch(&session, command),
         (Some(input), None) => overview(&session, &input),
@@ -101,8 +104,9 @@ pub(crate) fn run(cli: Cli, diagnostics: &Diagnostics) -> Result<()> {
     outcome
 }
 
-/// An option that a command would pass over in silence is refused.
-fn check_log_options(cli: &Cli) -> Result<()> {
+/// An option that a command would pass over in silence is refused. Tells whether `--log` can only serve a
+/// damaged catalog.
+fn check_log_options(cli: &Cli) -> Result<bool> {
     use Command::{Changes, Export, Find, Log, Recover, Report, Rows, Schema, Serve, Tables, Verify};
     let rewinds = matches!(cli.command, Some(Rows(_) | Tables(_) | Schema(_) | Export(_)));
     let reads_log = matches!(
@@ -111,13 +115,11 @@ fn check_log_options(cli: &Cli) -> Result<()> {
     );
     match (cli.common.as_of, cli.common.log.is_empty()) {
         (Some(_), _) if !rewinds => bail!(Usage("--as-of goes with rows, tables, schema and export".into())),
-        (None, false) if rewinds && !reads_log => {
-            bail!(Usage("no log is applied without --as-of; add --as-of latest, or a time".into()))
-        }
+        (None, false) if rewinds && !reads_log => Ok(true),
         (None, false) if !reads_log => {
             bail!(Usage("this command has no use for --log; see `mdfscope changes --help`".into()))
         }
-        _ => Ok(()),
+        _ => Ok(false),
     }
 }
 
@@ -132,6 +134,7 @@ fn dispatch(session: &Session<'_>, command: Command) -> Result<()> {
         Command::Recover(args) => recover::run(session, &args),
         Command::Changes(args) => changes::run(session, &args),
         Command::Log(args) => log::run(session, &args),
+        Command::Diff(args) => diff::run(session, &args),
         Command::Verify(args) => verify::run(session, &args),
         Command::Find(args) => find::run(session, &args),
         Command::Carve(args) => carve::run(session, &args),

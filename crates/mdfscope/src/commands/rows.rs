@@ -3,7 +3,7 @@ use crate::args::Usage;
 use crate::session::{Opened, Session};
 use anyhow::{Result, bail};
 use mdf_db::{Column, Database, Event, Row, Scan, UnitId, Value, loose};
-use mdf_export::provenance;
+use mdf_export::provenance::{Appender, Extras};
 use mdf_record::ddl::Definition;
 use mdf_source::Dump;
 use std::io::{self, Write, stdout};
@@ -55,15 +55,16 @@ impl Args {
 pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     let format = session.table_format()?;
     let opened = session.open(&args.input)?;
-    let schema = session.schema(args.table.as_deref(), &opened)?;
+    let schema = session.schema_for(args.unit, args.table.as_deref(), &opened)?;
     match &opened {
         Opened::Database(database) => {
             let scan = scan(session, args, database, schema.as_ref())?;
             let positions = args.positions(scan.columns())?;
             let scan = scan.select(&positions);
+            let extras = args.provenance.then(|| Extras::of(database));
             Ok(session.reading(database, true, || match (format, args.limit) {
-                (Format::Jsonl | Format::Csv, None) => print_in_parallel(session, args, format, &scan),
-                _ => print(session, args, format, scan.columns(), |visit| scan.for_each(visit)),
+                (Format::Jsonl | Format::Csv, None) => print_in_parallel(session, extras, format, &scan),
+                _ => print(session, args, extras, format, scan.columns(), |visit| scan.for_each(visit)),
             })?)
         }
         Opened::Dump(_) if args.index.is_some() || args.unit.is_some() => {
@@ -93,13 +94,17 @@ fn scan<'d>(
     })
 }
 
-fn print_in_parallel(session: &Session<'_>, args: &Args, format: Format, scan: &Scan<'_>) -> io::Result<()> {
-    let writer = session.line_writer(format, &provenance::extended(scan.columns(), args.provenance));
+fn with_provenance(columns: &[Column], extras: Option<Extras>) -> Vec<Column> {
+    extras.map_or_else(|| columns.to_vec(), |extras| extras.after(columns))
+}
+
+fn print_in_parallel(session: &Session<'_>, extras: Option<Extras>, format: Format, scan: &Scan<'_>) -> io::Result<()> {
+    let writer = session.line_writer(format, &with_provenance(scan.columns(), extras));
     let header = writer.header();
     let mut guarded_cells = header.guarded_cells;
     stdout().write_all(&header.bytes)?;
     scan.batches(
-        || writer.batch(args.provenance),
+        || writer.batch_with(Appender::with(extras)),
         |batch, problems| {
             session.diagnostics.problems(&problems);
             guarded_cells += batch.lines.guarded_cells;
@@ -113,13 +118,13 @@ fn print_in_parallel(session: &Session<'_>, args: &Args, format: Format, scan: &
 fn print(
     session: &Session<'_>,
     args: &Args,
+    extras: Option<Extras>,
     format: Format,
     columns: &[Column],
     read: impl FnOnce(&mut dyn FnMut(Event<'_>) -> ControlFlow<()>),
 ) -> io::Result<()> {
-    let mut printer = session.printer(format, &provenance::extended(columns, args.provenance), args.max_width);
-    let (mut wanted, mut appender, mut outcome) =
-        (args.limit.unwrap_or(u64::MAX), provenance::Appender::new(args.provenance), Ok(()));
+    let mut printer = session.printer(format, &with_provenance(columns, extras), args.max_width);
+    let (mut wanted, mut appender, mut outcome) = (args.limit.unwrap_or(u64::MAX), Appender::with(extras), Ok(()));
     if wanted > 0 {
         read(&mut |event| {
             match event {
@@ -151,7 +156,7 @@ fn of_dump(session: &Session<'_>, args: &Args, format: Format, dump: &Dump, sche
     }
     let columns: Vec<_> = args.positions(&all)?.into_iter().map(|position| all[position].clone()).collect();
     let (mut guessed, mut found) = (schema.map_or(Vec::new(), Definition::without_collation), false);
-    print(session, args, format, &columns, |visit| {
+    print(session, args, args.provenance.then(Extras::default), format, &columns, |visit| {
         loose::rows(dump, schema, |own, event| {
             let Event::Row(row, origin) = event else { return visit(event) };
             if guessed.iter().any(|&position| matches!(row.get(position), Value::Text(text) if !text.is_ascii())) {

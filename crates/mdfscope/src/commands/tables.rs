@@ -25,5 +25,5 @@ pub(super) fn show(session: &Session<'_>, database: &Database, format: Format, s
     for unit in tables.clone().filter_map(|table| table.base()).flat_map(|index| index.units()) {
         database.store().doubts_of(unit.id).for_each(|doubt| session.diagnostics.problem(&doubt));
     }
-    Ok(session.print_rows(format, &facts::TABLE_FIELDS, tables.map(|table| facts::of_table_in(database, table)))?)
+    Ok(session.print_rows(format, &facts::list_fields(database), tables.map(|table| facts::listed(database, table)))?)
 }

@@ -114,6 +114,7 @@ impl Dialect for Sql2000 {
         sysindexes.read(store, by_links.clone(), &mut first_look, &mut Vec::new());
         let (mut rows, mut problems) = (empty, Vec::new());
         sysindexes.read(store, first_look.units.remove(&by_links.id).unwrap_or(by_links), &mut rows, &mut problems);
+        rows.lacks_units = rows.is_damaged;
         for table in others {
             let id = unit_id(table.id);
             let by_header =
@@ -121,11 +122,16 @@ impl Dialect for Sql2000 {
             match rows.units.get(&id).cloned().or_else(by_header) {
                 Some(unit) => table.read(store, unit, &mut rows, &mut problems),
                 None => {
+                    rows.is_damaged = true;
                     problems.push(Problem::new(ProblemKind::Catalog, format!("catalog table {} is lost", table.name)))
                 }
             }
         }
         (rows, problems)
+    }
+
+    fn built_ins(&self, _: &BaseRows) -> Vec<BuiltIn> {
+        BASE_TABLES.map(built_in).into()
     }
 
     fn describing(&self) -> &'static [i32] {

@@ -60,14 +60,14 @@ const BASE_TABLES: [(i32, &str, &str); 12] = [
         SYSIDXSTATS,
         "sysidxstats",
         "id int, indid int, name sysname, status int, intprop int, fillfact tinyint, \
-        type tinyint",
+        type tinyint, tinyprop tinyint, dataspace int, lobds int, rowset bigint",
     ),
     (SYSISCOLS, "sysiscols", "idmajor int, idminor int, subid int, status int, intprop int, tinyprop1 tinyint"),
     (SYSCLSOBJS, "sysclsobjs", "class tinyint, id int, name sysname"),
     (SYSSCALARTYPES, "sysscalartypes", "id int, schid int, name sysname"),
 ];
 
-fn definition(columns: &str) -> ddl::Definition {
+pub(super) fn definition(columns: &str) -> ddl::Definition {
     ddl::parse(columns, None).expect("the built-in column lists are valid")
 }
 
@@ -81,14 +81,22 @@ impl BaseRows {
     }
 }
 
-fn read(
-    store: &Store,
-    (id, name, columns): (i32, &'static str, &str),
-    unit: Unit,
-    rows: &mut BaseRows,
-    problems: &mut Vec<Problem>,
-) {
-    BuiltIn { id, name, layout: definition(columns).layout() }.read(store, unit, rows, problems);
+fn built_in((id, name, columns): (i32, &'static str, &str)) -> BuiltIn {
+    BuiltIn { id, name, layout: definition(columns).layout() }
+}
+
+fn read(store: &Store, table: (i32, &'static str, &str), unit: Unit, rows: &mut BaseRows, problems: &mut Vec<Problem>) {
+    built_in(table).read(store, unit, rows, problems);
+}
+
+/// Object 3 is another table before SQL Server 2008, and objects 4 and 13 are others after it.
+fn is_of_other_version(rows: &BaseRows, table: i32) -> bool {
+    let has_newer = unit_of(rows, SYSRSCOLS).is_some() || !rows.stored.is_empty() && rows.logical_ids_2005.is_empty();
+    matches!(table, SYSROWSETCOLUMNS | SYSHOBTCOLUMNS) && has_newer
+}
+
+pub(super) fn built_ins(rows: &BaseRows) -> Vec<BuiltIn> {
+    BASE_TABLES.into_iter().filter(|table| !is_of_other_version(rows, table.0)).map(built_in).collect()
 }
 
 /// The in-row unit of a base table, as far as `rows` knows it.
@@ -110,16 +118,15 @@ pub(super) fn load(store: &Store, first_page: PageId) -> (BaseRows, Vec<Problem>
     let (mut rows, mut problems) = (BaseRows::default(), Vec::new());
     read(store, BASE_TABLES[0], unit_of(&first_look, SYSALLOCUNITS).unwrap_or(start), &mut rows, &mut problems);
     let units_are_whole = problems.is_empty();
+    rows.lacks_units = rows.is_damaged;
     for table in &BASE_TABLES[1..] {
         let by_header = || {
             let id = UnitId::new(1, table.0 as u32);
             (!units_are_whole && !store.stamped_pages(id, PageType::DATA).is_empty())
                 .then(|| Unit::guessed(id, PageId::NULL))
         };
-        // Object 3 is another table before SQL Server 2008, and objects 4 and 13 are others after it.
-        let is_other_version =
-            matches!(table.0, SYSROWSETCOLUMNS | SYSHOBTCOLUMNS) && unit_of(&rows, SYSRSCOLS).is_some();
-        if let Some(unit) = unit_of(&rows, table.0).or_else(by_header).filter(|_| !is_other_version) {
+        if let Some(unit) = unit_of(&rows, table.0).or_else(by_header).filter(|_| !is_of_other_version(&rows, table.0))
+        {
             read(store, *table, unit, &mut rows, &mut problems);
         }
     }

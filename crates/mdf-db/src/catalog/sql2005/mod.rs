@@ -2,6 +2,7 @@
 
 mod bootstrap;
 mod definitions;
+mod indexed;
 mod rows;
 
 use super::dialect::Dialect;
@@ -57,6 +58,14 @@ pub(super) struct Sql2005;
 impl Dialect for Sql2005 {
     fn load(&self, store: &Store, start: PageId) -> (BaseRows, Vec<Problem>) {
         bootstrap::load(store, start)
+    }
+
+    fn built_ins(&self, rows: &BaseRows) -> Vec<super::dialect::BuiltIn> {
+        bootstrap::built_ins(rows)
+    }
+
+    fn indexed(&self, store: &Store) -> super::rebuild::Indexed {
+        indexed::read(store)
     }
 
     fn describing(&self) -> &'static [i32] {

@@ -15,7 +15,7 @@ use mdf_record::{AddedValue, Collation, Column, SqlType, Value};
 
 use std::collections::btree_map::Entry;
 
-const SCHEMA_CLASS: i64 = 50;
+pub(super) const SCHEMA_CLASS: i64 = 50;
 const ADDED_COLUMN_DEFAULT_CLASS: i64 = 1;
 
 mod object_status {
@@ -120,16 +120,19 @@ fn declared_type(row: NamedRow<'_>) -> Read<SqlType> {
     Ok(SqlType::from_system(row.number("xtype")? as u8, row.number("length")?.try_into().ok(), precision, scale))
 }
 
-fn unit(row: NamedRow<'_>) -> Read<Unit> {
-    let kind = match row.number("type")? {
+pub(super) fn unit_kind(row: NamedRow<'_>) -> Read<UnitKind> {
+    Ok(match row.number("type")? {
         1 => UnitKind::InRow,
         2 => UnitKind::Lob,
         3 => UnitKind::RowOverflow,
         _ => UnitKind::Dropped,
-    };
+    })
+}
+
+fn unit(row: NamedRow<'_>) -> Read<Unit> {
     Ok(Unit {
         id: UnitId(row.number("auid")? as u64),
-        kind,
+        kind: unit_kind(row)?,
         owner: row.number("ownerid")? as u64,
         first_page: row.page("pgfirst")?,
         root_page: row.page("pgroot")?,
@@ -277,6 +280,7 @@ fn index(row: NamedRow<'_>) -> Read<Index> {
             6 => IndexKind::NonclusteredColumnstore,
             _ => IndexKind::Other,
         },
+        rowset: row.get("rowset").as_int().unwrap_or(0) as u64,
         ..Index::undescribed(row.identifier("indid")?)
     })
 }

@@ -35,7 +35,7 @@ pub(crate) struct Args {
 pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     let format = session.table_format()?;
     let opened = session.open(&args.input)?;
-    let schema = session.schema(args.table.as_deref(), &opened)?;
+    let schema = session.schema_for(args.unit, args.table.as_deref(), &opened)?;
     let is_mixed = matches!(opened, Opened::Database(_)) && args.table.is_none() && args.unit.is_none();
     let mut printer = Printer::new(session, format, Wanted { all: args.all, limit: args.limit, is_mixed });
     let report = &mut |problem: Problem| session.diagnostics.problem(&problem);

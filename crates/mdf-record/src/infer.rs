@@ -1,10 +1,10 @@
 //! Proposes column types for records that nothing describes. The result is a guess, and is always marked as one.
 
-use super::checks::{could_start_row, is_shortest_integer, is_suspect};
+use crate::calendar::DAY_1900;
+use crate::ddl::Definition;
+use crate::plausible::{could_start_row, is_shortest_integer, is_suspect};
+use crate::{Collation, Column, Form, Row, SqlType, SqlType::*, Value, scalar};
 use mdf_page::{Body, CdCode, HEADER_SIZE, Page, Plain, Rebuilt, Record};
-use mdf_record::calendar::DAY_1900;
-use mdf_record::ddl::Definition;
-use mdf_record::{Collation, Column, Form, Row, SqlType, SqlType::*, Value, scalar};
 use std::collections::BTreeMap;
 
 const MAX_RECORDS: usize = 600;
@@ -33,7 +33,8 @@ fn shape(record: &Record<'_>) -> Option<(usize, Option<usize>)> {
     }
 }
 
-pub(super) fn column_count(page: &Page<'_>) -> Option<usize> {
+/// The column count of the page's first row record.
+pub fn column_count(page: &Page<'_>) -> Option<usize> {
     records(page).first().and_then(shape).map(|shape| shape.0)
 }
 
@@ -130,12 +131,17 @@ fn first_fixed_type(parts: &[&[u8]]) -> SqlType {
         .map_or(TinyInt, |candidate| candidate.0)
 }
 
-fn plain_types(rows: &[(&Record<'_>, &Plain<'_>)], count: usize) -> Vec<SqlType> {
+/// `shorter` has the column count and fixed length of the records written before columns were added.
+fn plain_types(rows: &[(&Record<'_>, &Plain<'_>)], count: usize, shorter: &[(usize, usize)]) -> Vec<SqlType> {
     let variables = rows.iter().map(|row| row.1.variable_count).max().unwrap_or(0);
     let mut parts: Vec<_> = rows.iter().map(|(record, body)| &record.page[body.fixed.clone()]).collect();
     let mut fixed = Vec::new();
+    let length = parts.first().map_or(0, |part| part.len());
     while let Some(left @ 1..) = parts.first().map(|part| part.len()) {
-        let guess = first_fixed_type(&parts);
+        // No column lies across the end of a shorter record's fixed part.
+        let ends = shorter.iter().filter_map(|shape| shape.1.checked_sub(length - left)).filter(|&room| room > 0);
+        let room = ends.fold(left, usize::min);
+        let guess = first_fixed_type(&parts.iter().map(|part| &part[..room]).collect::<Vec<_>>());
         let is_last = fixed.len() + 1 + variables >= count;
         let ty = if is_last && guess.fixed_size() != Some(left) { Binary(left as u16) } else { guess };
         parts.iter_mut().for_each(|part| *part = &part[ty.fixed_size().unwrap_or(left)..]);
@@ -147,22 +153,70 @@ fn plain_types(rows: &[(&Record<'_>, &Plain<'_>)], count: usize) -> Vec<SqlType>
             .filter_map(|(record, body)| Some(&record.page[body.variable(index).filter(|cell| !cell.complex)?.range]));
         variable_type(Form::Plain, &cells.collect::<Vec<_>>())
     };
-    // Records do not say how fixed and variable columns were interleaved, but null bits that track emptiness do.
-    let (mut fixed, mut next_variable) = (fixed.into_iter().peekable(), 0);
-    let next = |bit: usize| {
-        let is_empty = |body: &Plain<'_>| body.variable(next_variable).is_none_or(|cell| cell.range.is_empty());
-        let tracks =
-            rows.iter().any(|row| row.1.is_null(bit)) && rows.iter().all(|row| row.1.is_null(bit) == is_empty(row.1));
-        fixed.next_if(|_| !tracks || next_variable >= variables).unwrap_or_else(|| {
-            next_variable += 1;
-            variable(next_variable - 1)
-        })
+    let (mut fixed_types, mut next_variable) = (fixed.iter().copied(), 0..);
+    let ty = |is_fixed: bool| {
+        is_fixed.then(|| fixed_types.next()).flatten().unwrap_or_else(|| variable(next_variable.next().unwrap_or(0)))
+    };
+    interleaving(rows, count, &fixed, shorter).into_iter().map(ty).collect()
+}
+
+/// For each null bit, whether it is a fixed column's. Records do not say, but a variable column that is NULL has no
+/// bytes. Of the orders that agree with that, this is the one whose bits best follow emptiness.
+fn interleaving(
+    rows: &[(&Record<'_>, &Plain<'_>)],
+    count: usize,
+    fixed: &[SqlType],
+    shorter: &[(usize, usize)],
+) -> Vec<bool> {
+    const CONTRADICTION: i64 = -1_000_000;
+    const FITS_SHORTER: i64 = 1000;
+    const FOLLOWS: i64 = 10;
+    let variables = count.saturating_sub(fixed.len());
+    let rows_where = |holds: &dyn Fn(&Plain<'_>) -> bool| -> Vec<u64> {
+        rows.chunks(64).map(|chunk| chunk.iter().fold(0, |bits, row| bits << 1 | u64::from(holds(row.1)))).collect()
+    };
+    let nulls: Vec<_> = (0..count).map(|bit| rows_where(&|body| body.is_null(bit))).collect();
+    let is_empty = |body: &Plain<'_>, index| body.variable(index).is_none_or(|cell| cell.range.is_empty());
+    let empties: Vec<_> = (0..variables).map(|index| rows_where(&|body| is_empty(body, index))).collect();
+    let is_ever_null = |bit: usize| nulls[bit].iter().any(|&rows| rows != 0);
+    let as_variable = |bit: usize, index: usize| match nulls[bit].iter().zip(&empties[index]) {
+        pairs if pairs.clone().any(|(null, empty)| null & !empty != 0) => CONTRADICTION,
+        _ if nulls[bit] == empties[index] => {
+            if is_ever_null(bit) {
+                FOLLOWS
+            } else {
+                1
+            }
+        }
+        _ => 0,
+    };
+    let bytes_before: Vec<usize> =
+        (0..=fixed.len()).map(|taken| fixed[..taken].iter().filter_map(|ty| ty.fixed_size()).sum()).collect();
+    // The best score for the bits that are left, once so many fixed and so many variable columns have theirs.
+    let mut best = vec![vec![(0, true); variables + 1]; fixed.len() + 1];
+    for taken in (0..=fixed.len()).rev() {
+        for index in (0..=variables).rev() {
+            let bit = taken + index;
+            let bonus = if shorter.contains(&(bit, bytes_before[taken])) { FITS_SHORTER } else { 0 };
+            let if_fixed = (taken < fixed.len() && bit < count)
+                .then(|| (best[taken + 1][index].0 - i64::from(is_ever_null(bit)), true));
+            let if_variable =
+                (index < variables && bit < count).then(|| (best[taken][index + 1].0 + as_variable(bit, index), false));
+            let (score, is_fixed) = if_fixed.max(if_variable).unwrap_or((0, true));
+            best[taken][index] = (score + bonus, is_fixed);
+        }
+    }
+    let (mut taken, mut index) = (0, 0);
+    let next = |_| {
+        let is_fixed = best[taken][index].1;
+        *if is_fixed { &mut taken } else { &mut index } += 1;
+        is_fixed
     };
     (0..count).map(next).collect()
 }
 
 /// `None` if the pages have no row records.
-pub(super) fn columns(pages: &[Page<'_>]) -> Option<Definition> {
+pub fn columns(pages: &[Page<'_>]) -> Option<Definition> {
     let per_page = MAX_RECORDS / pages.len().max(1) + 1;
     let cis: Vec<_> = pages.iter().map(Page::compression_info).collect();
     let readable = pages.iter().zip(&cis).filter_map(|(page, ci)| Some((page, ci.as_ref().ok()?.as_ref())));
@@ -172,8 +226,12 @@ pub(super) fn columns(pages: &[Page<'_>]) -> Option<Definition> {
     {
         by_shape.entry(shape(&record).filter(|shape| (1..=1024).contains(&shape.0))).or_default().push((record, ci));
     }
-    let ((count, fixed), rows) =
-        by_shape.into_iter().filter_map(|(shape, rows)| Some((shape?, rows))).max_by_key(|entry| entry.1.len())?;
+    let mut shapes: Vec<_> = by_shape.into_iter().filter_map(|(shape, rows)| Some((shape?, rows))).collect();
+    // Records from before a column was added fit the longest shape too. A rare longer one may be chance.
+    let most = shapes.iter().map(|entry| entry.1.len()).max()?;
+    shapes.retain(|entry| entry.1.len() * 20 >= most);
+    let ((count, fixed), rows) = shapes.pop()?;
+    let shorter: Vec<_> = shapes.iter().filter_map(|&((count, fixed), _)| Some((count, fixed?))).collect();
     let types = if fixed.is_some() {
         plain_types(
             &rows
@@ -183,6 +241,7 @@ pub(super) fn columns(pages: &[Page<'_>]) -> Option<Definition> {
                 )
                 .collect::<Vec<_>>(),
             count,
+            &shorter,
         )
     } else {
         let mut samples = vec![(false, Vec::new()); count];

@@ -14,20 +14,22 @@ struct Lane {
     tail: Vec<u8>,
 }
 
+/// Lanes of bytes, each in the order that it was pushed.
 #[derive(Default)]
-pub(crate) struct Spill {
+pub struct Spill {
     lanes: Vec<Lane>,
     held: usize,
     file: Option<Mutex<File>>,
 }
 
 impl Spill {
-    pub(crate) fn lane_count(&self) -> usize {
+    /// One more than the last lane that has been pushed to.
+    pub fn lane_count(&self) -> usize {
         self.lanes.len()
     }
 
     /// Appends to a lane. No piece ever ends inside `bytes`.
-    pub(crate) fn push(&mut self, lane: usize, bytes: &[u8]) -> io::Result<()> {
+    pub fn push(&mut self, lane: usize, bytes: &[u8]) -> io::Result<()> {
         if lane >= self.lanes.len() {
             self.lanes.resize_with(lane + 1, Lane::default);
         }
@@ -55,13 +57,13 @@ impl Spill {
     }
 
     /// The sizes of a lane's pieces, in order.
-    pub(crate) fn pieces(&self, lane: usize) -> Vec<usize> {
+    pub fn pieces(&self, lane: usize) -> Vec<usize> {
         let sizes = |lane: &Lane| lane.written.iter().map(|piece| piece.1).chain([lane.tail.len()]).collect();
         self.lanes.get(lane).map_or(Vec::new(), sizes)
     }
 
     /// Some pieces of a lane, end to end.
-    pub(crate) fn read(&self, lane: usize, pieces: std::ops::Range<usize>) -> io::Result<Vec<u8>> {
+    pub fn read(&self, lane: usize, pieces: std::ops::Range<usize>) -> io::Result<Vec<u8>> {
         let Some(lane) = self.lanes.get(lane) else { return Ok(Vec::new()) };
         let mut bytes = Vec::new();
         for piece in pieces {
@@ -79,30 +81,10 @@ impl Spill {
         Ok(bytes)
     }
 
-    pub(crate) fn read_all(&self, lane: usize) -> io::Result<Vec<u8>> {
+    /// A whole lane.
+    pub fn read_all(&self, lane: usize) -> io::Result<Vec<u8>> {
         self.read(lane, 0..self.pieces(lane).len())
     }
-}
-
-/// Appends an LSN and two byte strings, each of less than 64 KiB.
-pub(crate) fn push_entry(out: &mut Vec<u8>, lsn: mdf_page::Lsn, parts: [&[u8]; 2]) {
-    out.extend(lsn.log_file.to_le_bytes());
-    out.extend(lsn.block.to_le_bytes());
-    out.extend(lsn.slot.to_le_bytes());
-    for part in parts {
-        out.extend((part.len() as u16).to_le_bytes());
-        out.extend_from_slice(part);
-    }
-}
-
-/// What [`push_entry`] wrote.
-pub(crate) fn entries(bytes: &[u8]) -> impl Iterator<Item = (mdf_page::Lsn, [&[u8]; 2])> {
-    let mut reader = mdf_page::Reader::at(bytes, 0);
-    std::iter::from_fn(move || {
-        let lsn = reader.lsn("LSN").ok()?;
-        let mut part = || reader.u16("length").and_then(|length| reader.take(length.into(), "part")).ok();
-        Some((lsn, [part()?, part()?]))
-    })
 }
 
 #[cfg(test)]

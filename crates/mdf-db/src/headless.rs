@@ -1,0 +1,66 @@
+//! Pages whose header is destroyed. The maps and their siblings say whose they are.
+
+use crate::{Ownership, PageSet, Store, Unit};
+use mdf_page::header::HAS_COMPRESSION_INFO;
+use mdf_page::{HEADER_SIZE, Page, PageHeader, PageId, PageType, Record, RecordKind, UnitId};
+use mdf_record::{Layout, plausible::could_start_row};
+
+impl Store {
+    /// The pages in use that have no header, and that an IAM page or a sibling gives to `unit`.
+    pub fn lost_pages(&self, unit: UnitId) -> PageSet {
+        let (mut claimed, mut followed) = (self.stamped(unit, |pages| &pages.linked), PageSet::default());
+        for first_iam in self.stamped_in_use(unit, |pages| &pages.iam).into_pages() {
+            if !followed.contains(first_iam) {
+                let owned = Ownership::read(self, &Unit { first_iam, ..Unit::guessed(unit, PageId::NULL) });
+                followed.add_all(&owned.iam_pages);
+                claimed.add_all(&owned.all_pages());
+            }
+        }
+        let others = claimed.filtered(&self.stamped_pages(unit, PageType::DATA), false).into_pages();
+        others.filter(|&id| self.is_allocated(id) != Some(false) && self.header(id).is_none()).collect()
+    }
+
+    /// What survives of the data page at `id`, if its header is lost. Its slots lead to records of `layout`.
+    pub fn headless_page(&self, id: PageId, unit: UnitId, layout: &Layout) -> Option<Page<'_>> {
+        let is_row = |record: &Record<'_>| could_start_row(record.page[record.start]) && layout.fits(record);
+        let mut like = PageHeader::new(id, PageType::DATA, unit);
+        like.type_flags = HAS_COMPRESSION_INFO;
+        self.page_like(like, is_row)
+    }
+
+    /// What survives of a page of large values whose header is lost.
+    pub(crate) fn headless_lob_page(&self, id: PageId) -> Option<Page<'_>> {
+        let like = PageHeader::new(id, PageType::LOB_MIXED, UnitId(0));
+        self.page_like(like, |record| record.kind == RecordKind::BlobFragment)
+            .filter(|page| page.header().slot_count > 0)
+    }
+
+    pub(crate) fn page_like(&self, like: PageHeader, is_own: impl Fn(&Record<'_>) -> bool) -> Option<Page<'_>> {
+        let bytes = self.source.read(like.id).ok().filter(|bytes| bytes.iter().any(|&byte| byte != 0))?;
+        // A sound page that was written to the wrong place is not this one at all.
+        let is_another_page = PageHeader::recognise(&bytes).is_some()
+            && Page::from_disk(&*bytes).is_ok_and(|page| page.integrity() == mdf_page::Integrity::ChecksumMatches);
+        if is_another_page || bytes[HEADER_SIZE..].chunks(bytes.len() / 2).all(is_noise) {
+            return None;
+        }
+        // With no slot left, only a plain record shows that the page had no CI record.
+        let plain = || {
+            let mut like = like;
+            like.type_flags = 0;
+            let is_plain_row = |start| {
+                Record::parse(&bytes, start, 0)
+                    .is_ok_and(|own| matches!(own.body, mdf_page::Body::Plain(_)) && is_own(&own))
+            };
+            Page::without_header(bytes.clone(), like, &is_own)
+                .filter(|page| page.header().slot_count == 0 && (HEADER_SIZE..bytes.len()).any(is_plain_row))
+        };
+        Page::without_header(bytes.clone(), like, &is_own).or_else(plain)
+    }
+}
+
+/// Records have many zeros, and cipher text one byte in 256.
+fn is_noise(bytes: &[u8]) -> bool {
+    let mut counts = [0usize; 256];
+    bytes.iter().for_each(|&byte| counts[usize::from(byte)] += 1);
+    counts.iter().all(|&count| count < bytes.len() / 96)
+}
