@@ -66,7 +66,8 @@ fn a_differential_is_laid_over_its_own_base_only() {
     assert_eq!(customers(3, &[&differential, "--with", &full]).len(), before - 1);
     assert_eq!(customers(3, &[&full, "--with", &differential]).len(), before - 1);
     run(&["tables", &differential, "--with", &other]).expect(1, "based on");
-    run(&["tables", &differential]).expect(1, "differential");
+    run(&["tables", &differential]).expect(3, "differential");
+    assert_eq!(crate::support::lines(0, &["diff", &full, &differential, "Customers"]).len(), 1);
 }
 
 #[test]

@@ -21,7 +21,7 @@ fn files_that_are_no_database() {
     refused(&noise(100_000), "encrypted or compressed");
     refused(&sample(SHOP)[..3000], "truncated");
     refused(&sample("samples/first-names.page"), "page dump");
-    run(&["tables", "samples"]).expect(1, "folder");
+    run(&["tables", "samples"]).expect(1, "holds 2 databases");
     run(&["tables", "no-such.mdf"]).expect(1, "cannot read no-such.mdf");
 }
 

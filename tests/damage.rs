@@ -97,8 +97,8 @@ fn without_any_catalog_a_unit_is_still_listed_and_read() {
     let whole = lines(0, &["rows", &scratch.file("whole.mdf", &file)]);
     file.chunks_mut(PAGE).filter(|page| page[1] == 1 && page[7] == 0).for_each(|catalog_page| catalog_page.fill(0));
     let path = scratch.file("cut.mdf", &file[..100 * PAGE + 5]);
-    run(&["tables", &path]).expect(1, "truncated");
-    let unit = lines(3, &["recover", &path, "--list"])[0]["unit"].as_str().unwrap().to_owned();
+    let listed = run(&["tables", &path, "--format", "jsonl"]).expect(3, "truncated").json();
+    let unit = listed[0]["name"].as_str().unwrap().replace("unit_", "");
     let left = lines(3, &["rows", &path, "--unit", &unit, "--schema", bulk::COLUMNS]);
     assert!(left.len() > 5000 && whole.starts_with(&left));
 }

@@ -67,6 +67,11 @@ impl Database {
         let catalog_problems = std::mem::take(&mut database.problems);
         database.problems = database.file_problems();
         database.problems.extend(database.unexplained(catalog_problems));
+        // Every base table meets the same lost map.
+        let mut said = std::collections::HashSet::new();
+        database.problems.retain(|problem| {
+            problem.page.is_none() || problem.slot.is_some() || said.insert((problem.page, problem.kind.name()))
+        });
         if database.problems.is_empty() {
             database.problems = database.rows.loose_ends(&database.tables);
         }

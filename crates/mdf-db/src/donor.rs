@@ -164,6 +164,10 @@ impl PageSource for Mended {
         self.own.evidence().into_iter().chain(donors).collect()
     }
 
+    fn locate(&self, id: PageId, offset: usize) -> Option<u64> {
+        self.own.locate(id, offset).filter(|_| self.lender(id).is_none())
+    }
+
     fn own_evidence(&self) -> Vec<&Evidence> {
         self.own.evidence()
     }

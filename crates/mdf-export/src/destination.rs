@@ -60,7 +60,11 @@ pub fn kind_of_file(path: &Path) -> Option<FileKind> {
 impl Destination {
     /// A destination that never touches `evidence`. With `force`, it replaces earlier output.
     pub fn new(evidence: &[&Evidence], force: bool) -> Self {
-        Self { evidence: evidence.iter().map(|file| file.path().into()).collect(), force, own: HashSet::new() }
+        Self {
+            evidence: evidence.iter().flat_map(|file| file.files_on_disk()).map(Path::to_owned).collect(),
+            force,
+            own: HashSet::new(),
+        }
     }
 
     /// Lets these data files be replaced like any other output.

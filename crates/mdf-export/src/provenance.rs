@@ -17,18 +17,25 @@ pub fn unused_name(name: &str, taken: &[Column]) -> String {
 pub struct Extras {
     /// `_donor`: whether the row is a donor's.
     pub donor: bool,
+    /// `_image_offset`: where the record lies on the disk or in the archive. The scan must be [locating](mdf_db::Scan::locating).
+    pub image_offset: bool,
 }
 
 impl Extras {
     /// Those that the database calls for.
     pub fn of(database: &mdf_db::Database) -> Self {
-        Self { donor: database.store().source().lent_pages().is_some() }
+        let source = database.store().source();
+        Self {
+            donor: source.lent_pages().is_some(),
+            image_offset: source.own_evidence().iter().any(|file| file.image().is_some()),
+        }
     }
 
     /// `columns`, followed by all those of provenance.
     pub fn after(self, columns: &[Column]) -> Vec<Column> {
         let mut all = extended(columns, true);
         all.extend(self.donor.then(|| Column::new(unused_name("_donor", columns), SqlType::Bit)));
+        all.extend(self.image_offset.then(|| Column::new(unused_name("_image_offset", columns), SqlType::BigInt)));
         all
     }
 
@@ -37,6 +44,9 @@ impl Extras {
         append(origin, row);
         if self.donor {
             row.push(Value::Bit(origin.from_donor));
+        }
+        if self.image_offset {
+            row.push(origin.image_offset.map_or(Value::Null, |offset| Value::Int(offset as i64)));
         }
     }
 }

@@ -126,6 +126,9 @@ impl<'s> RecoveredJson<'s> {
             out.extend_from_slice(br#","index":"#);
             json_string(index, out);
         }
+        if let Some(offset) = found.origin.image_offset {
+            _ = write!(out, r#","image_offset":{offset}"#);
+        }
         if found.origin.from_donor {
             out.extend_from_slice(br#","donor":true"#);
         }

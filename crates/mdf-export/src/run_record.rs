@@ -1,10 +1,12 @@
 //! What a report or manifest records of the run that made it.
 
-use mdf_db::Value;
+use mdf_db::{Problem, ProblemKind, Value};
 use mdf_record::calendar::{DAY_1970, TICKS_PER_SECOND};
-use mdf_source::Evidence;
+use mdf_source::{Evidence, Image, StoredHash};
+use serde_json::{Value as Json, json};
 use sha2::{Digest, Sha256};
 use std::io;
+use std::path::Path;
 use std::time::SystemTime;
 
 const HASH_CHUNK: usize = 1 << 20;
@@ -20,6 +22,53 @@ pub struct EvidenceRecord {
     pub bytes: u64,
     /// The hash of all its bytes, in hex.
     pub sha256: String,
+    /// If it lies in an image or archive: that one's path, and its own path within.
+    pub within: Option<(String, String)>,
+}
+
+/// A disk image or archive that inputs were read from.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct ImageRecord {
+    /// Its absolute path.
+    pub path: String,
+    /// What it is, such as `E01 image`.
+    pub format: &'static str,
+    /// The files that it is made of.
+    pub files: Vec<EvidenceRecord>,
+    /// The hashes that it keeps of the disk, each checked.
+    pub stored_hashes: Vec<StoredHash>,
+}
+
+fn absolute(path: &Path) -> io::Result<String> {
+    // Standard input has no path.
+    let is_on_disk = path.ancestors().any(|own| own.is_file()) || path.exists();
+    Ok(if is_on_disk { std::path::absolute(path)? } else { path.into() }.display().to_string())
+}
+
+impl ImageRecord {
+    fn of(image: &Image) -> io::Result<Self> {
+        let files = image.files().iter().map(|file| EvidenceRecord::of(file)).collect::<io::Result<_>>()?;
+        Ok(Self { path: absolute(image.path())?, format: image.format(), files, stored_hashes: image.stored_hashes() })
+    }
+
+    pub(crate) fn json(&self) -> Json {
+        let hash = |own: &StoredHash| json!({"algorithm": own.algorithm, "stored": hex::encode(&own.stored), "computed": own.computed.as_ref().map(hex::encode), "matches": matches(own)});
+        json!({"path": self.path, "format": self.format, "files": self.files.iter().map(EvidenceRecord::json).collect::<Json>(), "stored_hashes": self.stored_hashes.iter().map(hash).collect::<Json>()})
+    }
+}
+
+fn matches(hash: &StoredHash) -> bool {
+    hash.computed.as_ref() == Some(&hash.stored)
+}
+
+fn verdict(hash: &StoredHash) -> String {
+    let outcome = match &hash.computed {
+        _ if matches(hash) => "matches its contents".into(),
+        Some(computed) => format!("does not match its contents, which give {}", hex::encode(computed)),
+        None => "cannot be checked, as some of its contents cannot be read".into(),
+    };
+    format!("the {} that the image keeps, {}, {outcome}", hash.algorithm, hex::encode(&hash.stored))
 }
 
 impl EvidenceRecord {
@@ -29,8 +78,24 @@ impl EvidenceRecord {
         for offset in (0..file.size()).step_by(HASH_CHUNK) {
             hasher.update(file.read(offset, HASH_CHUNK)?);
         }
-        let path = if file.path().exists() { std::path::absolute(file.path())? } else { file.path().into() };
-        Ok(Self { path: path.display().to_string(), bytes: file.size(), sha256: hex::encode(hasher.finalize()) })
+        let within = file
+            .image()
+            .zip(file.member())
+            .map(|(image, member)| Ok::<_, io::Error>((absolute(image.path())?, member)));
+        Ok(Self {
+            path: absolute(file.path())?,
+            bytes: file.size(),
+            sha256: hex::encode(hasher.finalize()),
+            within: within.transpose()?,
+        })
+    }
+
+    pub(crate) fn json(&self) -> Json {
+        let mut all = json!({"path": self.path, "bytes": self.bytes, "sha256": self.sha256});
+        if let Some((image, member)) = self.within.clone() {
+            (all["image"], all["member"]) = (image.into(), member.into());
+        }
+        all
     }
 }
 
@@ -46,6 +111,8 @@ pub struct RunRecord {
     pub started: String,
     /// Each input file.
     pub evidence: Vec<EvidenceRecord>,
+    /// The images and archives that any of those lie in.
+    pub images: Vec<ImageRecord>,
 }
 
 /// One argument, quoted for a POSIX shell if it needs to be.
@@ -68,24 +135,38 @@ impl RunRecord {
             command,
             started: format!("{now}Z"),
             evidence: Vec::new(),
+            images: Vec::new(),
         }
     }
 
     /// Runs `job` while the evidence is hashed on another thread.
     pub fn hashing<T>(mut self, evidence: &[&Evidence], job: impl FnOnce() -> T) -> (io::Result<Self>, T) {
         let (hashed, result) = std::thread::scope(|scope| {
-            let hashing =
-                scope.spawn(|| evidence.iter().map(|file| EvidenceRecord::of(file)).collect::<io::Result<_>>());
+            let hashing = scope.spawn(|| {
+                let images: std::collections::BTreeMap<_, _> =
+                    evidence.iter().filter_map(|file| file.image()).map(|image| (image.path(), image)).collect();
+                let files = evidence.iter().map(|file| EvidenceRecord::of(file)).collect::<io::Result<_>>()?;
+                Ok((files, images.into_values().map(ImageRecord::of).collect::<io::Result<_>>()?))
+            });
             let result = job();
             (hashing.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)), result)
         });
         (
             hashed.map(|records| {
-                self.evidence = records;
+                (self.evidence, self.images) = records;
                 self
             }),
             result,
         )
+    }
+
+    /// Each hash that an image keeps and that its contents do not give.
+    pub fn problems(&self) -> Vec<Problem> {
+        let hashes = self.images.iter().flat_map(|image| image.stored_hashes.iter().map(move |hash| (image, hash)));
+        let failed = hashes.filter(|(_, hash)| !matches(hash));
+        failed
+            .map(|(image, hash)| Problem::new(ProblemKind::Input, format!("{}: {}", image.path, verdict(hash))))
+            .collect()
     }
 
     /// The command, as it could be typed again.
@@ -97,6 +178,23 @@ impl RunRecord {
 impl mdf_forensics::custody::Custody for RunRecord {
     fn files(&self) -> Vec<(&str, u64, &str)> {
         self.evidence.iter().map(|file| (&file.path[..], file.bytes, &file.sha256[..])).collect()
+    }
+
+    fn remarks(&self) -> Vec<(&'static str, String)> {
+        let mut remarks = Vec::new();
+        for image in &self.images {
+            remarks.push(("Image", format!("{} ({})", image.path, image.format)));
+            let members =
+                self.evidence.iter().filter_map(|file| file.within.as_ref().filter(|within| within.0 == image.path));
+            remarks.extend(members.map(|within| ("Member", within.1.clone())));
+            remarks.extend(
+                image.files.iter().map(|file| {
+                    ("Image file", format!("{}, {} bytes, SHA-256 {}", file.path, file.bytes, file.sha256))
+                }),
+            );
+            remarks.extend(image.stored_hashes.iter().map(|hash| ("Stored hash", verdict(hash))));
+        }
+        remarks
     }
 
     fn tool(&self) -> &str {

@@ -13,6 +13,11 @@ pub trait Custody {
 
     /// When the run started, in UTC.
     fn started(&self) -> &str;
+
+    /// What else there is to say of the inputs, each under a label: the images that they lie in, and those hashes.
+    fn remarks(&self) -> Vec<(&'static str, String)> {
+        Vec::new()
+    }
 }
 
 impl<P: std::ops::Deref<Target: Custody>> Custody for P {
@@ -30,5 +35,9 @@ impl<P: std::ops::Deref<Target: Custody>> Custody for P {
 
     fn started(&self) -> &str {
         (**self).started()
+    }
+
+    fn remarks(&self) -> Vec<(&'static str, String)> {
+        (**self).remarks()
     }
 }

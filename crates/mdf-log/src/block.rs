@@ -121,14 +121,8 @@ fn mark(parity: u8, sector: usize, sectors: usize) -> u8 {
 
 /// Zero for a block whose stored checksum is right, and the checksum for one whose field is zero.
 fn checksum(stored: &[u8], field: u32) -> u32 {
-    let sectors = stored.as_chunks::<SECTOR_SIZE>().0;
-    let turn = |sector: usize| (sectors.len() - 1 - sector) as u32 % 32;
-    let mut sum = field.rotate_left(turn(0)) ^ field;
-    for (number, sector) in sectors.iter().enumerate() {
-        let wide = sector.as_chunks::<8>().0.iter().fold(0, |all, word| all ^ u64::from_le_bytes(*word));
-        sum ^= (wide as u32 ^ (wide >> 32) as u32).rotate_left(turn(number));
-    }
-    sum
+    let first_turn = (stored.len() / SECTOR_SIZE - 1) as u32;
+    field.rotate_left(first_turn) ^ field ^ mdf_page::protection::fold_sectors(stored)
 }
 
 /// One write of the log, with its sectors' first bytes restored.

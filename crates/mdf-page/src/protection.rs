@@ -57,13 +57,18 @@ impl fmt::Display for Integrity {
     }
 }
 
+/// The words of each sector, folded and turned by its distance from the last. Pages and log blocks are summed so.
+#[inline]
+pub fn fold_sectors(bytes: &[u8]) -> u32 {
+    bytes.as_chunks::<SECTOR_SIZE>().0.iter().fold(0u32, |sum, sector| {
+        let wide = sector.as_chunks::<8>().0.iter().fold(0, |all, word| all ^ u64::from_le_bytes(*word));
+        sum.rotate_left(1) ^ wide as u32 ^ (wide >> 32) as u32
+    })
+}
+
 /// The checksum that SQL Server would store for these bytes.
 pub fn checksum(page: &[u8; PAGE_SIZE]) -> u32 {
-    let mut sum = 0;
-    for (number, sector) in page.as_chunks::<SECTOR_SIZE>().0.iter().enumerate() {
-        let wide = sector.as_chunks::<8>().0.iter().fold(0, |all, word| all ^ u64::from_le_bytes(*word));
-        sum ^= (wide as u32 ^ (wide >> 32) as u32).rotate_left((SECTORS - 1 - number) as u32);
-    }
+    let sum = fold_sectors(page);
     // The checksum's own field counts as zero, so take it back out of sector 0.
     let stored = u32::from_le_bytes(page.as_chunks::<4>().0[TORN_BITS_OFFSET / 4]);
     sum ^ stored.rotate_left(SECTORS as u32 - 1)

@@ -1,9 +1,9 @@
 //! An .mdf and its .ndf files.
 
-use crate::recognise::{Kind, file_header, recognise};
+use crate::recognise::{Kind, file_header, header_in, recognise};
 use crate::{Access, DataFile, Evidence, OpenError, PageSource, ReadError};
 use mdf_page::{PAGE_SIZE, PageId, file_header::FileHeader};
-use std::{borrow::Cow, path::PathBuf};
+use std::{borrow::Cow, path::Path};
 
 struct Member {
     file: DataFile,
@@ -54,24 +54,28 @@ impl DataFiles {
     /// The files beside the first that say that they are data file `wanted` of this database. Where a header is lost,
     /// the file must have the catalog's name for it.
     fn candidates(&self, wanted: u16, name: &str) -> Vec<(Evidence, Option<FileHeader>)> {
-        let Some(first) = self.members.first().filter(|first| first.evidence.path().is_file()) else {
-            return Vec::new();
+        let Some(first) = self.members.first() else { return Vec::new() };
+        // Carving names a secondary file after the primary and its own id.
+        let carved = first.evidence.path().with_extension(format!("{wanted}.ndf"));
+        let is_related = |path: &Path, head: &[u8]| match header_in(head).zip(first.binding) {
+            Some((header, binding)) => header.binding == binding && !header.is_log(),
+            None => has_name(path, name) || path.file_name() == carved.file_name(),
         };
-        let candidate = |path: PathBuf| {
-            let evidence = Evidence::open(&path, self.access).ok()?;
-            let header = file_header(&evidence);
-            let is_related = match header.as_ref().zip(first.binding) {
-                Some((header, binding)) => header.binding == binding,
-                None => has_name(&evidence, name),
-            };
-            let is_it =
-                is_related && matches!(recognise(&evidence), Ok(Kind::DataFile { id, start: 0, .. }) if id == wanted);
-            is_it.then_some((evidence, header))
-        };
-        first.evidence.neighbours().into_iter().filter_map(candidate).collect()
+        let files = first.evidence.neighbours(self.access, is_related).into_iter();
+        let files =
+            files.filter(|file| matches!(recognise(file), Ok(Kind::DataFile { id, start: 0, .. }) if id == wanted));
+        let mut found: Vec<_> =
+            files.map(|file| (file_header(&file), file)).map(|(header, file)| (file, header)).collect();
+        // An image may hold copies of the database in other folders.
+        let is_beside = |(file, _): &(Evidence, _)| file.path().parent() == first.evidence.path().parent();
+        if found.iter().any(is_beside) {
+            found.retain(is_beside);
+        }
+        found
     }
 
     fn insert(&mut self, id: u16, header: Option<FileHeader>, evidence: Evidence, start: u64) {
+        self.warnings.extend(evidence.doubts().iter().cloned());
         let pages = u32::try_from((evidence.size() - start) / PAGE_SIZE as u64).unwrap_or(u32::MAX);
         self.members.push(Member {
             file: DataFile { id, pages },
@@ -94,6 +98,11 @@ impl PageSource for DataFiles {
         Ok(member.evidence.read(member.start + u64::from(id.page) * PAGE_SIZE as u64, PAGE_SIZE)?)
     }
 
+    fn locate(&self, id: PageId, offset: usize) -> Option<u64> {
+        let member = self.members.iter().find(|member| member.file.id == id.file)?;
+        mdf_image::Bytes::locate(&member.evidence, member.start + u64::from(id.page) * PAGE_SIZE as u64 + offset as u64)
+    }
+
     fn files(&self) -> Vec<DataFile> {
         self.members.iter().map(|member| member.file.clone()).collect()
     }
@@ -110,8 +119,8 @@ impl PageSource for DataFiles {
         // The path is evidence too: only its last part is used, and only to pick among files that are there.
         let name = catalog_path.rsplit(['\\', '/']).next().unwrap_or_default().to_lowercase();
         let mut candidates = self.candidates(wanted, &name);
-        if candidates.iter().any(|(evidence, _)| has_name(evidence, &name)) {
-            candidates.retain(|(evidence, _)| has_name(evidence, &name));
+        if candidates.iter().any(|(evidence, _)| has_name(evidence.path(), &name)) {
+            candidates.retain(|(evidence, _)| has_name(evidence.path(), &name));
         }
         if let [(first, _), (second, _), ..] = &candidates[..] {
             let (first, second) = (first.path().display(), second.path().display());
@@ -123,6 +132,6 @@ impl PageSource for DataFiles {
     }
 }
 
-fn has_name(evidence: &Evidence, lower_case: &str) -> bool {
-    evidence.path().file_name().is_some_and(|name| name.to_string_lossy().to_lowercase() == lower_case)
+fn has_name(path: &Path, lower_case: &str) -> bool {
+    path.file_name().is_some_and(|name| name.to_string_lossy().to_lowercase() == lower_case)
 }

@@ -24,8 +24,9 @@ fn first_page(bytes: &[u8], is_wanted: impl Fn(&PageHeader) -> bool) -> Option<(
 
 /// Where page 0 would lie, going by the address of each page that is found here and there.
 fn starts_by_pages(evidence: &Evidence) -> impl Iterator<Item = u64> {
-    (0..PROBES).filter_map(|probe| {
-        let offset = evidence.size() / PROBES * probe;
+    let size = evidence.size();
+    let from_the_end = (0..PROBES).filter_map(move |probe| size.checked_sub((PROBE_SIZE as u64) << probe));
+    (0..PROBES).map(move |probe| size / PROBES * probe).chain(from_the_end).filter_map(|offset| {
         let bytes = evidence.read(offset, PROBE_SIZE).ok()?;
         let (at, page) = first_page(&bytes, |_| true)?;
         (offset + at).checked_sub(u64::from(page.header().id.page) * PAGE_SIZE as u64)

@@ -56,6 +56,32 @@ pub enum OpenError {
         /// How, for a person.
         reason: &'static str,
     },
+    /// A disk image or archive, or a file in one, cannot be read.
+    #[error("{path}: {cause}")]
+    Image {
+        /// The image, or the file in it.
+        path: PathBuf,
+        /// Why not.
+        cause: mdf_image::ImageError,
+    },
+    /// The image, archive or folder has no such file.
+    #[error("{path} has no member {member}")]
+    NoSuchMember {
+        /// The container.
+        path: PathBuf,
+        /// What was asked for.
+        member: String,
+    },
+    /// The image, archive or folder does not hold exactly one database.
+    #[error("{path} holds {}", match &members[..] { [] => format!("no data file or full backup{}", cause.as_ref().map_or(String::new(), |cause| format!(" that can be read ({cause})"))), all => format!("{} databases, such as {} and {}", all.len(), all[0], all[all.len() - 1]) })]
+    NotOneDatabase {
+        /// The container.
+        path: PathBuf,
+        /// The first file of each.
+        members: Vec<String>,
+        /// The first reason why a file may have been missed.
+        cause: Option<String>,
+    },
 }
 
 /// Why one page cannot be read.

@@ -1,11 +1,14 @@
 //! Read-only access to one input file.
 
 use crate::OpenError;
+use crate::case::{Image, Place};
+use mdf_image::Shared;
 use memmap2::Mmap;
 use std::borrow::Cow;
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::sync::{Mutex, PoisonError};
 
 /// The most that is read from a pipe, or parsed as text.
@@ -22,11 +25,17 @@ pub enum Access {
     Positioned,
 }
 
-#[derive(Debug)]
 enum Backing {
     Mapped(Mmap),
     Positioned(Mutex<File>),
     Memory(Vec<u8>),
+    Member(Shared),
+}
+
+impl std::fmt::Debug for Backing {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.write_str("..")
+    }
 }
 
 /// An input file, open for reading only.
@@ -35,6 +44,23 @@ pub struct Evidence {
     path: PathBuf,
     size: u64,
     backing: Backing,
+    /// Set for a file that was reached through an image, an archive or a folder.
+    pub(crate) place: Option<Arc<Place>>,
+}
+
+impl mdf_image::Bytes for Evidence {
+    fn size(&self) -> u64 {
+        self.size
+    }
+
+    #[inline]
+    fn read(&self, offset: u64, length: usize) -> io::Result<Cow<'_, [u8]>> {
+        Self::read(self, offset, length)
+    }
+
+    fn locate(&self, offset: u64) -> Option<u64> {
+        if let Backing::Member(bytes) = &self.backing { bytes.locate(offset) } else { None }
+    }
 }
 
 impl Evidence {
@@ -54,9 +80,17 @@ impl Evidence {
         }
         // Only seeking tells a block device's size; a pipe cannot seek at all.
         let Ok(size @ 1..) = file.seek(SeekFrom::End(0)) else { return Self::drain(path, file) };
-        let map = (access == Access::Mapped && metadata.is_file()).then(|| map(&file).ok()).flatten();
+        Ok(Self::of_file(path, file, size, if metadata.is_file() { access } else { Access::Positioned }))
+    }
+
+    pub(crate) fn of_file(path: &Path, file: File, size: u64, access: Access) -> Self {
+        let map = (access == Access::Mapped).then(|| map(&file).ok()).flatten();
         let backing = map.map_or_else(|| Backing::Positioned(Mutex::new(file)), Backing::Mapped);
-        Ok(Self { path: path.into(), size, backing })
+        Self { path: path.into(), size, backing, place: None }
+    }
+
+    pub(crate) fn of_member(path: &Path, bytes: Shared) -> Self {
+        Self { path: path.into(), size: bytes.size(), backing: Backing::Member(bytes), place: None }
     }
 
     fn drain(path: &Path, stream: impl Read) -> io::Result<Self> {
@@ -69,13 +103,14 @@ impl Evidence {
 
     /// Bytes in memory that stand for a file called `name`.
     pub fn from_bytes(name: impl Into<PathBuf>, bytes: Vec<u8>) -> Self {
-        Self { path: name.into(), size: bytes.len() as u64, backing: Backing::Memory(bytes) }
+        Self { path: name.into(), size: bytes.len() as u64, backing: Backing::Memory(bytes), place: None }
     }
 
     /// A second handle on the same bytes.
     pub fn reopened(&self, access: Access) -> Result<Self, OpenError> {
-        match &self.backing {
-            Backing::Memory(bytes) => Ok(Self::from_bytes(&self.path, bytes.clone())),
+        match (&self.backing, &self.place) {
+            (_, Some(place)) => place.open(&self.path),
+            (Backing::Memory(bytes), _) => Ok(Self::from_bytes(&self.path, bytes.clone())),
             _ => Self::open(&self.path, access),
         }
     }
@@ -83,6 +118,26 @@ impl Evidence {
     /// The name that it was opened by.
     pub fn path(&self) -> &Path {
         &self.path
+    }
+
+    /// The disk image or archive that it lies in; the outermost, if there are several.
+    pub fn image(&self) -> Option<&Image> {
+        self.place.as_ref()?.image.as_deref()
+    }
+
+    /// Its path within that.
+    pub fn member(&self) -> Option<String> {
+        Some(crate::case::member_name(self.image()?.path(), &self.path))
+    }
+
+    /// The files that its bytes are in: itself, or the parts of its image.
+    pub fn files_on_disk(&self) -> Vec<&Path> {
+        self.image().map_or(vec![self.path()], |image| image.files().iter().map(|file| file.path()).collect())
+    }
+
+    /// Reasons to doubt that it is the file that it was, such as that it was deleted.
+    pub fn doubts(&self) -> &[String] {
+        self.place.as_ref().map_or(&[], |place| &place.doubts)
     }
 
     /// Its length in bytes.
@@ -98,6 +153,7 @@ impl Evidence {
         Ok(match &self.backing {
             Backing::Mapped(map) => map[start as usize..][..length].into(),
             Backing::Memory(bytes) => bytes[start as usize..][..length].into(),
+            Backing::Member(bytes) => bytes.read(start, length)?,
             Backing::Positioned(file) => {
                 let mut bytes = vec![0; length];
                 let mut file = file.lock().unwrap_or_else(PoisonError::into_inner);
@@ -108,14 +164,17 @@ impl Evidence {
         })
     }
 
-    /// The other regular files in its folder, in order of name.
-    pub(crate) fn neighbours(&self) -> Vec<PathBuf> {
-        let folder = self.path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-        let entries = std::fs::read_dir(folder).into_iter().flatten().flatten();
-        let mut paths: Vec<_> = entries.map(|entry| entry.path()).filter(|path| path.is_file()).collect();
-        paths.retain(|path| path.file_name() != self.path.file_name());
-        paths.sort();
-        paths
+    /// The other files that `is_wanted` accepts by their path and first page: those in its folder, or if it was reached
+    /// through an image, archive or folder, anywhere in that.
+    pub(crate) fn neighbours(&self, access: Access, is_wanted: impl Fn(&Path, &[u8]) -> bool) -> Vec<Self> {
+        if let Some(place) = &self.place {
+            return place.others(&self.path, &is_wanted);
+        }
+        let paths = crate::case::files_beside(&self.path)
+            .into_iter()
+            .filter(|path| self.path.is_file() && path.file_name() != self.path.file_name());
+        let files = paths.filter_map(|path| Self::open(&path, access).ok());
+        files.filter(|file| is_wanted(&file.path, &file.read(0, mdf_page::PAGE_SIZE).unwrap_or_default())).collect()
     }
 
     pub(crate) fn unusable(&self, reason: impl Into<String>) -> OpenError {

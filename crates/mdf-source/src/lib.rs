@@ -12,6 +12,7 @@
 //! ```
 
 mod backup;
+mod case;
 mod data_files;
 mod displaced;
 mod dump;
@@ -23,13 +24,16 @@ mod recognise;
 pub mod text;
 pub mod xpress;
 
+pub use backup::compressed_backup_at;
 pub use backup::{BackupInfo, BackupSet, ChoiceError, SetKind, format as backup_format};
+pub use case::{Image, Listing, Source};
 pub use data_files::DataFiles;
 pub use dump::Dump;
 pub use error::{NotAPage, OpenError, ReadError};
 pub use evidence::{Access, Evidence};
 pub use layered::differential_over;
 pub use log_file::LogFile;
+pub use mdf_image::{Budget, ImageError, StoredHash};
 pub use recognise::{FileKind, Input, Options, looks_encrypted, open, open_evidence};
 
 use mdf_page::{Lsn, PageId, UnitId};
@@ -119,6 +123,12 @@ pub trait PageSource: Send + Sync {
 
     /// The files that the pages are read from.
     fn evidence(&self) -> Vec<&Evidence>;
+
+    /// Where a byte of a page lies on the disk or in the archive that its file is in. `None` if it is in neither, or is
+    /// compressed there.
+    fn locate(&self, _id: PageId, _offset: usize) -> Option<u64> {
+        None
+    }
 
     /// Those, less any donor's.
     fn own_evidence(&self) -> Vec<&Evidence> {

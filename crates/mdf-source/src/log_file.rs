@@ -1,7 +1,7 @@
 //! Where log blocks lie: in an .ldf, or in the log streams of any backup.
 
 use crate::backup::{self, BackupSet, Medium};
-use crate::recognise::file_header;
+use crate::recognise::{file_header, header_in};
 use crate::{Evidence, FileKind, OpenError};
 use mdf_page::PAGE_SIZE;
 use std::{borrow::Cow, io, ops::Range};
@@ -27,6 +27,7 @@ impl LogFile {
             Some(FileKind::Backup) => {
                 let medium = Medium::new(evidence)?;
                 let backup::LogStreams { stretches, sets, warnings } = backup::log_streams(&medium);
+                let warnings = [&warnings, medium.evidence.doubts()].concat();
                 Ok(Self { form: Form::Backup(medium), stretches, binding: None, sets, warnings })
             }
             Some(FileKind::Data) => Err(evidence.unusable("it is a data file, and not a transaction log or a backup")),
@@ -41,19 +42,19 @@ impl LogFile {
                     stretches: Vec::from_iter(Some(0..evidence.size())),
                     binding: header.map(|header| header.binding),
                     sets: Vec::new(),
-                    warnings: Vec::from_iter(cut),
+                    warnings: cut.into_iter().chain(evidence.doubts().iter().cloned()).collect(),
                     form: Form::Plain(evidence),
                 })
             }
         }
     }
 
-    /// The logs in the folder of `data_file` that have this `BindingID`.
+    /// The logs in the folder or image of `data_file` that have this `BindingID`.
     pub fn beside(data_file: &Evidence, binding: [u8; 16], access: crate::Access) -> Vec<Self> {
-        let is_ours =
-            |file: &Evidence| file_header(file).is_some_and(|header| header.is_log() && header.binding == binding);
-        let files = data_file.neighbours().into_iter().filter_map(|path| Evidence::open(&path, access).ok());
-        files.filter(is_ours).filter_map(|file| Self::open(file).ok()).collect()
+        let is_ours = |_: &std::path::Path, head: &[u8]| {
+            header_in(head).is_some_and(|header| header.is_log() && header.binding == binding)
+        };
+        data_file.neighbours(access, is_ours).into_iter().filter_map(|file| Self::open(file).ok()).collect()
     }
 
     /// The file itself.

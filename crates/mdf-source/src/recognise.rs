@@ -24,6 +24,11 @@ pub struct Options {
     pub access: Access,
     /// Which set of a backup to read, from 1.
     pub set: Option<usize>,
+    /// Which file of an image, archive or folder to read, as [`Options::sources`] spells it.
+    pub member: Option<String>,
+    /// How much may be unpacked to temporary files.
+    pub budget: mdf_image::Budget,
+    pub(crate) containers: crate::case::Containers,
 }
 
 /// What an input turned out to be.
@@ -80,10 +85,15 @@ pub(crate) enum Kind {
     Text,
 }
 
-/// Opens a file, or standard input for `-`, and recognises it by its content.
+/// Opens a file, or standard input for `-`, and recognises it by its content. Of an image, archive or folder it opens
+/// `options.member`, or else the only database there.
 pub fn open(path: &Path, options: &Options) -> Result<Input, OpenError> {
-    let more = options.with.iter().map(|path| Evidence::open(path, options.access));
-    open_evidence(Evidence::open(path, options.access)?, more.collect::<Result<_, _>>()?, options)
+    let first = options.chosen(path)?;
+    let more = options.with.iter().map(|other| options.evidence(&options.resolved(path, other)));
+    let mut more: Vec<_> = more.collect::<Result<_, _>>()?;
+    let stripes = backup::other_stripes(&first, options.access).into_iter();
+    more.extend(stripes.filter(|stripe| more.iter().all(|given| given.path() != stripe.path())).collect::<Vec<_>>());
+    open_evidence(first, more, options)
 }
 
 /// Like [`open`], for files that are already open. `options.with` is not consulted.
@@ -120,13 +130,17 @@ pub fn open_evidence(first: Evidence, more: Vec<Evidence>, options: &Options) ->
 
 /// The header on the file's first page, if that is sound.
 pub(crate) fn file_header(evidence: &Evidence) -> Option<FileHeader> {
-    let page = Page::from_disk(evidence.read(0, PAGE_SIZE).ok()?).ok()?;
+    header_in(&evidence.read(0, PAGE_SIZE).ok()?)
+}
+
+pub(crate) fn header_in(head: &[u8]) -> Option<FileHeader> {
+    let page = Page::from_disk(head.get(..PAGE_SIZE)?).ok()?;
     let is_sound = page.header().page_type == PageType::FILE_HEADER && !page.integrity().is_damaged();
     FileHeader::parse(&page).ok().filter(|_| is_sound)
 }
 
 /// Whether a log's first virtual log file follows the first page: its header starts with 0xAB and names its own offset.
-fn has_first_log_section(head: &[u8]) -> bool {
+pub(crate) fn has_first_log_section(head: &[u8]) -> bool {
     const OWN_OFFSET_AT: usize = 24;
     let own_offset = mdf_page::Reader::at(head, PAGE_SIZE + OWN_OFFSET_AT).u64("offset");
     head.get(PAGE_SIZE) == Some(&0xab) && own_offset == Ok(PAGE_SIZE as u64)

@@ -20,6 +20,7 @@ pub mod json;
 pub mod losses;
 pub mod map;
 pub mod segment;
+pub mod sources;
 pub mod table;
 pub mod terminal;
 pub mod words;

@@ -5,7 +5,7 @@ use crate::session::{Opened, Session};
 use anyhow::{Context, Result, bail};
 use mdf_db::{Aids, Database, Error};
 use mdf_record::{Collation, ddl, ddl::Definition};
-use mdf_source::{Access, Evidence, Input, Options, PageSource};
+use mdf_source::{Access, Evidence, Input, PageSource};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -53,9 +53,9 @@ impl Session<'_> {
     }
 
     fn donor(&self, path: &Path) -> Result<Arc<Database>> {
-        let mut options = Options::default();
-        options.access = self.access();
-        let Input::Database(source) = mdf_source::open(path, &options)? else { bail!(Error::NotADatabase) };
+        let Input::Database(source) = mdf_source::open(&self.resolved(path), &self.bare_options())? else {
+            bail!(Error::NotADatabase)
+        };
         let donor = Database::from_source(source);
         donor.require_catalog().map_err(|error| anyhow::anyhow!("{}: {error}", path.display()))?;
         if let Some(first) = donor.problems().first() {
@@ -74,8 +74,7 @@ impl Session<'_> {
         let mut database = Database::salvage(source, &aids);
         database.notes().iter().for_each(|note| self.diagnostics.note(note));
         if database.has_damaged_catalog() && !self.common.log.is_empty() {
-            aids.logged_records =
-                mdf_history::Log::open(&self.common.log, Some(&database), self.access())?.catalog_records();
+            aids.logged_records = self.log_quietly(None, Some(&database))?.catalog_records();
             database = Database::salvage(database.into_source(), &aids);
         } else if self.log_only_mends.get() {
             bail!(Usage("no log is applied without --as-of; add --as-of latest, or a time".into()));

@@ -21,6 +21,12 @@ pub(crate) struct Common {
     /// `export` takes csv, jsonl, parquet and sqlite
     #[arg(long, global = true, hide_possible_values = true)]
     pub format: Option<Format>,
+    /// The file to read inside a disk image, archive or folder, as `sources` spells it
+    #[arg(long, global = true, value_name = "PATH")]
+    pub member: Option<String>,
+    /// Unpack at most this many GiB of compressed archives to temporary files
+    #[arg(long, global = true, value_name = "GIB", default_value_t = (mdf_source::Budget::DEFAULT_LIMIT >> 30) as f64)]
+    pub max_unpacked: f64,
     /// Add a secondary data file, another stripe, or a differential's full backup (repeatable)
     #[arg(long, global = true, value_name = "FILE")]
     pub with: Vec<PathBuf>,

@@ -16,21 +16,29 @@ fn holds_only_log(error: &anyhow::Error) -> bool {
     )
 }
 
+/// A folder of log backups has no database.
+fn may_be_logs(error: &anyhow::Error) -> bool {
+    matches!(error.downcast_ref(), Some(OpenError::NotOneDatabase { members, cause: None, path }) if members.is_empty() && path.is_dir())
+}
+
 impl Session<'_> {
     /// The input as pages, or `None` if it is a log, a log backup or a folder.
     pub(crate) fn open_unless_log(&self, path: &Path) -> Result<Option<Opened>> {
-        match (!path.is_dir()).then(|| self.open_quietly(path)) {
-            Some(Err(error)) if holds_only_log(&error) => Ok(None),
-            opened => opened.transpose(),
+        match self.open_quietly(path) {
+            Err(error) if holds_only_log(&error) || may_be_logs(&error) => Ok(None),
+            opened => opened.map(Some),
         }
     }
 
     /// The log of a database, or the one at `input` with any others given. Its problems are left to the caller.
     pub(crate) fn log_quietly(&self, input: Option<&Path>, database: Option<&Database>) -> Result<Log> {
         let stripes = self.common.with.iter().filter(|_| database.is_none());
+        let own = |input: &Path| {
+            self.common.member.as_ref().map_or(input.into(), |member| self.options.member_path(input, member))
+        };
         let paths: Vec<_> =
-            input.map(Path::to_owned).into_iter().chain(stripes.chain(&self.common.log).cloned()).collect();
-        let log = Log::open(&paths, database, self.access())?;
+            input.map(own).into_iter().chain(stripes.chain(&self.common.log).map(|path| self.resolved(path))).collect();
+        let log = self.unpacking(|| Log::open_with(&paths, database, &self.bare_options()))?;
         log.evidence().into_iter().try_for_each(refuse_as_output)?;
         log.notes().iter().for_each(|note| self.diagnostics.note(note));
         Ok(log)

@@ -29,7 +29,7 @@ pub(crate) fn during<T>(
     let result = std::thread::scope(|scope| {
         scope.spawn(move || {
             while ended.recv_timeout(INTERVAL) == Err(RecvTimeoutError::Timeout) {
-                if bar.is_hidden() {
+                if bar.is_hidden() && bytes_done() > 0 {
                     bar.set_draw_target(ProgressDrawTarget::stderr());
                 }
                 bar.set_position(bytes_done());

@@ -9,7 +9,7 @@ use mdf_page::PAGE_SIZE;
 
 use mdf_source::{Access, Dump, Evidence, Input, Options};
 use std::io::{IsTerminal, stdout};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::{cell::RefCell, sync::Arc};
 
 pub(crate) enum Opened {
@@ -32,14 +32,29 @@ impl Opened {
 pub(crate) struct Session<'s> {
     pub common: &'s Common,
     pub diagnostics: &'s Diagnostics,
+    /// How the input is opened. It keeps the images that are open.
+    pub options: Options,
     /// `--log` was given to a command whose only use for it is to rebuild a damaged catalog.
     pub log_only_mends: std::cell::Cell<bool>,
+    /// The input that was opened last, in which other paths may name members.
+    input: RefCell<PathBuf>,
     databases: RefCell<Vec<Arc<Database>>>,
 }
 
 impl<'s> Session<'s> {
     pub(crate) fn new(common: &'s Common, diagnostics: &'s Diagnostics) -> Self {
-        Self { common, diagnostics, log_only_mends: false.into(), databases: RefCell::default() }
+        let mut options = Options::default();
+        options.access = if common.no_mmap { Access::Positioned } else { Access::Mapped };
+        (options.with, options.set, options.member) = (common.with.clone(), common.set, common.member.clone());
+        options.budget = mdf_source::Budget::of((common.max_unpacked * f64::from(1 << 30)) as u64);
+        Self {
+            common,
+            diagnostics,
+            options,
+            input: RefCell::default(),
+            log_only_mends: false.into(),
+            databases: RefCell::default(),
+        }
     }
 
     /// Says what the pages that the command has read show of the state that the server left them in.
@@ -66,19 +81,43 @@ impl<'s> Session<'s> {
         self.format(&[Format::Text, Format::Jsonl, Format::Csv])
     }
 
-    pub(crate) fn access(&self) -> Access {
-        if self.common.no_mmap { Access::Positioned } else { Access::Mapped }
+    /// The options for another file than the input.
+    pub(crate) fn bare_options(&self) -> Options {
+        let mut options = self.options.clone();
+        (options.with, options.set, options.member) = Default::default();
+        options
     }
 
-    pub(crate) fn options(&self) -> Options {
-        let mut options = Options::default();
-        (options.with, options.access, options.set) = (self.common.with.clone(), self.access(), self.common.set);
-        options
+    /// A path from an option: a file, or else a member of the input.
+    pub(crate) fn resolved(&self, path: &Path) -> PathBuf {
+        self.options.resolved(&self.input.borrow(), path)
+    }
+
+    /// Runs a job that may unpack archives, with progress shown.
+    pub(crate) fn unpacking<T>(&self, job: impl FnOnce() -> T) -> T {
+        let budget = &self.options.budget;
+        progress::during(&self.diagnostics.progress, None, || budget.spent(), job)
+    }
+
+    pub(crate) fn source(&self, path: &Path) -> Result<Input> {
+        self.input.replace(path.into());
+        let input = self.unpacking(|| mdf_source::open(path, &self.options))?;
+        if let Input::Database(source) = &input
+            && self.options.member.is_none()
+            && self.options.has_members(path)
+        {
+            source
+                .evidence()
+                .first()
+                .into_iter()
+                .for_each(|file| self.diagnostics.note(format_args!("reading {}", file.path().display())));
+        }
+        Ok(input)
     }
 
     /// Opens the input without reporting what is wrong with it.
     pub(crate) fn open_quietly(&self, path: &Path) -> Result<Opened> {
-        self.read(mdf_source::open(path, &self.options())?)
+        self.read(self.source(path)?)
     }
 
     pub(crate) fn read(&self, input: Input) -> Result<Opened> {
@@ -151,6 +190,7 @@ impl<'s> Session<'s> {
         let more = self.common.with.iter().map(|path| format!(" --with {}", word(path)));
         let more = more.chain(self.common.log.iter().map(|path| format!(" --log {}", word(path))));
         let more = more.chain(self.common.donor.iter().map(|path| format!(" --donor {}", word(path))));
+        let more = more.chain(self.common.member.iter().map(|member| format!(" --member {}", word(member.as_ref()))));
         word(path) + &more.chain(self.common.set.map(|set| format!(" --set {set}"))).collect::<String>()
     }
 
@@ -176,9 +216,11 @@ impl<'s> Session<'s> {
 /// Stops `>> evidence.mdf`.
 pub(crate) fn refuse_as_output(evidence: &Evidence) -> Result<()> {
     use same_file::Handle;
-    let own = evidence.path().is_file().then(|| Handle::from_path(evidence.path()).ok()).flatten();
+    let is_output = |path: &Path| {
+        path.is_file() && Handle::from_path(path).is_ok_and(|own| Handle::stdout().is_ok_and(|out| own == out))
+    };
     anyhow::ensure!(
-        own.is_none() || own != Handle::stdout().ok(),
+        !evidence.files_on_disk().into_iter().any(is_output),
         "standard output is redirected to the evidence, {}",
         evidence.path().display()
     );

@@ -22,6 +22,17 @@ pub(crate) fn of_error(error: &anyhow::Error) -> Option<&'static str> {
             "give another copy of the database with --donor, or look for its pages on the disk with `mdfscope carve`",
         );
     }
+    match error.downcast_ref() {
+        Some(OpenError::NotOneDatabase { members, .. }) if members.is_empty() => {
+            return Some("`mdfscope sources` lists what is there, and `mdfscope carve` looks for pages in free space");
+        }
+        Some(OpenError::NotOneDatabase { .. }) => return Some("`mdfscope sources` lists them; pick one with --member"),
+        Some(OpenError::NoSuchMember { .. }) => return Some("`mdfscope sources` lists the members"),
+        Some(OpenError::Image { cause: mdf_source::ImageError::TooLarge(_), .. }) => {
+            return Some("--max-unpacked raises it");
+        }
+        _ => {}
+    }
     if let Some(OpenError::Unrecognised { .. }) = error.downcast_ref() {
         return Some("`mdfscope carve` looks for pages at any place in it, or on the disk that it came from");
     }

@@ -7,7 +7,7 @@ impl Table {
     /// The layout of a partition's leaf records.
     pub fn layout(&self, index: &Index, partition: &Partition) -> Layout {
         if self.is_layout_assumed(index, partition) {
-            return self.definition().layout();
+            return self.assumed_layout(mdf_page::UnitId(partition.id));
         }
         let lists_deletes = matches!(partition.role, RowsetRole::DeleteBitmap | RowsetRole::DeleteBuffer);
         let field = |stored| if lists_deletes { undeclared_field(index, stored) } else { self.field(index, stored) };
@@ -88,6 +88,23 @@ impl Table {
     /// Whether the catalog has lost the partition's stored columns, so that they follow from the declared ones.
     pub fn is_layout_assumed(&self, index: &Index, partition: &Partition) -> bool {
         index.id <= 1 && partition.stored.iter().all(|stored| stored.is_uniquifier)
+    }
+
+    /// The layout that it would have in this rowset or unit if it was never altered.
+    pub(super) fn assumed_layout(&self, id: mdf_page::UnitId) -> Layout {
+        let definition = self.definition();
+        if id.index_part() >= mdf_page::UnitId::FIRST_COUNTED_PART {
+            return definition.layout();
+        }
+        // SQL Server 2000 kept the declared order, with a uniquifier first that has no null bit.
+        let has_uniquifier = !definition.key.is_empty() && !definition.key_is_unique;
+        let declared = definition.columns.into_iter().map(|column| Field::new(column, Role::Declared));
+        let mut fields: Vec<_> = has_uniquifier.then(Field::uniquifier).into_iter().chain(declared).collect();
+        Layout::place_in_order(&mut fields, false, false);
+        let hidden = usize::from(has_uniquifier);
+        fields.iter_mut().for_each(|field| field.null_bit = field.null_bit.and_then(|bit| bit.checked_sub(hidden)));
+        let output = (hidden..fields.len()).collect();
+        Layout::new(fields, output)
     }
 
     /// The table as a script would declare it.

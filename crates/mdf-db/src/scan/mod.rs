@@ -67,13 +67,32 @@ pub(crate) struct Source {
     pub layout: Layout,
     /// Records must have the layout's exact shape, since it is not the catalog's word.
     pub strict: bool,
+    /// The layout is inferred, so a record with other values besides is still a row.
+    pub is_inferred: bool,
     /// The units that its off-row values must lie in; empty if they are not known.
     pub off_row_units: Vec<UnitId>,
 }
 
 impl Source {
     pub(crate) fn new(unit: Unit, shape: Shape, layout: Layout) -> Self {
-        Self { unit, shape, layout, strict: false, off_row_units: Vec::new() }
+        Self { unit, shape, layout, strict: false, is_inferred: false, off_row_units: Vec::new() }
+    }
+}
+
+impl Source {
+    /// Whether to read a record that lacks the layout's exact shape, and what to say of it.
+    #[cold]
+    fn admit_misfit(&self, record: &mdf_page::Record<'_>) -> Result<Option<Problem>, String> {
+        let has_room = self.layout.lies_within(record);
+        // On a damaged page, a slot may lead to bytes that only happen to parse.
+        let is_judged = record.kind == RecordKind::Primary && matches!(record.body, Body::Plain(_));
+        match self.strict {
+            true if self.is_inferred && has_room => {
+                Ok(Some(Problem::new(ProblemKind::Record, "the record holds more than the inferred columns")))
+            }
+            false if has_room || !is_judged => Ok(None),
+            _ => Err(misfit(&self.layout, record)),
+        }
     }
 }
 
@@ -130,6 +149,7 @@ pub struct Scan<'d> {
     part_pages: usize,
     shard: Option<(u32, u32)>,
     only: Option<PageSet>,
+    is_locating: bool,
 }
 
 impl<'d> Scan<'d> {
@@ -145,6 +165,7 @@ impl<'d> Scan<'d> {
             part_pages: PART_PAGES,
             shard: None,
             only: None,
+            is_locating: false,
         }
     }
 
@@ -179,6 +200,11 @@ impl<'d> Scan<'d> {
     /// Hands off-row values to `handler`, and does not read them into the rows.
     pub fn handling_off_row(self, handler: OffRowHandler<'d>) -> Self {
         Self { handler: Some(handler), ..self }
+    }
+
+    /// Whether to work out each row's [`Origin::image_offset`].
+    pub fn locating(self, is_locating: bool) -> Self {
+        Self { is_locating, ..self }
     }
 
     /// Makes batches of about this many pages.
@@ -266,20 +292,16 @@ impl<'d> Scan<'d> {
                 Ok(page) => {
                     let (Source { layout, strict, .. }, is_lent) = (part.source, self.store.is_lent(page.header().id));
                     let flow = rows.read(&page, &mut part.slots_done, &mut visit, |reader, record, ci, origin| {
-                        // On a damaged page, a slot may lead to bytes that only happen to parse.
-                        if (*strict
-                            || origin.damaged
-                                && record.kind == RecordKind::Primary
-                                && matches!(record.body, Body::Plain(_))
-                                && !layout.lies_within(record))
-                            && !layout.fits(record)
-                        {
-                            return Err(misfit(layout, record));
+                        if (*strict || origin.damaged) && !layout.fits(record) {
+                            reader.problems.extend(part.source.admit_misfit(record)?);
                         }
                         reader.decode(layout, record, ci, &off_row)?;
                         let doubts = lobs.take_doubts();
                         origin.damaged |= !doubts.is_empty();
                         origin.from_donor = lobs.met_lent_page.take() || is_lent;
+                        if self.is_locating {
+                            *origin = origin.placed_in(self.store);
+                        }
                         reader.problems.extend(doubts);
                         Ok(())
                     });

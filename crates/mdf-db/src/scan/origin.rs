@@ -38,6 +38,8 @@ pub struct Origin {
     pub damaged: bool,
     /// A page that the row was read from is a donor's, so the row may be out of date.
     pub from_donor: bool,
+    /// Where the record starts on the disk or in the archive that its file lies in, unless it is compressed there.
+    pub image_offset: Option<u64>,
 }
 
 impl Origin {
@@ -49,6 +51,16 @@ impl Origin {
                 let parts = [page.map(|page| page.to_string()), self.offset.map(|offset| format!("@ {offset}"))];
                 parts.into_iter().flatten().collect::<Vec<_>>().join(" ")
             }
+        }
+    }
+
+    /// The same origin, with its place in the image and whether it is a donor's.
+    pub fn placed_in(self, store: &crate::Store) -> Self {
+        let Some((page, offset)) = self.page.zip(self.offset) else { return self };
+        Self {
+            from_donor: self.from_donor || store.is_lent(page),
+            image_offset: store.source().locate(page, offset.into()),
+            ..self
         }
     }
 

@@ -73,7 +73,7 @@ impl Database {
                     let source = Source::new(unit.clone(), shape, table.layout(index, partition));
                     // A rebuilt catalog may know only some of them.
                     let off_row_units = if self.has_damaged_catalog() { Vec::new() } else { partition.off_row_units() };
-                    sources.push(Source { strict, off_row_units, ..source });
+                    sources.push(Source { strict, is_inferred: table.is_inferred(), off_row_units, ..source });
                 }
                 None => complain("the catalog has lost its allocation unit"),
             }

@@ -72,7 +72,10 @@ impl<'f> Feed<'f> {
         let additions = Additions { large, provenance: options.provenance.then(|| provenance::Extras::of(database)) };
         Self {
             columns: additions.provenance.map(|extras| extras.after(&columns)).unwrap_or(columns),
-            source: Source::Live { scan: scan.into(), additions },
+            source: Source::Live {
+                scan: scan.locating(additions.provenance.is_some_and(|extras| extras.image_offset)).into(),
+                additions,
+            },
         }
     }
 
@@ -183,7 +186,11 @@ impl Rows<'_> {
                 let report = |problem: Problem| shared.borrow_mut()(&problem);
                 _ = Recovery::new(database, subject).run(&mut &report, &mut |found| {
                     if !found.is_given_by_default(subject) {
-                        *if found.relation == Relation::Copy { &mut output.copies } else { &mut output.doubtful } += 1;
+                        match found.relation {
+                            _ if found.is_deleted_entry() => output.index_entries += 1,
+                            Relation::Copy => output.copies += 1,
+                            _ => output.doubtful += 1,
+                        }
                         return ControlFlow::Continue(());
                     }
                     found.lost_values(subject).for_each(report);

@@ -1,7 +1,7 @@
 //! The record of an export.
 
 use super::{Options, hashed::WrittenFile};
-use crate::run_record::RunRecord;
+use crate::run_record::{EvidenceRecord, ImageRecord, RunRecord};
 use mdf_db::{Column, Database, Problem, ProblemKind};
 use serde_json::{Value as Json, json};
 use std::path::PathBuf;
@@ -39,6 +39,7 @@ pub(super) struct Output {
     /// Recovered records that were left out.
     pub copies: u64,
     pub doubtful: u64,
+    pub index_entries: u64,
 }
 
 /// What an export wrote.
@@ -92,7 +93,11 @@ impl Manifest {
     }
 
     pub(super) fn add(&mut self, output: Output) {
-        let left_out = [(output.copies, "they are copies of live rows"), (output.doubtful, "they have low confidence")];
+        let left_out = [
+            (output.copies, "they are copies of live rows"),
+            (output.doubtful, "they have low confidence"),
+            (output.index_entries, "they are deleted entries of indexes"),
+        ];
         for (count, reason) in left_out.into_iter().filter(|left_out| left_out.0 > 0) {
             self.skip(&output.table, format!("recovered records: {count}"), reason);
         }
@@ -137,7 +142,7 @@ impl Manifest {
                     "tool": run.tool,
                     "command": run.command,
                     "started": run.started,
-                    "evidence": run.evidence.iter().map(|file| json!({"path": file.path, "bytes": file.bytes, "sha256": file.sha256})).collect::<Json>(),
+                    "evidence": run.evidence.iter().map(EvidenceRecord::json).collect::<Json>(),
                     "database": database.boot().map(|boot| &boot.name),
                     "backup_sets": sets,
                     "format": options.format.extension(),
@@ -155,7 +160,9 @@ impl Manifest {
             database.user_tables().flat_map(|table| table.inferences.iter().map(move |own| inference(table, own)));
         let rebuilt = database.has_damaged_catalog().then(|| inferences.collect());
         let lent = database.store().source().lent_pages().map(Json::from);
+        let images = (!run.images.is_empty()).then(|| run.images.iter().map(ImageRecord::json).collect());
         for (key, value) in [
+            ("images", images),
             ("rebuilt", rebuilt),
             ("pages_from_donors", lent),
             ("as_of_lsn", as_of),

@@ -175,7 +175,11 @@ pub fn export_with_log(
     });
     written?;
     let run = run.map_err(|cause| writing(&places.manifest)(format!("the evidence cannot be hashed: {cause}")))?;
-    let Export { sqlite, mut manifest, .. } = export;
+    let Export { sqlite, mut manifest, report, .. } = export;
+    for problem in run.problems() {
+        report(&problem);
+        manifest.add_problem(None, &problem);
+    }
     manifest.sqlite = sqlite.map(sqlite::File::finish).transpose()?;
     manifest.lobs = lobs.written();
     let staged = destination.create(&places.manifest)?;

@@ -5,7 +5,7 @@ use foldhash::{HashMap, HashSet};
 use mdf_db::catalog::{BaseRows, NamedRow};
 use mdf_db::{PageId, Row, UnitId};
 use mdf_page::allocation::{self, Iam, PFS_INTERVAL, PfsByte};
-use mdf_page::{EXTENT_PAGES, PAGE_SIZE, Page, PageType, boot::Boot, file_header::FileHeader};
+use mdf_page::{EXTENT_PAGES, Page, PageType, boot::Boot, file_header::FileHeader};
 use mdf_record::{Decoder, NotFollowed};
 use mdf_source::Evidence;
 
@@ -39,10 +39,8 @@ impl Clues {
     pub(super) fn of(image: &Evidence, found: &FoundPage, extents_left: &mut usize) -> Option<Self> {
         let tells = matches!(found.page_type, PageType::BOOT | PageType::FILE_HEADER | PageType::IAM | PageType::PFS)
             || found.page_type == PageType::DATA && found.unit == BaseRows::ALLOCATION_UNITS;
-        let page = Page::from_disk(
-            (tells && found.condition != Condition::Damaged).then(|| image.read(found.offset, PAGE_SIZE))?.ok()?,
-        )
-        .ok()?;
+        let page =
+            Page::from_disk((tells && found.condition != Condition::Damaged).then(|| found.read(image))?.ok()?).ok()?;
         let mut clues = Self::default();
         match found.page_type {
             PageType::BOOT => {

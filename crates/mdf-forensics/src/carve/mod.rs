@@ -5,11 +5,15 @@
 //! catalog and log sequence numbers it fits clearly best.
 
 mod group;
+mod halves;
+mod logs;
 mod scan;
 
-pub use scan::{Condition, FoundPage, scan};
+pub use logs::CarvedLog;
+pub use scan::{Condition, FoundPage, scan, survey};
 
 use group::{Clues, Group, STRONG};
+use mdf_db::{PageId, PageSet};
 use mdf_page::{EXTENT_PAGES, PAGE_SIZE};
 use mdf_source::Evidence;
 use std::collections::HashMap;
@@ -59,6 +63,68 @@ pub struct CarvedDatabase {
     pub name: Option<String>,
     /// The size in pages that each file's header states.
     pub file_sizes: Vec<(u16, u32)>,
+    /// The id that its files' headers share with its log.
+    pub binding: Option<[u8; 16]>,
+}
+
+/// All that an image holds of SQL Server's.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct Findings {
+    /// Its pages, in order.
+    pub pages: Vec<FoundPage>,
+    /// Its transaction logs.
+    pub logs: Vec<CarvedLog>,
+    /// Where its compressed backups lie.
+    pub backups: Vec<Range<u64>>,
+}
+
+impl Findings {
+    /// How many pages there are, listed or not.
+    pub fn page_count(&self) -> u64 {
+        self.pages.iter().map(|page| 1 + u64::from(page.following)).sum()
+    }
+
+    /// Gives each page to a database. Pages of which that has several copies are then each listed, and compared.
+    pub fn sort(&mut self, image: &Evidence) -> Sorting {
+        let Sorting { databases, placements } = sort(image, &self.pages);
+        let ids = |page: &FoundPage| {
+            let id = page.id;
+            (0..=page.following).map(move |step| PageId::new(id.file, id.page + step))
+        };
+        let (mut seen, mut contested) =
+            (vec![PageSet::default(); databases.len()], vec![PageSet::default(); databases.len()]);
+        for (page, placement) in
+            self.pages.iter().zip(&placements).filter_map(|(page, placement)| Some((page, (*placement)?)))
+        {
+            ids(page)
+                .filter(|&id| !seen[placement.database].insert(id))
+                .for_each(|id| _ = contested[placement.database].insert(id));
+        }
+        let mut listed = Vec::new();
+        for (&page, placement) in self.pages.iter().zip(placements) {
+            match placement.is_some_and(|own| ids(&page).any(|id| contested[own.database].contains(id))) {
+                true => listed.extend(page.each(image).map(|page| (page, placement))),
+                false => listed.push((page, placement)),
+            }
+        }
+        let mut best = HashMap::new();
+        for (number, (page, placement)) in listed.iter().enumerate() {
+            let rank = (page.condition != Condition::Damaged, page.lsn, std::cmp::Reverse(number));
+            placement.iter().for_each(|own| {
+                _ = best
+                    .entry((own.database, page.id))
+                    .and_modify(|best: &mut (_, _, _)| *best = rank.max(*best))
+                    .or_insert(rank)
+            });
+        }
+        for (number, (page, placement)) in listed.iter_mut().enumerate() {
+            placement.iter_mut().for_each(|own| own.is_best = best[&(own.database, page.id)].2.0 == number);
+        }
+        let placements;
+        (self.pages, placements) = listed.into_iter().unzip();
+        Sorting { databases, placements }
+    }
 }
 
 /// The pages of an image, sorted into databases.
@@ -144,7 +210,8 @@ impl Sorter<'_> {
 /// Gives each page to a database.
 pub fn sort(image: &Evidence, pages: &[FoundPage]) -> Sorting {
     // However many IAM pages claim them, extents are noted only in proportion to the image.
-    let mut extents_left = 4 * (pages.len() / EXTENT_PAGES as usize + 1024);
+    let mut extents_left =
+        4 * (pages.iter().map(|page| 1 + page.following as usize).sum::<usize>() / EXTENT_PAGES as usize + 1024);
     let mut clues = HashMap::new();
     for (number, page) in pages.iter().enumerate() {
         clues.extend(Clues::of(image, page, &mut extents_left).map(|found| (number, found)));
@@ -188,6 +255,7 @@ pub fn sort(image: &Evidence, pages: &[FoundPage]) -> Sorting {
     }
     let describe = |group: Group| CarvedDatabase {
         name: group.boot.map(|boot| boot.name),
+        binding: group.headers.first().map(|header| header.binding),
         file_sizes: group.headers.iter().map(|header| (header.file_id, header.pages)).collect(),
     };
     Sorting { databases: sorter.groups.into_iter().map(describe).collect(), placements: sorter.placements }

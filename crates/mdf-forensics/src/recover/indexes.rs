@@ -216,8 +216,8 @@ impl Finder<'_> {
                     Some(Value::Binary(rid)) => rid.try_into().ok().map(|rid| u64::from_le_bytes(rid).into()),
                     _ => self.comparison.key_of(&row, &mut buffer).filter(|_| is_unique),
                 };
-                let mut origin = Origin::of_page(&page).at(&page, slot, record.start).damaged_if(is_damaged);
-                origin.from_donor = store.is_lent(id);
+                let origin =
+                    Origin::of_page(&page).at(&page, slot, record.start).damaged_if(is_damaged).placed_in(store);
                 entries.push(Entry {
                     source: number,
                     origin,
@@ -246,8 +246,16 @@ impl Finder<'_> {
             Some(digest) => given.insert((entry.source, digest)),
             None => false,
         };
-        let mut round = round;
-        round.retain(is_new);
+        let are_new: Vec<_> = round.iter().map(is_new).collect();
+        // A lost row that one index adds to gets the columns of all.
+        let live_locator = |entry: &Entry| entry.locator.filter(|_| entry.remnant.state == State::Indexed);
+        let wanted: HashSet<_> =
+            round.iter().zip(&are_new).filter(|own| *own.1).filter_map(|own| live_locator(own.0)).collect();
+        let round = round
+            .into_iter()
+            .zip(are_new)
+            .filter(|(entry, is_new)| *is_new || live_locator(entry).is_some_and(|own| wanted.contains(&own)));
+        let round: Vec<_> = round.map(|own| own.0).collect();
         if round.is_empty() {
             return ControlFlow::Continue(());
         }

@@ -51,9 +51,14 @@ pub struct Recovered<'r> {
 }
 
 impl Recovered<'_> {
-    /// Whether it has high confidence and is no mere copy of a live row.
+    /// Whether it has high confidence, and is no mere copy of a live row or deleted entry of an index.
     pub fn is_notable(&self) -> bool {
-        self.remnant.failures.is_empty() && self.relation != Relation::Copy
+        self.remnant.failures.is_empty() && self.relation != Relation::Copy && !self.is_deleted_entry()
+    }
+
+    /// Whether it is an entry that a nonclustered index no longer has. One deleted row leaves one in each index.
+    pub fn is_deleted_entry(&self) -> bool {
+        self.index.is_some() && self.remnant.state != State::Indexed
     }
 
     /// Whether it is given without being asked for. With inferred types every record has low confidence, so all are.

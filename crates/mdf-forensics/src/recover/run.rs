@@ -231,10 +231,14 @@ impl<'r> Recovery<'r> {
                 let lobs =
                     SurvivingLobs { store: self.database.store(), units: &self.subject.all_units, may_be_in_use };
                 reader.read(&page, ci.as_ref(), layout, &remnant, &lobs, &mut row);
-                let mut origin = Origin::of_page(&page)
+                let origin = Origin::of_page(&page)
                     .at(&page, remnant.slot, remnant.offset.into())
                     .damaged_if(remnant.failures.has(Check::Page));
-                origin.from_donor = matches!(location, Location::Current(id) if self.database.store().is_lent(id));
+                let origin = if matches!(location, Location::Current(_)) {
+                    origin.placed_in(self.database.store())
+                } else {
+                    origin
+                };
                 let stale_copy = if let Location::Stale(index) = location { Some(index as usize) } else { None };
                 visit(Recovered { unit: Some(*unit), origin, stale_copy, remnant, relation, row: &row, index: None })?;
             }

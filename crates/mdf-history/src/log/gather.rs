@@ -3,8 +3,8 @@
 use crate::Error;
 use mdf_db::Database;
 use mdf_page::boot::{BOOT_PAGE, FIRST_SUPPORTED_VERSION};
-use mdf_source::{Access, BackupSet, Evidence, FileKind, LogFile, OpenError};
-use std::path::{Path, PathBuf};
+use mdf_source::{BackupSet, FileKind, LogFile, Options};
+use std::path::PathBuf;
 
 /// What is known of the database that the logs must be of.
 #[derive(Default)]
@@ -46,19 +46,13 @@ impl Owner {
     }
 }
 
-fn folder_entries(folder: &Path) -> Result<Vec<PathBuf>, OpenError> {
-    let entries = std::fs::read_dir(folder).map_err(|cause| OpenError::Io { path: folder.into(), cause })?;
-    let mut paths: Vec<_> = entries.flatten().map(|entry| entry.path()).filter(|path| path.is_file()).collect();
-    paths.sort();
-    Ok(paths)
-}
-
 /// The files, and a note for each one in a folder that is passed over.
 pub(super) fn files(
     paths: &[PathBuf],
     database: Option<&Database>,
-    access: Access,
+    options: &Options,
 ) -> Result<(Vec<LogFile>, Vec<String>), Error> {
+    let access = options.access;
     if database.and_then(Database::boot).is_some_and(|boot| boot.version < FIRST_SUPPORTED_VERSION) {
         return Err(Error::TooOld);
     }
@@ -74,12 +68,12 @@ pub(super) fn files(
         }
     }
     for path in paths {
-        if !path.is_dir() {
-            files.push(owner.admit(LogFile::open(Evidence::open(path, access)?)?)?);
+        let Some(entries) = options.folder(path) else {
+            files.push(owner.admit(LogFile::open(options.evidence(path)?)?)?);
             continue;
-        }
-        for path in folder_entries(path)? {
-            let evidence = Evidence::open(&path, access)?;
+        };
+        for path in entries.iter().flat_map(|entry| options.folder(entry).unwrap_or(vec![entry.clone()])) {
+            let evidence = options.evidence(&path)?;
             if !matches!(FileKind::of(&evidence), Some(FileKind::Log | FileKind::Backup)) {
                 notes.push(format!("{} is passed over: it is no log or backup", path.display()));
                 continue;

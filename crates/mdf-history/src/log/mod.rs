@@ -71,7 +71,18 @@ impl Log {
     /// With a database, a foreign log is refused, a backup's own log is added, and if `paths` is empty the log that
     /// lies beside the data file is taken.
     pub fn open(paths: &[PathBuf], database: Option<&Database>, access: Access) -> Result<Self, Error> {
-        let (files, notes) = gather::files(paths, database, access)?;
+        let mut options = mdf_source::Options::default();
+        options.access = access;
+        Self::open_with(paths, database, &options)
+    }
+
+    /// Like [`Self::open`], through the images and archives that `options` has open.
+    pub fn open_with(
+        paths: &[PathBuf],
+        database: Option<&Database>,
+        options: &mdf_source::Options,
+    ) -> Result<Self, Error> {
+        let (files, notes) = gather::files(paths, database, options)?;
         Ok(Self { notes, ..Self::of_files(files)? })
     }
 

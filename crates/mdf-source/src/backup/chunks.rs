@@ -49,6 +49,37 @@ pub(crate) fn is_compressed_without_start(evidence: &Evidence) -> bool {
     Container::by_its_chunks(evidence).is_some()
 }
 
+/// The length of the compressed backup that starts at `start` of a raw image, as far as it lies in one piece.
+pub fn compressed_backup_at(image: &Evidence, start: u64) -> Option<u64> {
+    /// The seek index between two chains is looked over up to this size.
+    const MAX_STEP: u64 = 4 << 20;
+    let head = image.read(start, SECTOR_SIZE).ok().filter(|head| head.starts_with(CONTAINER_MAGIC))?;
+    let container = if ContainerHeader::parse(&head, 0).ok()?.version <= 1 { VERSION_1 } else { VERSION_2 };
+    let chain = Chain { evidence: image, container };
+    let mut end = chain.chunk(start + container.first_chunk)?.next_at();
+    loop {
+        if let Some(next) = chain
+            .file_mark(end)
+            .map(|size| end + size)
+            .or_else(|| Some(chain.chunk(end)?.next_at()))
+            .filter(|&next| next > end)
+        {
+            end = next;
+            continue;
+        }
+        let reach = end..image.size().min(end + MAX_STEP);
+        let next = chain.resume(reach.clone(), true);
+        let starts_another =
+            |at: u64| image.read(at, CONTAINER_MAGIC.len()).is_ok_and(|magic| *magic == *CONTAINER_MAGIC);
+        let mut between = (end.next_multiple_of(SECTOR_SIZE as u64)..next).step_by(SECTOR_SIZE);
+        // Only a file mark shows that the same backup goes on.
+        if next == end || !reach.contains(&next) || chain.file_mark(next).is_none() || between.any(starts_another) {
+            return Some(end.next_multiple_of(SECTOR_SIZE as u64).min(image.size()) - start);
+        }
+        end = next;
+    }
+}
+
 #[derive(Debug, Clone, Copy)]
 struct Chunk {
     /// Where its output lies in the plain form.

@@ -63,6 +63,11 @@ impl<'b> Copies<'b> {
         self.best(id).map(|image| image.bytes)
     }
 
+    pub(super) fn locate(self, id: PageId, offset: usize) -> Option<u64> {
+        let extent = self.best(id).ok()?.extent;
+        self.media[usize::from(extent.medium)].locate(extent.offset_of(id.page % EXTENT_PAGES) + offset as u64)
+    }
+
     pub(super) fn is_allocated(self, extent: PageId) -> Option<bool> {
         let gam = Page::from_disk(self.read(map_page_of(extent, PageType::GAM)).ok()?).ok()?;
         Some(!ExtentBitmap::parse(&gam).ok()?.get(extent.page))

@@ -63,6 +63,10 @@ impl Medium {
         self.chunks.as_ref().map_or(0, |chunks| chunks.next_start(offset)).max(offset + SECTOR_SIZE as u64)
     }
 
+    pub(crate) fn locate(&self, offset: u64) -> Option<u64> {
+        mdf_image::Bytes::locate(&self.evidence, offset).filter(|_| self.chunks.is_none())
+    }
+
     pub(crate) fn describe(&self, offset: u64) -> String {
         let form = if self.chunks.is_some() { " of its expanded form" } else { "" };
         format!("{} at byte {offset}{form}", self.evidence.path().display())

@@ -4,6 +4,7 @@ mod choice;
 mod chunks;
 mod copies;
 pub mod format;
+mod glance;
 mod index;
 mod medium;
 mod set;
@@ -13,8 +14,10 @@ pub use choice::ChoiceError;
 pub use set::{BackupSet, SetKind};
 
 use crate::{Conflict, DataFile, Evidence, OpenError, PageSource, ReadError};
+pub use chunks::compressed_backup_at;
 pub(crate) use chunks::is_compressed_without_start;
 use copies::Copies;
+pub(crate) use glance::{Glance, other_stripes};
 use index::{Extent, ExtentIndex};
 use mdf_page::{EXTENT_PAGES, PageHeader, PageId, PageType};
 pub(crate) use medium::Medium;
@@ -122,6 +125,7 @@ impl Backup {
         mut warnings: Vec<String>,
     ) -> Result<Self, OpenError> {
         let media: Vec<_> = files.into_iter().map(Medium::new).collect::<Result<_, _>>()?;
+        warnings.extend(media.iter().flat_map(|medium| medium.evidence.doubts()).cloned());
         let tapes: Vec<_> = media.iter().map(tape::walk).collect();
         for (file, tape) in tapes.iter().enumerate() {
             if let Some(twin) =
@@ -210,6 +214,10 @@ impl PageSource for Backup {
 
     fn conflicts(&self) -> Vec<Conflict> {
         self.copies().conflicts()
+    }
+
+    fn locate(&self, id: PageId, offset: usize) -> Option<u64> {
+        self.copies().locate(id, offset)
     }
 
     fn absences(&self) -> &[String] {

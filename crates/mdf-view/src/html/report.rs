@@ -63,7 +63,7 @@ impl Writer<'_> {
         _ = Recovery::new(self.database, subject).run(&mut |problem| self.problems.push(problem), &mut |found| {
             let is_given = found.is_given_by_default(subject);
             notable += usize::from(is_given);
-            doubtful += u64::from(!is_given && found.relation != Relation::Copy);
+            doubtful += u64::from(!is_given && found.relation != Relation::Copy && !found.is_deleted_entry());
             if is_given && rows.len() < most {
                 let has_bytes = found.index.is_none() && found.origin.lsn.is_some();
                 let Some(place) = found.origin.page.filter(|_| has_bytes).map(|page| (page, found.stale_copy)) else {
@@ -183,6 +183,7 @@ fn write(
                     dt { "Size" } dd { (words::count(bytes, "byte")) }
                     dt { "SHA-256" } dd { code { (sha256) } }
                 }
+                @for (label, line) in run.remarks() { dt { (label) } dd { (visible(&line)) } }
                 dt { "Tool" } dd { (run.tool()) }
                 dt { "Command" } dd { code { (visible(&run.command_line())) } }
                 dt { "Run at" } dd { (run.started()) }

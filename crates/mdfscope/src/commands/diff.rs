@@ -4,11 +4,11 @@ use crate::session::{Opened, Session, refuse_as_output};
 use anyhow::{Result, bail};
 use mdf_db::{Database, Error, Row, Value};
 use mdf_export::differences::{self, DifferenceWriter};
-use mdf_source::{Input, Options, PageSource};
+use mdf_source::{Input, PageSource};
 use mdf_view::{changes, words};
 use std::io::{BufWriter, Write, stdout};
 use std::ops::ControlFlow;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct Args {
@@ -21,6 +21,9 @@ pub(crate) struct Args {
     /// As --with, for OLD
     #[arg(long, value_name = "FILE")]
     old_with: Vec<PathBuf>,
+    /// As --member, for OLD
+    #[arg(long, value_name = "PATH")]
+    old_member: Option<String>,
     /// As --set, for OLD
     #[arg(long, value_name = "N")]
     old_set: Option<usize>,
@@ -29,18 +32,19 @@ pub(crate) struct Args {
     limit: Option<u64>,
 }
 
-fn source(path: &Path, options: &Options) -> Result<Box<dyn PageSource>> {
-    let Input::Database(source) = mdf_source::open(path, options)? else { bail!(Error::NotADatabase) };
+fn pages(input: Result<Input>) -> Result<Box<dyn PageSource>> {
+    let Input::Database(source) = input? else { bail!(Error::NotADatabase) };
     Ok(source)
 }
 
 pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     let (format, diagnostics) = (session.table_format()?, session.diagnostics);
-    let mut of_old = Options::default();
-    (of_old.with, of_old.set, of_old.access) = (args.old_with.clone(), args.old_set, session.access());
-    let old = Database::from_source(source(&args.old, &of_old)?);
+    let mut of_old = session.bare_options();
+    (of_old.with, of_old.set, of_old.member) = (args.old_with.clone(), args.old_set, args.old_member.clone());
+    let open_old = || pages(session.unpacking(|| Ok(mdf_source::open(&args.old, &of_old)?)));
+    let old = Database::from_source(open_old()?);
     old.store().source().evidence().into_iter().try_for_each(refuse_as_output)?;
-    let new = mdf_source::differential_over(source(&args.new, &session.options())?, || source(&args.old, &of_old))?;
+    let new = mdf_source::differential_over(pages(session.source(&args.new))?, open_old)?;
     let Opened::Database(new) = session.read(Input::Database(new))? else { bail!(Error::NotADatabase) };
     for (database, copy) in [(&old, "old"), (&*new, "new")] {
         database.problems().iter().for_each(|problem| {

@@ -111,7 +111,9 @@ fn row(record: &LogRecord<'_>, table: Option<&str>) -> Row {
 }
 
 pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
-    let database = match session.open_unless_log(&args.input) {
+    // A folder is read as one log, whatever full backups lie among its log backups.
+    let is_folder = args.input.is_dir() && session.common.member.is_none();
+    let database = match if is_folder { Ok(None) } else { session.open_unless_log(&args.input) } {
         Ok(Some(Opened::Database(database))) => Some(database),
         // A log whose start is destroyed is known only by its blocks.
         Err(error) if !matches!(error.downcast_ref(), Some(mdf_source::OpenError::Unrecognised { .. })) => {

@@ -16,6 +16,7 @@ mod rows;
 mod schema;
 mod segments;
 mod serve;
+mod sources;
 mod tables;
 mod verify;
 
@@ -27,6 +28,9 @@ use clap::{CommandFactory, Parser, Subcommand};
 use std::io::{Write, stdout};
 use std::path::{Path, PathBuf};
 
+/// Without a command, more raw pages than this are not shown as hex.
+const MOST_PAGES_SHOWN: usize = 64;
+
 const EXIT_STATUSES: &str = "Exit status:
   0  the result is complete
   1  the job could not be done
@@ -37,7 +41,8 @@ const EXIT_STATUSES: &str = "Exit status:
 #[derive(Debug, Parser)]
 #[command(name = "mdfscope", version, arg_required_else_help = true, after_help = EXIT_STATUSES)]
 pub(crate) struct Cli {
-    /// Without a command: `info` and `tables` for a database, `page` for a page dump, a summary for a log
+    /// Without a command: `info` and `tables` for a database, `page` for a page dump, a summary for a log,
+    /// `sources` for an image, archive or folder
     input: Option<PathBuf>,
     #[command(subcommand)]
     command: Option<Command>,
@@ -49,6 +54,8 @@ pub(crate) struct Cli {
 pub(crate) enum Command {
     /// What the input is: version, name, collation, files, size, health at a glance
     Info(info::Args),
+    /// The data files, logs and backups in a disk image, archive or folder
+    Sources(sources::Args),
     /// Tables, with row counts, storage and compression
     Tables(tables::Args),
     /// CREATE TABLE text, and the text of views, procedures, functions and triggers
@@ -126,6 +133,7 @@ fn check_log_options(cli: &Cli) -> Result<bool> {
 fn dispatch(session: &Session<'_>, command: Command) -> Result<()> {
     match command {
         Command::Info(args) => info::run(session, &args),
+        Command::Sources(args) => sources::run(session, &args),
         Command::Tables(args) => tables::run(session, &args),
         Command::Schema(args) => schema::run(session, &args),
         Command::Rows(args) => rows::run(session, &args),
@@ -153,7 +161,21 @@ fn dispatch(session: &Session<'_>, command: Command) -> Result<()> {
 }
 
 fn overview(session: &Session<'_>, input: &Path) -> Result<()> {
+    if session.common.member.is_none() && session.options.has_members(input) {
+        return sources::show(session, input, true);
+    }
     let Some(opened) = session.open_unless_log(input)? else { return info::show_log(session, input) };
+    // Pages among other bytes are a disk without its tables, and hex is no answer to that.
+    if let Opened::Dump(dump) = &opened
+        && !dump.is_text()
+        && dump.page_count() > MOST_PAGES_SHOWN
+    {
+        info::show(session, &opened, session.format(&[Format::Text, Format::Jsonl])?)?;
+        session.diagnostics.note(
+            "`mdfscope carve` rebuilds data files from the pages in a disk image; `mdfscope page` shows each as hex",
+        );
+        return Ok(());
+    }
     session.say_problems(&opened);
     let Opened::Database(database) = &opened else { return page::show(session, &opened, &page::Choice::default()) };
     let format = session.format(&[Format::Text, Format::Jsonl])?;

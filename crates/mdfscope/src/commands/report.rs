@@ -32,6 +32,7 @@ pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     log.iter().for_each(|log| log.add_evidence(&mut evidence));
     let staged = Destination::new(&evidence, args.force).create(&args.out)?;
     let run = run.hashing(&evidence, || ()).0.context("cannot hash the evidence")?;
+    session.diagnostics.problems(&run.problems());
     let input = session.input_arguments(&args.input);
     let report = session.reading(&database, false, || match &log {
         Some(log) => report::render_with_log(&database, &History::read(&database, log)?, &run, &input, args.max_rows),

@@ -62,6 +62,7 @@ pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
             let positions = args.positions(scan.columns())?;
             let scan = scan.select(&positions);
             let extras = args.provenance.then(|| Extras::of(database));
+            let scan = scan.locating(extras.is_some_and(|extras| extras.image_offset));
             Ok(session.reading(database, true, || match (format, args.limit) {
                 (Format::Jsonl | Format::Csv, None) => print_in_parallel(session, extras, format, &scan),
                 _ => print(session, args, extras, format, scan.columns(), |visit| scan.for_each(visit)),

@@ -99,10 +99,9 @@ impl Rebuild<'_> {
 
     /// Replaces the table's heap or clustered index with that of `like`, and gives its id.
     fn copy_base(&mut self, table: i32, like: &Table, orphan: &Orphan<'_>) -> i32 {
-        let base = like
-            .base()
-            .cloned()
-            .unwrap_or_else(|| Index::undescribed(i32::from(orphan.sample.is_clustered() == Some(true))));
+        let known = orphan.table.as_ref().and_then(Table::base).map(|base| base.id);
+        let bare = || Index::undescribed(known.unwrap_or(i32::from(orphan.sample.is_clustered() == Some(true))));
+        let base = like.base().cloned().unwrap_or_else(bare);
         self.rows.indexes.retain(|key, _| key.0 != table || key.1 > 1);
         self.rows.index_columns.retain(|key, _| key.0 != table || key.1 > 1);
         self.rows.index_columns.extend(base.columns.iter().map(|part| ((table, base.id, part.number), *part)));
@@ -188,7 +187,9 @@ impl Rebuild<'_> {
             table.definition().layout().fields().iter().map(|field| field.column.ty).collect()
         };
         let agreed = rivals.first().filter(|first| rivals.iter().all(|other| types(other) == types(first)));
-        let agreed = agreed.map(|table| table.definition()).filter(|own| orphan.sample.fit(&own.layout()).is_some());
+        let agreed = agreed
+            .map(|table| table.definition())
+            .filter(|own| orphan.sample.fit(&table_of(own).assumed_layout(orphan.unit.id)).is_some());
         let typer = if agreed.is_some() { Witness::Shape } else { Witness::Guess };
         let Some(mut definition) = agreed.or_else(|| orphan.sample.inferred()) else { return };
         let made_up = |name: &String| format!("column_{}", definition.position(name).unwrap_or(0) + 1);

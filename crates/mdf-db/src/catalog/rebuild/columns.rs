@@ -103,7 +103,7 @@ impl Rebuild<'_> {
         }
         let mut keyed = table.clone();
         self.assume_key(&mut keyed, partition);
-        if agree(&table.layout(base, partition), &keyed.definition().layout()) {
+        if agree(&table.layout(base, partition), &keyed.assumed_layout(crate::UnitId(partition.id))) {
             self.rows.stored.retain(|key, _| key.0 != partition.id);
         }
     }
@@ -112,8 +112,9 @@ impl Rebuild<'_> {
     pub(super) fn assume_key(&self, table: &mut Table, partition: &Partition) {
         let Some(unit) = partition.in_row_unit() else { return };
         let sample = Sample::of(self.store, unit.id);
-        if let Some(keyed) =
-            super::adopt::keyed_variants(table).into_iter().find(|own| sample.fit(&own.definition().layout()).is_some())
+        if let Some(keyed) = super::adopt::keyed_variants(table)
+            .into_iter()
+            .find(|own| sample.fit(&own.assumed_layout(unit.id)).is_some())
         {
             *table = keyed;
         }

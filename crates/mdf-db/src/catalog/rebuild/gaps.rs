@@ -217,7 +217,20 @@ impl Rebuild<'_> {
             let own = stale.columns.range((table.id, i32::MIN)..=(table.id, i32::MAX));
             let wanted =
                 own.filter(|(key, _)| is_stored(key.1) || partition.stored.is_empty() && table.columns.is_empty());
-            found.columns.extend(wanted.map(|(key, column)| (*key, column.clone())));
+            for (key, column) in wanted {
+                found.columns.insert(*key, column.clone());
+                // In SQL Server 2000, one row declares a column and places it.
+                let is_its = |stored: &(&(u64, i32), &crate::catalog::StoredColumn)| {
+                    stored.1.logical_id == key.1 && self.rows.generation == Generation::Sql2000
+                };
+                found.stored.extend(
+                    stale
+                        .stored
+                        .range((partition.id, i32::MIN)..=(partition.id, i32::MAX))
+                        .filter(is_its)
+                        .map(|(key, own)| (*key, own.clone())),
+                );
+            }
         }
         self.take_all(found, witness);
     }

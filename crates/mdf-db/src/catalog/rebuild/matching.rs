@@ -70,7 +70,17 @@ impl Candidate {
         {
             return None;
         }
-        let fit = |(number, (_, layout)): (usize, &(Table, Layout))| Some((orphan.sample.fit(layout)?, number));
+        // A table from SQL Server 2000 keeps its columns in another order than the same table made since.
+        let is_legacy = |id: UnitId| id.index_part() < UnitId::FIRST_COUNTED_PART;
+        let fit = |(number, (table, layout)): (usize, &(Table, Layout))| {
+            let stored = table.base().and_then(|base| base.partitions.iter().find(|own| !own.stored.is_empty()));
+            let fit = match stored {
+                Some(own) if is_legacy(UnitId(own.id)) != is_legacy(unit.id) => None,
+                None if is_legacy(unit.id) => orphan.sample.fit(&table.assumed_layout(unit.id)),
+                _ => orphan.sample.fit(layout),
+            };
+            Some((fit?, number))
+        };
         let best = self.variants.iter().enumerate().rev().filter_map(fit).max_by_key(|found| found.0)?;
         (best.0 == Fit::Whole || self.lender.is_none() && self.rowset.is_some()).then_some(best)
     }

@@ -172,7 +172,7 @@ impl<'r> Rebuild<'r> {
             for partition in base.main_partitions().filter(|own| table.is_layout_assumed(base, own)) {
                 let is_unexplained = |unit: &&Unit| {
                     table.columns.is_empty()
-                        || !Sample::of(self.store, unit.id).has_shape_of(&table.definition().layout())
+                        || !Sample::of(self.store, unit.id).has_shape_of(&table.assumed_layout(unit.id))
                 };
                 units.extend(
                     partition.in_row_unit().filter(is_unexplained).map(|unit| (unit.clone(), Some(table.clone()))),

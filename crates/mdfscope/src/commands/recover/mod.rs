@@ -18,7 +18,7 @@ pub(crate) struct Args {
     input: PathBuf,
     /// A live or dropped table [default: all]
     table: Option<String>,
-    /// Print low-confidence records and copies of live rows too
+    /// Print low-confidence records, copies of live rows and the deleted entries of indexes too
     #[arg(long)]
     all: bool,
     /// Read this allocation unit: as TABLE, by --schema, or by inferred types

@@ -34,6 +34,7 @@ pub(super) struct Printer<'p> {
     printed: u64,
     copies: u64,
     doubtful: u64,
+    entries: u64,
 }
 
 impl<'p> Printer<'p> {
@@ -48,6 +49,7 @@ impl<'p> Printer<'p> {
             printed: 0,
             copies: 0,
             doubtful: 0,
+            entries: 0,
         }
     }
 
@@ -91,6 +93,7 @@ impl<'p> Printer<'p> {
     fn take(&mut self, subject: &Subject<'_>, json: &mut RecoveredJson<'_>, found: &Recovered<'_>) -> io::Result<()> {
         if !self.wanted.all && !found.is_given_by_default(subject) {
             match found.relation {
+                _ if found.is_deleted_entry() => self.entries += 1,
                 Relation::Copy => self.copies += 1,
                 _ => self.doubtful += 1,
             }
@@ -183,9 +186,14 @@ impl<'p> Printer<'p> {
         self.close_table()?;
         let left_out = if self.is_full() {
             "; the search stopped at --limit".into()
-        } else if self.copies + self.doubtful > 0 {
+        } else if self.copies + self.doubtful + self.entries > 0 {
             let [doubtful, copies] = [self.doubtful, self.copies].map(words::grouped);
-            format!("; --all adds {doubtful} of low confidence, and {copies} that copy live rows")
+            let entries = if self.entries > 0 {
+                format!(", {} from indexes", words::grouped(self.entries))
+            } else {
+                String::new()
+            };
+            format!("; --all adds {doubtful} of low confidence{entries}, and {copies} that copy live rows")
         } else {
             String::new()
         };

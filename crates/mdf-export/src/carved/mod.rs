@@ -1,5 +1,9 @@
 //! Writes what carving found: data files, the pages kept apart from them, and the log.
 
+mod pieces;
+
+pub use pieces::{CarvedWhole, PIECES_NAME, plan_wholes, write_pieces, write_whole};
+
 use crate::destination::{Destination, FileNames, OutputError, Staged};
 use crate::{LineFormat, LineOptions, LineWriter, Lines};
 use mdf_db::{Column, SqlType, Value};
@@ -42,24 +46,31 @@ pub struct CarvedFile {
 
 /// The files that the log in `folder` names as an earlier run's output.
 pub fn earlier_output(folder: &Path) -> HashSet<PathBuf> {
-    let path = folder.join(LOG_NAME);
+    let mut outputs = outputs_in(folder, LOG_NAME, &LOG_COLUMNS);
+    outputs.extend(outputs_in(folder, PIECES_NAME, &pieces::COLUMNS));
+    outputs
+}
+
+fn outputs_in(folder: &Path, name: &str, columns: &[&str]) -> HashSet<PathBuf> {
+    let path = folder.join(name);
     let Some(Ok(log)) = path.is_file().then(|| File::open(path)) else { return HashSet::new() };
     let mut lines = BufReader::new(log).lines().map_while(Result::ok);
-    if lines.next() != Some(LOG_COLUMNS.join(",")) {
+    if lines.next() != Some(columns.join(",")) {
         return HashSet::new();
     }
     // The output is the last cell but one, and its name has no comma or quote.
     lines.filter_map(|line| Some(folder.join(line.rsplit(',').nth(1)?))).collect()
 }
 
+/// The name of each database's folder, and of its files.
+fn stems(sorting: &Sorting) -> Vec<String> {
+    let mut names = FileNames::reserving(&[LOG_NAME, UNASSIGNED, PIECES_NAME, pieces::LOGS, pieces::BACKUPS]);
+    sorting.databases.iter().map(|database| names.stem_for(database.name.as_deref().unwrap_or("unnamed"))).collect()
+}
+
 /// Decides where each page goes.
 pub fn plan(image: &Evidence, pages: &[FoundPage], sorting: &Sorting) -> Vec<CarvedFile> {
-    let mut names = FileNames::reserving(&[LOG_NAME, UNASSIGNED]);
-    let stems: Vec<_> = sorting
-        .databases
-        .iter()
-        .map(|database| names.stem_for(database.name.as_deref().unwrap_or("unnamed")))
-        .collect();
+    let stems = stems(sorting);
     let mut files = BTreeMap::<_, CarvedFile>::new();
     for (number, (page, placement)) in (0..).zip(pages.iter().zip(&sorting.placements)) {
         let own_offset = u64::from(page.id.page) * PAGE_SIZE as u64;
@@ -90,9 +101,10 @@ pub fn plan(image: &Evidence, pages: &[FoundPage], sorting: &Sorting) -> Vec<Car
             }
         });
         file.contents.push((number, if file.is_loose { file.pages * PAGE_SIZE as u64 } else { own_offset }));
-        file.pages += 1;
+        let count = 1 + u64::from(page.following);
+        file.pages += count;
         file.damaged_pages += u64::from(page.condition == Condition::Damaged);
-        file.unsure_pages += u64::from(placement.is_none_or(|placement| placement.basis == Basis::Unsure));
+        file.unsure_pages += count * u64::from(placement.is_none_or(|placement| placement.basis == Basis::Unsure));
     }
     files.into_values().collect()
 }
@@ -109,7 +121,7 @@ pub fn write_file(
     for &(number, offset) in &file.contents {
         staged.write(|out| {
             out.seek(SeekFrom::Start(offset))?;
-            out.write_all(&image.read(pages[number as usize].offset, PAGE_SIZE)?)
+            out.write_all(&pages[number as usize].read(image)?)
         })?;
     }
     staged.commit()
@@ -117,6 +129,27 @@ pub fn write_file(
 
 /// A line for every page: where it lay in the image, and where it went and why.
 pub fn write_log(
+    pages: &[FoundPage],
+    sorting: Option<&Sorting>,
+    files: &[CarvedFile],
+    staged: Staged,
+) -> Result<(), OutputError> {
+    write_lines(None, pages, sorting, files, staged)
+}
+
+/// Like [`write_log`], with lines for the pages that are only counted as following another.
+pub fn write_full_log(
+    image: &Evidence,
+    pages: &[FoundPage],
+    sorting: Option<&Sorting>,
+    files: &[CarvedFile],
+    staged: Staged,
+) -> Result<(), OutputError> {
+    write_lines(Some(image), pages, sorting, files, staged)
+}
+
+fn write_lines(
+    image: Option<&Evidence>,
     pages: &[FoundPage],
     sorting: Option<&Sorting>,
     files: &[CarvedFile],
@@ -132,9 +165,13 @@ pub fn write_log(
         LineOptions::default(),
     );
     let mut lines: Lines = writer.header();
-    for (number, page) in pages.iter().enumerate() {
+    let each = |(number, &listed): (usize, &FoundPage)| {
+        let later = image.into_iter().flat_map(move |image| listed.each(image).skip(1));
+        std::iter::once(listed).chain(later).map(move |page| (number, page, page.offset - listed.offset))
+    };
+    for (number, page, distance) in pages.iter().enumerate().flat_map(each) {
         let (output, basis) = (
-            outputs.get(number).copied().flatten(),
+            outputs.get(number).copied().flatten().map(|(file, offset)| (file, offset + distance)),
             sorting.and_then(|sorting| sorting.placements[number]).map(|placement| placement.basis.name()),
         );
         let (id, page_type, lsn) = (page.id.to_string(), page.page_type.to_string(), page.lsn.to_string());

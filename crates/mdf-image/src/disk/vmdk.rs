@@ -1,0 +1,182 @@
+//! VMware's disks. The crate reads one sparse extent; the descriptor is read here, so that no path in it is followed.
+
+use super::Disk;
+use crate::bytes::{Cursor, SECTOR, available, read_all, read_blocks};
+use crate::error::guarded;
+use crate::pieces::Pieces;
+use crate::pooled::{Cached, Pooled};
+use crate::{Bytes, Folder, ImageError, Shared};
+use binrw::BinRead;
+use std::{borrow::Cow, io, sync::Arc};
+use vmdk::VmdkReader;
+
+const FORMAT: &str = "VMDK image";
+const SPARSE_MAGIC: &[u8] = b"KDMV";
+const DESCRIPTOR_START: &[u8] = b"# Disk DescriptorFile";
+const MAX_DESCRIPTOR: usize = 1 << 20;
+const MAX_SNAPSHOTS: usize = 32;
+/// In sectors, and in entries. VMware writes 128 and 512.
+const MAX_GRAIN: u64 = 2048;
+const MAX_TABLE: u32 = 4096;
+
+#[derive(BinRead)]
+#[br(little, magic = b"KDMV")]
+struct SparseHeader {
+    #[br(pad_before = 8)]
+    capacity: u64,
+    grain_sectors: u64,
+    descriptor_sector: u64,
+    descriptor_sectors: u64,
+    table_entries: u32,
+    #[br(pad_before = 29)]
+    compression: u16,
+}
+
+type Extent = Pooled<VmdkReader<Cursor>>;
+
+/// A sparse extent of a snapshot: the grains that it lacks are its parent's.
+struct Delta {
+    own: Extent,
+    parent: Shared,
+    grain_size: u64,
+}
+
+impl Bytes for Delta {
+    fn size(&self) -> u64 {
+        self.own.size()
+    }
+
+    fn read(&self, offset: u64, length: usize) -> io::Result<Cow<'_, [u8]>> {
+        read_blocks(offset, available(self.size(), offset, length), self.grain_size, |grain, start, length| {
+            let at = grain * self.grain_size + start;
+            read_all(
+                if self.own.with(|reader| reader.is_allocated(at / SECTOR))? { &self.own } else { &*self.parent },
+                at,
+                length,
+            )
+        })
+    }
+}
+
+pub(super) fn recognises(head: &[u8]) -> bool {
+    head.starts_with(SPARSE_MAGIC) || head.starts_with(DESCRIPTOR_START)
+}
+
+fn damaged(reason: impl Into<String>) -> ImageError {
+    ImageError::Damaged(FORMAT, reason.into())
+}
+
+fn sparse_header(file: &Shared) -> Result<SparseHeader, ImageError> {
+    let bytes = file.read(0, SECTOR as usize).map_err(ImageError::damaged(FORMAT))?;
+    let header =
+        SparseHeader::read(&mut io::Cursor::new(bytes)).map_err(|_| damaged("a sparse extent has no header"))?;
+    let is_sane = (1..=MAX_GRAIN).contains(&header.grain_sectors)
+        && (1..=MAX_TABLE).contains(&header.table_entries)
+        && header.capacity < 1 << 40
+        && header.descriptor_sectors <= MAX_GRAIN;
+    if is_sane { Ok(header) } else { Err(damaged("a sparse extent's sizes cannot be right")) }
+}
+
+fn sparse(file: Shared, parent: Option<Shared>) -> Result<Shared, ImageError> {
+    let header = sparse_header(&file)?;
+    let (open, grain_size) =
+        (move || guarded(|| VmdkReader::open(Cursor::new(file.clone()))), header.grain_sectors * SECTOR);
+    let own = Pooled::new(open().map_err(ImageError::damaged(FORMAT))?, header.capacity * SECTOR, open);
+    Ok(match parent {
+        Some(parent) => Arc::new(Delta { own, parent, grain_size }),
+        None if header.compression != 0 => Arc::new(Cached::new(own, grain_size)),
+        None => Arc::new(own),
+    })
+}
+
+fn setting<'t>(descriptor: &'t str, key: &str) -> Option<&'t str> {
+    let pairs = descriptor.lines().filter_map(|line| line.split_once('='));
+    pairs.into_iter().find(|pair| pair.0.trim() == key).map(|pair| pair.1.trim().trim_matches('"'))
+}
+
+/// Only the last part of a path is used, and only to pick among the files beside the descriptor.
+fn beside(folder: &dyn Folder, path: &str) -> (String, Option<Shared>) {
+    let last = path.rsplit(['/', '\\']).next().unwrap_or_default();
+    let name =
+        folder.names().into_iter().filter(|name| name.eq_ignore_ascii_case(last)).max_by_key(|name| name == last);
+    (name.clone().unwrap_or(last.into()), name.and_then(|name| folder.open(&name)))
+}
+
+fn descriptor_of(file: &Shared) -> Result<(String, bool), ImageError> {
+    let is_sparse = file.read(0, SPARSE_MAGIC.len()).is_ok_and(|magic| *magic == *SPARSE_MAGIC);
+    let (start, length) = match is_sparse.then(|| sparse_header(file)).transpose()? {
+        Some(header) => {
+            (header.descriptor_sector.saturating_mul(SECTOR), (header.descriptor_sectors * SECTOR) as usize)
+        }
+        None => (0, MAX_DESCRIPTOR),
+    };
+    let text = file.read(start, length).map_err(ImageError::damaged(FORMAT))?;
+    Ok((String::from_utf8_lossy(&text).trim_end_matches('\0').into(), is_sparse))
+}
+
+fn parent_of(
+    descriptor: &str,
+    folder: &dyn Folder,
+    parts: &mut Vec<String>,
+    depth: usize,
+) -> Result<Option<Shared>, ImageError> {
+    let Some(wanted) = setting(descriptor, "parentCID").filter(|id| !id.eq_ignore_ascii_case("ffffffff")) else {
+        return Ok(None);
+    };
+    let (name, file) = beside(folder, setting(descriptor, "parentFileNameHint").unwrap_or_default());
+    let lack = |advice| ImageError::MissingParent(Some(name.clone()), advice);
+    let file = file.filter(|_| depth < MAX_SNAPSHOTS).ok_or_else(|| lack("put that in the same folder"))?;
+    let id = |text: &str| u32::from_str_radix(text, 16).ok();
+    if setting(&descriptor_of(&file)?.0, "CID").and_then(id) != id(wanted) {
+        return Err(lack("the file of that name has changed since, so find the one that it was made from"));
+    }
+    parts.push(name.clone());
+    disk(file, folder, parts, depth + 1).map(Some)
+}
+
+fn disk(file: Shared, folder: &dyn Folder, parts: &mut Vec<String>, depth: usize) -> Result<Shared, ImageError> {
+    let (descriptor, is_sparse) = descriptor_of(&file)?;
+    let parent = parent_of(&descriptor, folder, parts, depth)?;
+    if is_sparse {
+        return sparse(file, parent);
+    }
+    let mut pieces = Pieces::default();
+    // An extent's line is: access, sectors, type, "file", and for a flat one the sector that it starts at.
+    for line in
+        descriptor.lines().filter(|line| ["RW ", "RDONLY ", "NOACCESS "].iter().any(|access| line.starts_with(access)))
+    {
+        let (words, mut quoted): (Vec<_>, _) = (line.split_whitespace().collect(), line.split('"').skip(1));
+        let size = |text: &str| text.trim().parse::<u64>().ok().and_then(|sectors| sectors.checked_mul(SECTOR));
+        let length = words.get(1).and_then(|sectors| size(sectors)).ok_or_else(|| damaged("an extent has no size"))?;
+        if words.get(2) == Some(&"ZERO") {
+            pieces.push(None, length);
+            continue;
+        }
+        let (name, extent) = beside(folder, quoted.next().unwrap_or_default());
+        let extent = extent.ok_or_else(|| ImageError::MissingPart(name.clone()))?;
+        if parts.contains(&name) && words.get(2) == Some(&"SPARSE") {
+            return Err(damaged(format!("it names {name} twice")));
+        }
+        parts.push(name);
+        let source = match words.get(2).copied() {
+            Some("FLAT" | "VMFS") => (extent, quoted.next().and_then(size).unwrap_or(0)),
+            Some("SPARSE") => {
+                (sparse(extent, parent.as_ref().map(|parent| Pieces::slice(parent, pieces.size(), length)))?, 0)
+            }
+            _ => {
+                return Err(ImageError::Unsupported(
+                    "it has an ESXi snapshot or a raw device among its extents, which is not read; convert it to raw with qemu-img",
+                ));
+            }
+        };
+        pieces.push(Some(source), length);
+    }
+    if pieces.size() == 0 { Err(damaged("its descriptor lists no extent")) } else { Ok(Arc::new(pieces)) }
+}
+
+pub(super) fn open(file: Shared, name: &str, folder: &dyn Folder) -> Result<Disk, ImageError> {
+    let mut parts = vec![name.to_owned()];
+    let bytes = disk(file, folder, &mut parts, 0)?;
+    parts.dedup();
+    Ok(Disk { parts, ..Disk::new(FORMAT, bytes) })
+}

@@ -1,0 +1,186 @@
+//! Evidence as it arrives: in images, archives and folders. A path may lead into them, as `disk.E01/Data/Shop.mdf`.
+
+mod image;
+mod judge;
+mod listing;
+mod walk;
+
+pub use image::Image;
+pub(crate) use image::{Containers, files_beside};
+pub use listing::{Listing, Source};
+
+use crate::{Evidence, FileKind, OpenError, Options};
+use std::path::{Component, Path, PathBuf};
+use std::sync::Arc;
+
+/// How a file was reached.
+#[derive(Debug)]
+pub(crate) struct Place {
+    /// The image, archive or folder that was given.
+    root: PathBuf,
+    pub image: Option<Arc<Image>>,
+    pub doubts: Vec<String>,
+    options: Options,
+}
+
+impl Place {
+    pub(crate) fn open(&self, path: &Path) -> Result<Evidence, OpenError> {
+        self.options.evidence_in(&self.root, path)
+    }
+
+    /// The live files of the whole case, other than `own`, that `is_wanted` accepts by their path and start.
+    pub(crate) fn others(&self, own: &Path, is_wanted: &dyn Fn(&Path, &[u8]) -> bool) -> Vec<Evidence> {
+        let mut paths = Vec::new();
+        let is_own_deleted = !self.doubts.is_empty();
+        self.options.walk(&self.root, &mut Vec::new(), &mut |file| {
+            let is_it = file.path != own && (is_own_deleted || !file.is_deleted) && is_wanted(&file.path, &file.head);
+            paths.extend(is_it.then_some(file.path));
+        });
+        paths.iter().filter_map(|path| self.open(path).ok()).collect()
+    }
+}
+
+/// `path` from the top of `root`, with a leading slash.
+pub(crate) fn member_name(root: &Path, path: &Path) -> String {
+    let parts = path.strip_prefix(root).unwrap_or(path).components();
+    parts.map(|part| format!("/{}", part.as_os_str().to_string_lossy())).collect()
+}
+
+/// Nothing in a member's name leads out of its container.
+fn joined(root: &Path, member: &str) -> PathBuf {
+    let parts = member
+        .split(['/', '\\'])
+        .filter(|part| matches!(Path::new(part).components().collect::<Vec<_>>()[..], [Component::Normal(_)]));
+    parts.fold(root.to_owned(), |path, part| path.join(part))
+}
+
+impl Options {
+    /// Opens a file by a path that may lead into images and archives. A compressed one is unpacked.
+    pub fn evidence(&self, path: &Path) -> Result<Evidence, OpenError> {
+        match path.ancestors().skip(1).find(|own| own.is_file()).filter(|_| !path.exists()) {
+            Some(root) => self.evidence_in(root, path),
+            None => Evidence::open(path, self.access),
+        }
+    }
+
+    fn evidence_in(&self, root: &Path, path: &Path) -> Result<Evidence, OpenError> {
+        let is_inside = |path: &Path| !root.is_dir() || image::is_within(root, path);
+        let (mut evidence, image, doubts) = match path.ancestors().find(|own| own.is_file() || *own == root) {
+            Some(file) if !file.is_dir() && is_inside(file) && file == path => {
+                (Evidence::open(path, self.access)?, None, Vec::new())
+            }
+            Some(file) if !file.is_dir() && is_inside(file) => {
+                let image = self.image(file)?.ok_or_else(|| OpenError::Unusable {
+                    path: file.into(),
+                    reason: "it is no image, archive or folder, so it has no members".into(),
+                })?;
+                let (evidence, doubts) = self.member_of(&image, path)?;
+                (evidence, Some(image), doubts)
+            }
+            _ => return Err(OpenError::NoSuchMember { path: root.into(), member: member_name(root, path) }),
+        };
+        evidence.place = Some(Place { root: root.into(), image, doubts, options: self.clone() }.into());
+        Ok(evidence)
+    }
+
+    /// The path that opens a member of `input`. It never leads out of that.
+    pub fn member_path(&self, input: &Path, member: &str) -> PathBuf {
+        joined(input, member)
+    }
+
+    /// `other` if there is such a file, and else the member of that name in `input`, if `input` has members.
+    pub fn resolved(&self, input: &Path, other: &Path) -> PathBuf {
+        let is_member = !other.ancestors().any(Path::is_file)
+            && (!other.exists() || other == Path::new("/"))
+            && self.has_members(input);
+        if is_member { joined(input, &other.to_string_lossy()) } else { other.into() }
+    }
+
+    /// Whether it is an image, an archive or a folder.
+    pub fn has_members(&self, path: &Path) -> bool {
+        path.is_dir() || path.is_file() && !matches!(self.image(path), Ok(None) | Err(OpenError::Io { .. }))
+    }
+
+    /// The input itself, or its member, or else the only database that it holds.
+    pub fn chosen(&self, path: &Path) -> Result<Evidence, OpenError> {
+        let inner = self.member.as_ref().map_or(path.into(), |member| joined(path, member));
+        let is_container = |file: &Evidence| {
+            mdf_image::Container::recognises(&file.read(0, 1024).unwrap_or_default(), &image::name_of(&inner))
+        };
+        if !inner.is_dir() && (inner != path || !self.has_members(path)) {
+            let file = if inner == path { self.evidence(path)? } else { self.evidence_in(path, &inner)? };
+            if file.place.is_none() || !is_container(&file) {
+                return Ok(file);
+            }
+        }
+        let listing = self.sources_under(path, &inner)?;
+        let only = match (&listing.databases()[..], &listing.sources[..]) {
+            ([only], _) => *only,
+            ([], [only]) => only,
+            (all, ..) => {
+                let members = all.iter().map(|source| source.member.clone()).collect();
+                return Err(OpenError::NotOneDatabase {
+                    path: inner,
+                    members,
+                    cause: listing.problems.first().cloned(),
+                });
+            }
+        };
+        self.evidence_in(path, &only.path)
+    }
+
+    /// The input as one run of bytes to search: the disk that an image stands for, or what gzip holds.
+    pub fn media(&self, path: &Path) -> Result<Evidence, OpenError> {
+        let inner = self.member.as_ref().map_or(path.into(), |member| joined(path, member));
+        let outer = path.ancestors().find(|own| own.is_file()).unwrap_or(path);
+        let mut image = match inner.is_file().then(|| self.image(&inner)).transpose()?.flatten() {
+            Some(image) => image,
+            None if inner == path => return self.evidence(path),
+            None => match self.nested_at(outer, &inner)? {
+                Some(image) => image,
+                None => return self.evidence_in(path, &inner),
+            },
+        };
+        let top = self.image(outer).ok().flatten();
+        // An archive of one image is as good as that image.
+        while let [only] = &image.container.entries[..]
+            && image.container.format != "raw disk image"
+            && let Some(nested) = self.nested(&image, only)?
+        {
+            image = nested;
+        }
+        let bytes = match (&image.container.media, &image.container.entries[..]) {
+            (Some(media), _) => Ok(media.clone()),
+            (None, [only]) => only.open(),
+            (None, _) => {
+                return Err(OpenError::Unusable {
+                    path: inner,
+                    reason: "it is an archive of several files, so one of them must be named".into(),
+                });
+            }
+        };
+        let (mut evidence, damage) = self.unpacked(&inner, bytes)?;
+        evidence.place = Some(
+            Place {
+                root: path.into(),
+                image: top.or(Some(image)),
+                doubts: Vec::from_iter(damage),
+                options: self.clone(),
+            }
+            .into(),
+        );
+        Ok(evidence)
+    }
+
+    /// The files in a folder, which may lie in an image. `None` if the path is no folder.
+    pub fn folder(&self, path: &Path) -> Option<Vec<PathBuf>> {
+        let outer = path.ancestors().find(|own| own.exists()).filter(|outer| self.has_members(outer))?;
+        if path.is_dir() {
+            return Some(files_beside(&path.join("any")));
+        }
+        let listing = self.sources_under(outer, path).ok().filter(|_| !outer.is_dir())?;
+        let live = listing.sources.into_iter().filter(|source| !source.is_deleted && source.kind != FileKind::Data);
+        Some(live.map(|source| source.path).collect::<Vec<_>>())
+            .filter(|paths| paths.iter().all(|own| own != path) && (path == outer || !paths.is_empty()))
+    }
+}
