@@ -5,6 +5,7 @@ mod backups;
 mod bad_input;
 mod catalog;
 mod changes;
+mod columns;
 mod columnstore;
 mod corpus;
 mod damage;

@@ -93,6 +93,10 @@ impl Appender {
         Self(extras.map(|extras| (Row::default(), extras)))
     }
 
+    pub(crate) fn is_wanted(&self) -> bool {
+        self.0.is_some()
+    }
+
     /// The row, with its origin appended if that is wanted.
     #[inline]
     pub fn apply<'r>(&'r mut self, row: &'r Row, origin: &Origin) -> &'r Row {

@@ -34,11 +34,11 @@ impl Budget {
     }
 
     /// Fails if more than the limit has been asked for.
-pub fn check(&self) -> Result<(), ImageError> {
-if self.spent() > self.limit { Err(ImageError::TooLarge(self.limit)) } else { Ok(()) }
-}
+    pub fn check(&self) -> Result<(), ImageError> {
+        if self.spent() > self.limit { Err(ImageError::TooLarge(self.limit)) } else { Ok(()) }
+    }
 
-/// The bytes unpacked so far.
+    /// The bytes unpacked so far.
     pub fn spent(&self) -> u64 {
         self.spent.load(Ordering::Relaxed)
     }
@@ -123,7 +123,11 @@ impl Stream {
             let mut crc = self.crc.lock().unwrap_or_else(PoisonError::into_inner);
             self.stated.iter().for_each(|_| crc.update(&step));
             self.budget.spent.fetch_add(step.len() as u64, Ordering::Relaxed);
-state.failure = self.budget.check().and_then(|()| state.append(&step).map_err(|error| ImageError::Scratch(error.to_string()))).err();
+            state.failure = self
+                .budget
+                .check()
+                .and_then(|()| state.append(&step).map_err(|error| ImageError::Scratch(error.to_string())))
+                .err();
             if step.len() == STEP && state.damage.is_none() && state.failure.is_none() {
                 state.decoder = Some(decoder);
             } else if self.stated.is_some_and(|stated| stated != (state.length, crc.sum())) {

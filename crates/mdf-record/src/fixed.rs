@@ -1,7 +1,7 @@
 //! The types of fixed size, in their uncompressed form.
 
 use crate::calendar::{self, DAY_1753, DAY_1900, LAST_DAY, TICKS_PER_DAY, TICKS_PER_MILLISECOND, TICKS_PER_MINUTE};
-use crate::{Row, SqlType, Value, types::time_size, vardecimal::POWERS_OF_TEN};
+use crate::{SqlType, Value, sink::Sink, types::time_size, vardecimal::POWERS_OF_TEN};
 use byteorder::{ByteOrder, LittleEndian};
 
 pub(crate) type Result<T> = std::result::Result<T, &'static str>;
@@ -82,7 +82,7 @@ pub(crate) fn datetime(packed: i64) -> Result<Value<'static>> {
 
 /// Appends a value of a type that has a fixed size.
 #[inline(always)]
-pub(crate) fn push(ty: SqlType, bytes: &[u8], row: &mut Row) -> Result<()> {
+pub(crate) fn push(ty: SqlType, bytes: &[u8], row: &mut impl Sink) -> Result<()> {
     use SqlType::*;
     match ty {
         Bit => row.push(Value::Bit(exactly::<1>(bytes)?[0] & 1 != 0)),

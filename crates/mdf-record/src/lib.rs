@@ -15,6 +15,7 @@
 pub mod calendar;
 mod code_page;
 mod collation;
+pub mod columns;
 pub mod ddl;
 mod decoder;
 pub mod escape;
@@ -30,6 +31,7 @@ pub mod plausible;
 mod row;
 pub mod scalar;
 pub mod scsu;
+mod sink;
 mod spatial;
 mod spelling;
 mod types;

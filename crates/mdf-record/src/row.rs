@@ -123,6 +123,12 @@ impl Row {
         self.faults.clear();
     }
 
+    /// Drops the values from this position on, with their faults.
+    pub fn truncate(&mut self, length: usize) {
+        self.values.truncate(length);
+        self.faults.retain(|fault| fault.column < length);
+    }
+
     /// How many values it has.
     #[inline]
     pub fn len(&self) -> usize {

@@ -1,6 +1,7 @@
 //! One cell's bytes to a value.
 
 use crate::fixed::{self, Result, WRONG_SIZE, datetime, decimal, money};
+use crate::sink::Sink;
 use crate::vardecimal::{self, left_aligned};
 use crate::{CodePage, Collation, Row, SqlType, Value, hierarchy_id, scsu, spatial, vector, xml};
 use mdf_page::Reader;
@@ -37,7 +38,7 @@ pub fn compressed_unicode(bytes: &[u8], out: &mut String) -> Result<()> {
 }
 
 #[inline(always)]
-fn plain(ty: SqlType, code_page: CodePage, bytes: &[u8], row: &mut Row) -> Result<()> {
+pub(crate) fn plain(ty: SqlType, code_page: CodePage, bytes: &[u8], row: &mut impl Sink) -> Result<()> {
     use SqlType::*;
     match ty {
         Bit
@@ -65,7 +66,7 @@ fn plain(ty: SqlType, code_page: CodePage, bytes: &[u8], row: &mut Row) -> Resul
 }
 
 /// Kept out of line, so that the common types make a small loop.
-fn uncommon(ty: SqlType, bytes: &[u8], row: &mut Row) -> Result<()> {
+fn uncommon(ty: SqlType, bytes: &[u8], row: &mut impl Sink) -> Result<()> {
     use SqlType::*;
     match ty {
         SmallDateTime | DateTimeOffset(_) => return fixed::push(ty, bytes, row),
@@ -130,7 +131,7 @@ fn pad(out: &mut String, length: u16, used: usize) -> Result<()> {
 }
 
 #[inline(always)]
-fn compressed(ty: SqlType, code_page: CodePage, bytes: &[u8], row: &mut Row) -> Result<()> {
+pub(crate) fn compressed(ty: SqlType, code_page: CodePage, bytes: &[u8], row: &mut impl Sink) -> Result<()> {
     use SqlType::*;
     let mut buffer = [0; 16];
     let plain_bytes = match ty {

@@ -31,8 +31,8 @@ pub const TARGETS: &[(&str, Target)] = &[
     ("ddl", schema_text),
     ("file", file),
     ("salvage", salvage),
-("image", image::container),
-("backup", input),
+    ("image", image::container),
+    ("backup", input),
     ("xpress", formats::xpress),
     ("columnstore", file),
     ("segment", formats::segment),
@@ -116,32 +116,38 @@ pub fn file(bytes: &[u8]) {
 /// The sample database with a damaged catalog. The first four bytes pick its catalog pages to destroy, and each four
 /// after them set one byte of another.
 pub fn salvage(edits: &[u8]) {
-static SAMPLE: LazyLock<Vec<u8>> = LazyLock::new(|| seeds("file").swap_remove(0));
-static DONOR: LazyLock<Option<std::sync::Arc<Database>>> = LazyLock::new(|| Some(Database::from_source(source(&SAMPLE)?).into()));
-let (mut file, ([lost, edits @ ..], _)) = (SAMPLE.clone(), edits.as_chunks::<4>()) else { return };
-let is_catalog = |page: &&mut [u8; PAGE_SIZE]| PageHeader::recognise(&page[..]).is_some_and(|header| header.index_part <= 1 && header.object_part < 100);
-let mut pages: Vec<_> = file.as_chunks_mut::<PAGE_SIZE>().0.iter_mut().filter(is_catalog).collect();
-for &[page, low, high, byte] in edits {
-let count = pages.len();
-pages[usize::from(page) % count][usize::from(u16::from_le_bytes([low, high])) % PAGE_SIZE] = byte;
-}
-for (number, length) in lost[..3].iter().zip([PAGE_SIZE, PAGE_SIZE, 128]) {
-let count = pages.len();
-pages[usize::from(*number) % count][..length].fill(0);
-}
-let mut aids = mdf_db::Aids::default();
-aids.donors.extend(DONOR.clone().filter(|_| lost[3] & 1 != 0));
-aids.definitions.extend(SCHEMAS.iter().filter(|_| lost[3] & 2 != 0).cloned());
-let Some(database) = source(&file).map(|source| Database::salvage(source, &aids)) else { return };
-verify::losses(&database);
-DONOR.iter().filter(|_| lost[3] & 4 != 0).for_each(|old| _ = mdf_history::diff(old, &database, None, &mut drop, &mut |_| Continue(())));
+    static SAMPLE: LazyLock<Vec<u8>> = LazyLock::new(|| seeds("file").swap_remove(0));
+    static DONOR: LazyLock<Option<std::sync::Arc<Database>>> =
+        LazyLock::new(|| Some(Database::from_source(source(&SAMPLE)?).into()));
+    let (mut file, ([lost, edits @ ..], _)) = (SAMPLE.clone(), edits.as_chunks::<4>()) else { return };
+    let is_catalog = |page: &&mut [u8; PAGE_SIZE]| {
+        PageHeader::recognise(&page[..]).is_some_and(|header| header.index_part <= 1 && header.object_part < 100)
+    };
+    let mut pages: Vec<_> = file.as_chunks_mut::<PAGE_SIZE>().0.iter_mut().filter(is_catalog).collect();
+    for &[page, low, high, byte] in edits {
+        let count = pages.len();
+        pages[usize::from(page) % count][usize::from(u16::from_le_bytes([low, high])) % PAGE_SIZE] = byte;
+    }
+    for (number, length) in lost[..3].iter().zip([PAGE_SIZE, PAGE_SIZE, 128]) {
+        let count = pages.len();
+        pages[usize::from(*number) % count][..length].fill(0);
+    }
+    let mut aids = mdf_db::Aids::default();
+    aids.donors.extend(DONOR.clone().filter(|_| lost[3] & 1 != 0));
+    aids.definitions.extend(SCHEMAS.iter().filter(|_| lost[3] & 2 != 0).cloned());
+    let Some(database) = source(&file).map(|source| Database::salvage(source, &aids)) else { return };
+    verify::losses(&database);
+    DONOR
+        .iter()
+        .filter(|_| lost[3] & 4 != 0)
+        .for_each(|old| _ = mdf_history::diff(old, &database, None, &mut drop, &mut |_| Continue(())));
 }
 
 fn source(bytes: &[u8]) -> Option<Box<dyn mdf_source::PageSource>> {
-match mdf_source::open_evidence(Evidence::from_bytes("input", bytes.into()), Vec::new(), &Default::default()) {
-Ok(Input::Database(source)) => Some(source),
-_ => None,
-}
+    match mdf_source::open_evidence(Evidence::from_bytes("input", bytes.into()), Vec::new(), &Default::default()) {
+        Ok(Input::Database(source)) => Some(source),
+        _ => None,
+    }
 }
 
 /// Whatever the bytes are recognised as.
@@ -210,8 +216,8 @@ pub fn seeds(target: &str) -> Vec<Vec<u8>> {
     let pages = || file[0].chunks(PAGE_SIZE).filter_map(|bytes| Page::from_disk(bytes).ok());
     let first_record = |page: &Page<'_>| Some(page.record_at(page.slots().next()?.offset).ok()?.range());
     match target {
-"salvage" => (0..8).map(|seed| (0..40).map(|at| (seed * 37 + at * at * 11) as u8).collect()).collect(),
-"image" => image::seeds(),
+        "salvage" => (0..8).map(|seed| (0..40).map(|at| (seed * 37 + at * at * 11) as u8).collect()).collect(),
+        "image" => image::seeds(),
         "page" => pages().map(|page| page.bytes().into()).collect(),
         "record" => pages().filter_map(|page| Some(page.bytes()[first_record(&page)?].into())).collect(),
         "ci" => pages()

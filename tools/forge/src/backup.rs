@@ -94,7 +94,42 @@ pub fn xpress(bytes: &[u8]) -> Vec<u8> {
     [&[0x88; 128][..], &[0; 128], &huffman_bits(bytes)].concat()
 }
 
-/// Bytes as the bit stream of that code.
+/// LZ77+Huffman with matches, found greedily. Each of the 512 symbols is its own nine-bit code.
+pub fn xpress_with_matches(bytes: &[u8]) -> Vec<u8> {
+    const MIN_MATCH: usize = 3;
+    /// A longer match needs a further byte for its length.
+    const MAX_MATCH: usize = MIN_MATCH + 14;
+    let (mut out, mut pending, mut count) = (vec![0x99; 256], 0u64, 0);
+    let mut put = |value: usize, width: u32| {
+        (pending, count) = (pending << width | value as u64, count + width);
+        while count >= 16 {
+            count -= 16;
+            out.extend(((pending >> count) as u16).to_le_bytes());
+        }
+    };
+    let (mut last_seen, mut at) = (vec![usize::MAX; 1 << 12], 0);
+    while at < bytes.len() {
+        let hash =
+            bytes[at..].iter().take(MIN_MATCH).fold(0, |hash, &byte| hash * 251 + usize::from(byte)) % last_seen.len();
+        let earlier = std::mem::replace(&mut last_seen[hash], at);
+        let length = bytes
+            .get(earlier..)
+            .map_or(0, |from| from.iter().zip(&bytes[at..]).take(MAX_MATCH).take_while(|(a, b)| a == b).count());
+        if length < MIN_MATCH {
+            put(bytes[at].into(), 9);
+            at += 1;
+            continue;
+        }
+        let (distance, width) = (at - earlier, (at - earlier).ilog2());
+        put(256 + 16 * width as usize + length - MIN_MATCH, 9);
+        put(distance - (1 << width), width);
+        at += length;
+    }
+    put(0, 31);
+    out
+}
+
+/// Bytes as the bit stream of the code without matches.
 pub(crate) fn huffman_bits(bytes: &[u8]) -> Vec<u8> {
     bytes.chunks(2).flat_map(|pair| [pair.get(1).copied().unwrap_or(0), pair[0]]).collect()
 }
@@ -114,7 +149,7 @@ pub fn compressed(plain: &[u8], version: u8, codec: Codec) -> std::io::Result<Ve
     let mut out = overlaid(first_chunk, &[&container.to_bytes()]);
     for chunk in plain.chunks(CHUNK_SIZE) {
         let (kind, payload) = match codec {
-            Codec::Xpress => (mark | 1, xpress(chunk)),
+            Codec::Xpress => (mark | 1, xpress_with_matches(chunk)),
             Codec::Zstd => (mark | 1, zstd::bulk::compress(chunk, 1)?),
             Codec::Stored => (mark | 3, chunk.into()),
         };

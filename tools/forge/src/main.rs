@@ -1,7 +1,7 @@
 use anyhow::{Context, Result};
 use clap::{Parser, ValueEnum};
 use mdf_db::Compression;
-use mdf_forge::{Forge, Protection, bulk, samples};
+use mdf_forge::{Forge, Protection, backup, bulk, samples};
 use std::{fs, io::Write, path::PathBuf};
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -21,6 +21,19 @@ enum Command {
         size: u64,
         /// The log; the data file gets its name with .mdf
         #[arg(long)]
+        out: PathBuf,
+    },
+    /// Write a data file as a compressed backup
+    Backup {
+        data_file: PathBuf,
+        #[arg(long, value_name = "FILE")]
+        out: PathBuf,
+    },
+    /// Write a database with one table of large values, dbo.Bulk
+    LargeValues {
+        #[arg(long, value_parser = parse_size)]
+        size: u64,
+        #[arg(long, value_name = "FILE")]
         out: PathBuf,
     },
     /// Write the sample files
@@ -62,6 +75,16 @@ fn main() -> Result<()> {
         Command::Log { size, out } => {
             let data_file = mdf_forge::log::stories::bulk(&mut fs::File::create_new(&out)?, size)?;
             Ok(fs::File::create_new(out.with_extension("mdf"))?.write_all(&data_file)?)
+        }
+        Command::Backup { data_file, out } => {
+            let plain = backup::plain(1, (1, 1), &[backup::Set::full(1, &fs::read(data_file)?)]);
+            Ok(fs::File::create_new(out)?.write_all(&backup::compressed(&plain, 2, backup::Codec::Xpress)?)?)
+        }
+        Command::LargeValues { size, out } => {
+            let mut file = fs::File::create_new(out)?;
+            let mut forge = Forge::new(&mut file, "Bulk", Protection::Checksum);
+            bulk::add_large_values(&mut forge, size)?;
+            forge.finish()
         }
         Command::Hostile { out } => Ok(fs::File::create_new(out)?.write_all(&mdf_forge::hostile::database()?)?),
         Command::Bulk { size, compression, out } => {

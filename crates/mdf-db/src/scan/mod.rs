@@ -1,13 +1,17 @@
 //! A table's or an index's live rows.
 
+mod filter;
 mod misfit;
 mod origin;
+mod page_columns;
 mod page_rows;
 mod picks;
 mod plan;
 
+pub use filter::Filter;
 pub use misfit::misfit;
 pub use origin::{Origin, Tuple};
+pub use page_columns::Columns;
 pub(crate) use page_rows::PageRows;
 
 use crate::columnstore::{GroupSource, LoadedGroup};
@@ -42,6 +46,25 @@ pub trait Batch: Send {
 
     /// Large values can make a few pages' rows take any amount of memory, so a batch says when it has had enough.
     fn is_full(&self) -> bool;
+
+    /// Whether it would rather have an ordinary page's rows as [`Columns`]. Other rows still come one by one.
+    fn takes_columns(&self) -> bool {
+        false
+    }
+
+    /// Whether those need the column at this position.
+    fn wants_column(&self, _position: usize) -> bool {
+        true
+    }
+
+    /// Takes the next rows, if it takes columns. There is at least one.
+    fn push_columns(&mut self, columns: &Columns) {
+        let mut row = Row::default();
+        for number in 0..columns.rows() {
+            columns.copy_row(number, &mut row);
+            self.push(&row, &columns.origin(number));
+        }
+    }
 }
 
 /// Takes over the reading of off-row values.
@@ -101,6 +124,8 @@ impl Source {
 struct Tally {
     rows: u64,
     lent: u64,
+    /// Rows that a filter needs a missing value of.
+    unjudged: u64,
 }
 
 impl Tally {
@@ -150,6 +175,8 @@ pub struct Scan<'d> {
     shard: Option<(u32, u32)>,
     only: Option<PageSet>,
     is_locating: bool,
+    /// Its columns follow the scan's own in each layout.
+    filter: Option<&'d dyn Filter>,
 }
 
 impl<'d> Scan<'d> {
@@ -166,6 +193,7 @@ impl<'d> Scan<'d> {
             shard: None,
             only: None,
             is_locating: false,
+            filter: None,
         }
     }
 
@@ -180,7 +208,15 @@ impl<'d> Scan<'d> {
 
     /// Keeps only the columns at these positions, in this order.
     pub fn select(mut self, positions: &[usize]) -> Self {
+        let tested = self.columns.len()..self.columns.len() + self.filter.map_or(0, |filter| filter.positions().len());
+        let all: Vec<_> =
+            positions.iter().copied().filter(|&position| position < self.columns.len()).chain(tested).collect();
         self.columns = positions.iter().filter_map(|&position| self.columns.get(position).cloned()).collect();
+        self.reading(&all)
+    }
+
+    /// Reads these of the values that are read now.
+    fn reading(mut self, positions: &[usize]) -> Self {
         self.sources.iter_mut().for_each(|source| source.layout = source.layout.select(positions));
         for GroupSource { fields, .. } in &mut self.groups {
             *fields = positions.iter().filter_map(|&position| fields.get(position).cloned()).collect();
@@ -344,7 +380,13 @@ impl<'d> Scan<'d> {
                 format!("rows that come from a donor, and may be out of date: {} of {}", tally.lent, tally.rows),
             )
         });
-        self.count_problem(tally.rows).into_iter().chain(lent)
+        let unjudged = (tally.unjudged > 0).then(|| {
+            Problem::new(
+                ProblemKind::Value,
+                format!("rows that are left out, as a value that the condition needs is missing: {}", tally.unjudged),
+            )
+        });
+        self.count_problem(tally.rows).into_iter().chain(lent).chain(unjudged)
     }
 
     fn count_problem(&self, found: u64) -> Option<Problem> {
@@ -358,17 +400,76 @@ impl<'d> Scan<'d> {
     /// Gives each row and problem to `visit` on this thread, until it breaks. Pages are read only as needed.
     pub fn for_each(&self, mut visit: impl FnMut(Event<'_>) -> ControlFlow<()>) {
         let mut tally = Tally::default();
-        let mut counting = |event: Event<'_>| {
-            if let Event::Row(_, origin) = &event {
-                tally.count(origin);
-            }
-            visit(event)
+        let mut kept = Row::default();
+        let mut counting = |event: Event<'_>| match event {
+            Event::Row(row, origin) => self
+                .admit(row, origin, &mut kept, &mut tally)
+                .map_or(ControlFlow::Continue(()), |row| visit(Event::Row(row, origin))),
+            problem => visit(problem),
         };
         let ended =
             self.problems.iter().try_for_each(|problem| counting(Event::Problem(problem.clone()))).is_continue()
                 && self.parts(1).try_for_each(|mut part| self.read(&mut part, &mut counting)).is_continue();
         if ended {
             _ = self.closing_problems(tally).try_for_each(|problem| visit(Event::Problem(problem)));
+        }
+    }
+
+    /// Reads the part until the batch is full: each page by columns if both allow that, and otherwise by rows.
+    fn fill<B: Batch>(&self, part: &mut Part<'_>, batch: &mut B, problems: &mut Vec<Problem>, tally: &mut Tally) {
+        let mut kept = Row::default();
+        let mut by_rows = |part: &mut Part<'_>, batch: &mut B, tally: &mut Tally| {
+            self.read(part, |event| {
+                match event {
+                    Event::Problem(problem) => problems.push(problem),
+                    Event::Row(row, origin) => {
+                        self.admit(row, origin, &mut kept, tally).into_iter().for_each(|row| batch.push(row, origin))
+                    }
+                }
+                if batch.is_full() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+            })
+        };
+        let pages = match part {
+            Part::Pages(pages) if batch.takes_columns() && !self.is_locating => pages,
+            _ => {
+                _ = by_rows(part, batch, tally);
+                return;
+            }
+        };
+        let mut columns = Columns::default();
+        while let Some(step) = pages.steps.pop() {
+            let page = step
+                .as_ref()
+                .ok()
+                .filter(|&&id| pages.slots_done == 0 && !self.store.is_lent(id))
+                .and_then(|&id| self.store.page(id).ok());
+            match page.and_then(|page| {
+                columns.read(&page, &pages.source.layout, self.columns.len(), self.filter, |position| {
+                    batch.wants_column(position)
+                })
+            }) {
+                Some(rows) => {
+                    tally.rows += rows as u64;
+                    if columns.rows() > 0 {
+                        batch.push_columns(&columns);
+                    }
+                }
+                None => {
+                    let mut one = Part::Pages(PagePart {
+                        steps: vec![step],
+                        slots_done: std::mem::take(&mut pages.slots_done),
+                        ..*pages
+                    });
+                    _ = by_rows(&mut one, batch, tally);
+                    if let Part::Pages(rest) = one {
+                        pages.steps.extend(rest.steps);
+                        pages.slots_done = rest.slots_done;
+                    }
+                }
+            }
+            if batch.is_full() {
+                return;
+            }
         }
     }
 
@@ -389,18 +490,9 @@ impl<'d> Scan<'d> {
         mut take: impl FnMut(R, Vec<Problem>) -> Result<(), E>,
     ) -> Result<(), E> {
         let fill = |part: &mut Part<'_>| {
-            let (mut batch, mut problems, mut rows) = (new(), Vec::new(), Tally::default());
-            _ = self.read(part, |event| {
-                match event {
-                    Event::Problem(problem) => problems.push(problem),
-                    Event::Row(row, origin) => {
-                        batch.push(row, origin);
-                        rows.count(origin);
-                    }
-                }
-                if batch.is_full() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
-            });
-            (finish(batch), problems, rows)
+            let (mut batch, mut problems, mut tally) = (new(), Vec::new(), Tally::default());
+            self.fill(part, &mut batch, &mut problems, &mut tally);
+            (finish(batch), problems, tally)
         };
         let (mut found, mut waiting) = (Tally::default(), self.problems.clone());
         parallel::ordered(
@@ -408,7 +500,11 @@ impl<'d> Scan<'d> {
             |mut part| (fill(&mut part), part),
             |(mut filled, mut part)| loop {
                 let (batch, problems, rows) = filled;
-                found = Tally { rows: found.rows + rows.rows, lent: found.lent + rows.lent };
+                found = Tally {
+                    rows: found.rows + rows.rows,
+                    lent: found.lent + rows.lent,
+                    unjudged: found.unjudged + rows.unjudged,
+                };
                 waiting.extend(problems);
                 take(batch, std::mem::take(&mut waiting))?;
                 if part.is_done() {

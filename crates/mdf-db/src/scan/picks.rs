@@ -19,6 +19,10 @@ impl<T: Send, F: Fn(&Row, &Origin, &mut Vec<u8>) -> Option<T> + Send> Batch for 
     fn is_full(&self) -> bool {
         false
     }
+
+    fn takes_columns(&self) -> bool {
+        true
+    }
 }
 
 impl Scan<'_> {

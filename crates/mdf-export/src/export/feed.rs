@@ -20,6 +20,11 @@ pub(super) trait Encoder: Sync {
     fn start(&self) -> Self::Draft;
     fn push(&self, draft: &mut Self::Draft, row: &Row);
     fn is_full(draft: &Self::Draft) -> bool;
+
+    /// Whether [`Self::push_columns`] is faster than a row at a time.
+    const TAKES_COLUMNS: bool = false;
+
+    fn push_columns(&self, _draft: &mut Self::Draft, _columns: &mdf_db::Columns) {}
     fn finish(&self, draft: Self::Draft) -> Self::Piece;
 }
 
@@ -121,6 +126,15 @@ impl<E: Encoder> Batch for Collector<'_, E> {
     #[inline]
     fn is_full(&self) -> bool {
         E::is_full(&self.draft)
+    }
+
+    fn takes_columns(&self) -> bool {
+        E::TAKES_COLUMNS && self.additions.large.is_empty() && self.additions.provenance.is_none()
+    }
+
+    fn push_columns(&mut self, columns: &mdf_db::Columns) {
+        self.encoder.push_columns(&mut self.draft, columns);
+        self.rows += columns.rows() as u64;
     }
 }
 

@@ -2,30 +2,36 @@
 
 use super::feed::{Encoder, Rows};
 use super::manifest::OutputColumn;
+use crate::lines::Cells;
 use crate::{LineFormat, LineOptions, LineWriter, Lines};
 use mdf_db::Row;
 use std::io::{self, Write};
 
 impl Encoder for LineWriter {
     const PAGES: usize = 64;
-    type Draft = Lines;
+    const TAKES_COLUMNS: bool = true;
+    type Draft = (Lines, Cells);
     type Piece = Lines;
 
-    fn start(&self) -> Lines {
-        Lines::for_batch()
+    fn start(&self) -> Self::Draft {
+        (Lines::for_batch(), Cells::default())
     }
 
     #[inline]
-    fn push(&self, lines: &mut Lines, row: &Row) {
-        LineWriter::push(self, row, lines);
+    fn push(&self, draft: &mut Self::Draft, row: &Row) {
+        LineWriter::push(self, row, &mut draft.0);
     }
 
-    fn is_full(lines: &Lines) -> bool {
-        lines.is_full()
+    fn push_columns(&self, (lines, cells): &mut Self::Draft, columns: &mdf_db::Columns) {
+        LineWriter::push_columns(self, columns, cells, lines);
     }
 
-    fn finish(&self, lines: Lines) -> Lines {
-        lines
+    fn is_full(draft: &Self::Draft) -> bool {
+        draft.0.is_full()
+    }
+
+    fn finish(&self, draft: Self::Draft) -> Lines {
+        draft.0
     }
 }
 

@@ -1,6 +1,7 @@
 //! Where a value occurs. Prefix compression and SCSU hide text from a byte search, so decoded rows are searched
 //! first, live and recovered, and then whatever bytes those did not account for.
 
+mod live;
 mod log;
 mod pattern;
 
@@ -54,14 +55,16 @@ pub struct Search<'s> {
     reported: HashMap<PageOrCopy, Vec<Range<usize>>>,
 }
 
+fn hit(column: &Column, value: Value<'_>, origin: Origin) -> Hit {
+    let spelled = value.to_string();
+    let excerpt =
+        spelled.char_indices().nth(EXCERPT).map_or(spelled.clone(), |(end, _)| format!("{}…", &spelled[..end]));
+    Hit { origin, column: Some(column.name.clone()), status: "live", excerpt, ..Hit::default() }
+}
+
 fn hits_in(pattern: &Pattern, columns: &[Column], row: &Row, origin: Origin, buffer: &mut Vec<u8>) -> Vec<Hit> {
-    let hit = |(column, value): (&Column, Value<'_>)| {
-        let spelled = value.to_string();
-        let excerpt =
-            spelled.char_indices().nth(EXCERPT).map_or(spelled.clone(), |(end, _)| format!("{}…", &spelled[..end]));
-        Hit { origin, column: Some(column.name.clone()), status: "live", excerpt, ..Hit::default() }
-    };
-    columns.iter().zip(row.values()).filter(|(_, value)| pattern.matches(*value, buffer)).map(hit).collect()
+    let matching = columns.iter().zip(row.values()).filter(|(_, value)| pattern.matches(*value, buffer));
+    matching.map(|(column, value)| hit(column, value, origin)).collect()
 }
 
 /// The matches in a page's bytes. `decoded` says that its live records have been searched as values.
@@ -158,7 +161,13 @@ impl<'s> Search<'s> {
         for subject in history.tables().into_iter().chain(history.inferred_units()) {
             if self.flow.is_continue() {
                 // The live rows' problems have been reported already.
-                _ = Recovery::new(database, &subject).run(
+                let pattern = self.pattern;
+                // A value off the row has not been read yet, so it may match.
+                let could_match = |row: &Row| {
+                    row.values()
+                        .any(|value| matches!(value, Value::Undecoded(_)) || pattern.matches(value, &mut Vec::new()))
+                };
+                _ = Recovery::new(database, &subject).keeping(&could_match).run(
                     &mut |problem| problems.extend(subject.live_table().is_none().then_some(problem)),
                     &mut |found| self.emit_recovered(&subject, found),
                 );
@@ -182,10 +191,8 @@ impl<'s> Search<'s> {
                 continue;
             };
             searched.extend(index.units().map(|unit| unit.id));
-            let search = |row: &Row, origin: &Origin, buffer: &mut Vec<u8>| {
-                Some(hits_in(pattern, scan.columns(), row, *origin, buffer)).filter(|hits| !hits.is_empty())
-            };
-            scan.pick(search, |hits, problems| {
+            let new = || live::Hits { pattern, columns: scan.columns(), found: Vec::new(), buffer: Vec::new() };
+            _ = scan.batches(new, |hits, problems| {
                 // Values that stay bytes are searched as bytes.
                 problems
                     .into_iter()
@@ -194,11 +201,12 @@ impl<'s> Search<'s> {
                             && table.kind == mdf_db::TableKind::User
                     })
                     .for_each(&mut *self.report);
-                _ = self.emit(hits.into_iter().flatten().map(|hit| Hit {
+                let named = |hit| Hit {
                     table: Some(table.full_name()),
                     index: (index.id > 1).then(|| index.name.clone()),
                     ..hit
-                }));
+                };
+                self.emit(hits.found.into_iter().map(named)).continue_value().ok_or(())
             });
         }
         searched

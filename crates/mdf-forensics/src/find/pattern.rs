@@ -1,7 +1,8 @@
 //! What is looked for, in decoded values and in raw bytes.
 
-use aho_corasick::AhoCorasick;
+use aho_corasick::{AhoCorasick, packed};
 use mdf_db::Value;
+use mdf_db::{ColumnValues, Kind};
 use mdf_record::{CodePage, scsu};
 
 /// A smaller number's bytes would turn up everywhere by chance.
@@ -14,7 +15,53 @@ pub struct Pattern {
     text: Option<String>,
     match_case: bool,
     number: Option<String>,
-    stored_forms: AhoCorasick,
+    /// That number, if an integer or a decimal can hold it.
+    integer: Option<i64>,
+    exact: Option<Value<'static>>,
+    stored_forms: Forms,
+}
+
+/// The bytes that the value may be stored as.
+#[derive(Debug, Clone)]
+struct Forms {
+    whole: AhoCorasick,
+    /// Finds their first few bytes, in each letter case, many bytes at a step. Not every processor can.
+    starts: Option<packed::Searcher>,
+}
+
+/// A form's start has this many letters at most, as each doubles its spellings.
+const START_LETTERS: usize = 4;
+const MAX_STARTS: usize = 64;
+
+/// The start of `form` in each letter case that it is looked for in.
+fn starts_of(form: &[u8], match_case: bool) -> Vec<Vec<u8>> {
+    let mut starts = vec![Vec::new()];
+    for &byte in form {
+        let is_letter = !match_case && byte.is_ascii_alphabetic();
+        if is_letter && starts.len() == 1 << START_LETTERS {
+            break;
+        }
+        let spellings = if is_letter { vec![byte.to_ascii_lowercase(), byte.to_ascii_uppercase()] } else { vec![byte] };
+        starts = starts
+            .iter()
+            .flat_map(|start: &Vec<u8>| spellings.iter().map(move |&last| [&start[..], &[last]].concat()))
+            .collect();
+    }
+    starts
+}
+
+impl Forms {
+    fn find_in<'b>(&'b self, bytes: &'b [u8]) -> impl Iterator<Item = std::ops::Range<usize>> + 'b {
+        let first = self.starts.as_ref().map_or(Some(0), |starts| starts.find(bytes).map(|found| found.start()));
+        first
+            .into_iter()
+            .flat_map(move |first| self.whole.find_iter(aho_corasick::Input::new(bytes).range(first..)))
+            .map(|found| found.range())
+    }
+
+    fn is_match(&self, bytes: &[u8]) -> bool {
+        self.find_in(bytes).next().is_some()
+    }
 }
 
 /// A decimal number with no sign or zeros that it could do without.
@@ -68,7 +115,20 @@ impl Pattern {
         let integer =
             integer.map(|number| number.to_le_bytes()[..if i32::try_from(number).is_ok() { 4 } else { 8 }].to_vec());
         let forms = Self::searcher(cases.iter().flat_map(encodings).flatten().chain(integer).collect(), match_case)?;
+        // No stored zero has a sign.
+        let number = canonical_number(text).filter(|number| number != "-.");
+        let exact = number.as_ref().and_then(|number| number.split_once('.')).and_then(|(whole, fraction)| {
+            let digits = format!("{whole}{fraction}");
+            Some(Value::Decimal {
+                unscaled: if digits.is_empty() { 0 } else { digits.parse().ok()? },
+                scale: fraction.len().try_into().ok()?,
+            })
+        });
+        let integer =
+            if let Some(Value::Decimal { unscaled, scale: 0 }) = exact { unscaled.try_into().ok() } else { None };
         Ok(Self {
+            integer,
+            exact,
             text: Some(if match_case { text.into() } else { text.to_lowercase() }),
             match_case,
             number: canonical_number(text),
@@ -80,14 +140,58 @@ impl Pattern {
     pub fn of_text_or_hex(text: &str, match_case: bool, code_page: CodePage) -> Result<Self, PatternError> {
         let Some(digits) = text.strip_prefix("0x") else { return Self::of_text(text, match_case, code_page) };
         let bytes = hex::decode(digits.replace(' ', "")).map_err(|_| PatternError::NotHex)?;
-        Ok(Self { text: None, match_case: true, number: None, stored_forms: Self::searcher(vec![bytes], true)? })
+        Ok(Self {
+            text: None,
+            match_case: true,
+            number: None,
+            integer: None,
+            exact: None,
+            stored_forms: Self::searcher(vec![bytes], true)?,
+        })
     }
 
-    fn searcher(forms: Vec<Vec<u8>>, match_case: bool) -> Result<AhoCorasick, PatternError> {
+    fn searcher(forms: Vec<Vec<u8>>, match_case: bool) -> Result<Forms, PatternError> {
         if forms.iter().any(Vec::is_empty) {
             return Err(PatternError::Empty);
         }
-        AhoCorasick::builder().ascii_case_insensitive(!match_case).build(forms).map_err(|_| PatternError::TooLong)
+        let starts: std::collections::BTreeSet<_> =
+            forms.iter().flat_map(|form| starts_of(&form[..form.len().min(64)], match_case)).collect();
+        let starts = (starts.len() <= MAX_STARTS).then(|| packed::Searcher::new(&starts)).flatten();
+        let whole = AhoCorasick::builder()
+            .ascii_case_insensitive(!match_case)
+            .build(forms)
+            .map_err(|_| PatternError::TooLong)?;
+        Ok(Forms { whole, starts })
+    }
+
+    /// Whether any value of this kind could match.
+    pub(super) fn could_be(&self, kind: Kind) -> bool {
+        let is_spelt_with = |others: &str| {
+            let is_allowed = |c: char| c.is_ascii_digit() || others.contains(c.to_ascii_lowercase());
+            self.number.is_none() && self.text.as_ref().is_some_and(|text| text.chars().all(is_allowed))
+        };
+        match kind {
+            Kind::Skipped | Kind::Bit => false,
+            Kind::Int | Kind::Real | Kind::Float | Kind::Decimal(_) => self.number.is_some(),
+            Kind::Date | Kind::Time(_) | Kind::DateTime(_) => is_spelt_with("-:.t"),
+            Kind::Guid => is_spelt_with("-abcdef"),
+            Kind::Text => self.text.is_some(),
+            _ => true,
+        }
+    }
+
+    /// Rules most columns out by one search of all their text.
+    pub(super) fn could_be_in(&self, column: &ColumnValues) -> bool {
+        // Of all other characters, only these two have an ASCII letter as their lower case.
+        const FOLD_TO_ASCII: [&str; 2] = ["\u{212a}", "\u{130}"];
+        let is_exact = self.text.as_ref().is_some_and(|text| self.match_case || text.is_ascii());
+        match column.kind() {
+            Kind::Text if is_exact => {
+                self.stored_forms.is_match(column.text().as_bytes())
+                    || FOLD_TO_ASCII.iter().any(|own| column.text().contains(own))
+            }
+            kind => self.could_be(kind),
+        }
     }
 
     pub(super) fn is_bytes(&self) -> bool {
@@ -95,7 +199,7 @@ impl Pattern {
     }
 
     pub(super) fn offsets_in<'b>(&'b self, bytes: &'b [u8]) -> impl Iterator<Item = std::ops::Range<usize>> + 'b {
-        self.stored_forms.find_iter(bytes).map(|found| found.range())
+        self.stored_forms.find_in(bytes)
     }
 
     fn is_in_text(&self, text: &str) -> bool {
@@ -129,7 +233,12 @@ impl Pattern {
                 };
                 self.stored_forms.is_match(bytes) || as_scsu()
             }
-            Value::Int(_) | Value::Real(_) | Value::Float(_) | Value::Decimal { .. } => {
+            Value::Int(number) => self.integer == Some(number),
+            Value::Decimal { unscaled, scale } if self.exact.is_some() => self
+                .exact
+                .and_then(|wanted| Value::Decimal { unscaled, scale }.compare(wanted, Default::default()))
+                .is_some_and(|order| order.is_eq()),
+            Value::Real(_) | Value::Float(_) | Value::Decimal { .. } => {
                 self.number.is_some() && spelled(&|text| canonical_number(text) == self.number)
             }
             // Every date has some digits in common with a number, by chance.

@@ -3,7 +3,7 @@
 use super::Relation;
 use foldhash::{HashMap, HashSet};
 use mdf_db::lob::LobReader;
-use mdf_db::{Column, Origin, PageId, PageSet, Problem, Row, Scan, Value};
+use mdf_db::{Batch, Column, Columns, Origin, PageId, PageSet, Problem, Row, Scan, Value};
 use mdf_record::{Fetched, Field};
 
 use xxhash_rust::xxh3::xxh3_128;
@@ -60,6 +60,64 @@ impl KeySet {
 
 fn leave_off_row(_: &LobReader<'_>, _: &Field, _: &[u8], _: &mut Vec<u8>) -> Result<Fetched, String> {
     Ok(Fetched::Skipped)
+}
+
+/// What one pass over the live table's keys spares the next.
+#[derive(Default)]
+pub(super) struct LiveKeys {
+    /// The least and the greatest key digest on each page. Integer keys are their own digests, so most pages can then be
+    /// ruled out.
+    ranges: Option<Vec<(PageId, u128, u128)>>,
+    has_problems: bool,
+}
+
+/// The pages, among a scan of keys, that have a wanted one.
+struct Matches<'m> {
+    comparison: &'m Comparison,
+    wanted: &'m KeySet,
+    pages: Vec<Option<PageId>>,
+    ranges: Vec<(PageId, u128, u128)>,
+    buffer: Vec<u8>,
+}
+
+impl Matches<'_> {
+    #[inline]
+    fn note(&mut self, page: Option<PageId>, least: u128, greatest: u128, has_match: bool) {
+        self.pages.extend((has_match && self.pages.last() != Some(&page)).then_some(page));
+        match self.ranges.last_mut() {
+            Some(last) if Some(last.0) == page => (last.1, last.2) = (last.1.min(least), last.2.max(greatest)),
+            _ => self.ranges.extend(page.map(|page| (page, least, greatest))),
+        }
+    }
+}
+
+impl Batch for Matches<'_> {
+    fn push(&mut self, row: &Row, origin: &Origin) {
+        if let Some(key) = self.comparison.key_digest(row.values(), &mut self.buffer) {
+            self.note(origin.page, key, key, self.wanted.contains(key));
+        }
+    }
+
+    fn is_full(&self) -> bool {
+        false
+    }
+
+    fn takes_columns(&self) -> bool {
+        true
+    }
+
+    fn push_columns(&mut self, columns: &Columns) {
+        let (mut least, mut greatest, mut has_match) = (u128::MAX, 0, false);
+        for row in 0..columns.rows() {
+            if let Some(key) =
+                self.comparison.key_digest(columns.columns().iter().map(|column| column.get(row)), &mut self.buffer)
+            {
+                (least, greatest, has_match) =
+                    (least.min(key), greatest.max(key), has_match || self.wanted.contains(key));
+            }
+        }
+        self.note(columns.origin(0).page, least, greatest, has_match);
+    }
 }
 
 impl Comparison {
@@ -150,22 +208,44 @@ impl Comparison {
         scan: impl Fn() -> Option<Scan<'d>>,
         report: &mut dyn FnMut(Problem),
     ) -> Vec<Relation> {
+        self.relate_again(&mut LiveKeys::default(), prints, scan, report)
+    }
+
+    /// Like [`Self::relate`], for one of several rounds.
+    pub(super) fn relate_again<'d>(
+        &self,
+        live: &mut LiveKeys,
+        prints: &[&Fingerprint],
+        scan: impl Fn() -> Option<Scan<'d>>,
+        report: &mut dyn FnMut(Problem),
+    ) -> Vec<Relation> {
         let mut relations = vec![Relation::Unknown; prints.len()];
-        let (Some(keys), Some(rows)) = (scan(), scan()) else { return relations };
+        let (Some(mut keys), Some(rows)) = (scan(), scan()) else { return relations };
         let wanted = KeySet::new(prints.iter().filter_map(|print| print.key).collect());
-        let (mut pages, mut has_match, mut is_whole) = (PageSet::default(), false, true);
-        let page_of_match = |row: &Row, origin: &Origin, buffer: &mut Vec<u8>| {
-            wanted.contains(self.key_digest(row.values(), buffer)?).then_some(origin.page)
-        };
-        keys.select(&self.key).handling_off_row(&leave_off_row).pick(
-            page_of_match,
-            |matches: Vec<Option<PageId>>, problems| {
-                has_match |= !matches.is_empty();
-                matches.into_iter().flatten().for_each(|page| _ = pages.insert(page));
-                is_whole &= problems.is_empty();
-                problems.into_iter().for_each(&mut *report);
-            },
-        );
+        if let Some(ranges) = &live.ranges {
+            let mut sorted: Vec<_> = wanted.keys.iter().copied().collect();
+            sorted.sort_unstable();
+            let has_wanted = |own: &&(PageId, u128, u128)| {
+                sorted.get(sorted.partition_point(|&key| key < own.1)).is_some_and(|&key| key <= own.2)
+            };
+            keys = keys.only_pages(ranges.iter().filter(has_wanted).map(|own| own.0).collect());
+        }
+        let (mut pages, mut has_match, mut ranges) = (PageSet::default(), false, Vec::new());
+        let new =
+            || Matches { comparison: self, wanted: &wanted, pages: Vec::new(), ranges: Vec::new(), buffer: Vec::new() };
+        let Ok(()) = keys.select(&self.key).handling_off_row(&leave_off_row).batches(new, |matches, problems| {
+            has_match |= !matches.pages.is_empty();
+            matches.pages.into_iter().flatten().for_each(|page| _ = pages.insert(page));
+            // Only a full round has another after it.
+            ranges.extend(
+                matches.ranges.into_iter().filter(|_| live.ranges.is_none() && prints.len() >= super::run::ROUND_SIZE),
+            );
+            live.has_problems |= !problems.is_empty();
+            problems.into_iter().for_each(&mut *report);
+            Ok::<_, std::convert::Infallible>(())
+        });
+        live.ranges = live.ranges.take().or(Some(ranges).filter(|ranges| !ranges.is_empty()));
+        let is_whole = !live.has_problems;
         // A key that was not seen may be on a page that could not be read.
         for (relation, _) in
             relations.iter_mut().zip(prints).filter(|(_, print)| is_whole && self.has_key && print.key.is_some())

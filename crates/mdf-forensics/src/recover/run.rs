@@ -2,7 +2,7 @@
 
 use super::indexes::Indexes;
 use super::off_row::SurvivingLobs;
-use super::relation::Fingerprint;
+use super::relation::{Fingerprint, LiveKeys};
 use super::remnants::Searcher;
 use super::shapes::Shapes;
 use super::subject::Standing;
@@ -14,7 +14,7 @@ use mdf_record::NotFollowed;
 use std::ops::ControlFlow;
 
 /// Remnants that are related to the live table in one pass over it. This bounds memory.
-const ROUND_SIZE: usize = 1 << 20;
+pub(super) const ROUND_SIZE: usize = 1 << 19;
 const PART_PAGES: usize = 128;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -37,6 +37,7 @@ struct Found {
 struct Round {
     found: Vec<Found>,
     shapes: Shapes,
+    live_keys: LiveKeys,
 }
 
 /// A search of one subject's pages for records that are not live.
@@ -44,12 +45,18 @@ pub struct Recovery<'r> {
     database: &'r Database,
     subject: &'r Subject<'r>,
     searches_all_pages: bool,
+    is_wanted: Option<&'r (dyn Fn(&Row) -> bool + Sync)>,
 }
 
 impl<'r> Recovery<'r> {
     /// Prepares a run; nothing is read yet.
     pub fn new(database: &'r Database, subject: &'r Subject<'r>) -> Self {
-        Self { database, subject, searches_all_pages: true }
+        Self { database, subject, searches_all_pages: true, is_wanted: None }
+    }
+
+    /// Lets the run pass over records that `is_wanted` refuses, before their large values are read.
+    pub(crate) fn keeping(self, is_wanted: &'r (dyn Fn(&Row) -> bool + Sync)) -> Self {
+        Self { is_wanted: Some(is_wanted), ..self }
     }
 
     /// Looks only at the pages that the subject's IAM chains have, and so does not read every header of the file.
@@ -137,6 +144,9 @@ impl<'r> Recovery<'r> {
             let comparison = &self.subject.comparison;
             for remnant in remnants {
                 reader.read(&page, ci.as_ref(), layout, &remnant, &NotFollowed, &mut row);
+                if remnant.doubted_shape.is_none() && self.is_wanted.is_some_and(|is_wanted| !is_wanted(&row)) {
+                    continue;
+                }
                 let own_fingerprint = remnant.doubted_shape.map(|count| {
                     let is_held =
                         |at: usize| layout.fields()[layout.output_indexes()[at]].null_bit < Some(count.into());
@@ -202,7 +212,12 @@ impl<'r> Recovery<'r> {
             || round.found.iter().filter_map(|found| found.own_fingerprint.as_deref().zip(found.remnant.doubted_shape));
         let prints: Vec<_> =
             round.found.iter().map(|found| &found.fingerprint).chain(doubted().map(|own| own.0)).collect();
-        let mut relations = self.subject.comparison.relate(&prints, || self.database.scan(table).ok(), report);
+        let mut relations = self.subject.comparison.relate_again(
+            &mut round.live_keys,
+            &prints,
+            || self.database.scan(table).ok(),
+            report,
+        );
         for ((_, shape), _) in
             doubted().zip(relations.split_off(count)).filter(|(_, relation)| *relation == Relation::Copy)
         {

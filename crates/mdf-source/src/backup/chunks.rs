@@ -15,7 +15,9 @@ const PADDING: u8 = 4;
 const ZSTD_MAGIC: &[u8] = b"\x28\xb5\x2f\xfd";
 /// A chunk's header ends in a checksum, which padding does without.
 const CHECKSUM_SIZE: u64 = 4;
-const CACHE_SLOTS: usize = 256;
+const CACHE_SLOTS: usize = 768;
+/// Chunks that are expanded together, on all cores, when they are read in order.
+const READ_AHEAD: usize = 32;
 const SEARCH_WINDOW: usize = 1 << 20;
 /// How far into a file without the container's header a chunk is looked for.
 const MAX_LOST_START: u64 = 16 << 20;
@@ -190,10 +192,36 @@ impl Chunks {
             if from >= to {
                 break;
             }
+            if !once {
+                self.read_ahead(evidence, number);
+            }
             let output = if once { chunk.expand(evidence, to)?.into() } else { self.cached(evidence, number)? };
             bytes.extend_from_slice(&output[from..to]);
         }
         Ok(bytes)
+    }
+
+    fn is_cached(&self, number: usize) -> bool {
+        self.cache[number % CACHE_SLOTS]
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .as_ref()
+            .is_some_and(|cached| cached.0 == number)
+    }
+
+    /// A scan follows its links on one thread, which would otherwise expand every chunk by itself.
+    fn read_ahead(&self, evidence: &Evidence, number: usize) {
+        use rayon::prelude::*;
+        if rayon::current_thread_index().is_none()
+            && number > 1
+            && !self.is_cached(number)
+            && self.is_cached(number - 1)
+            && self.is_cached(number - 2)
+        {
+            (number..self.chunks.len().min(number + READ_AHEAD))
+                .into_par_iter()
+                .for_each(|later| _ = self.cached(evidence, later));
+        }
     }
 
     fn cached(&self, evidence: &Evidence, number: usize) -> io::Result<Arc<Vec<u8>>> {

@@ -210,12 +210,8 @@ impl Options {
         });
         // Running out of room says nothing of the evidence, and would hide whatever comes after.
         self.budget.check().map_err(|cause| OpenError::Image { path: root.into(), cause })?;
-let is_fatal = |error: &OpenError| {
-            matches!(
-                error,
-                OpenError::Image { cause: mdf_image::ImageError::Scratch(_), .. }
-            )
-        };
+        let is_fatal =
+            |error: &OpenError| matches!(error, OpenError::Image { cause: mdf_image::ImageError::Scratch(_), .. });
         if let Some(fatal) = unread.iter().position(is_fatal) {
             return Err(unread.swap_remove(fatal));
         }

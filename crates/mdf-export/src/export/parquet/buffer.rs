@@ -2,7 +2,7 @@
 
 use super::schema::{Part, decimal_size};
 use bytes::Bytes;
-use mdf_db::{Row, Value};
+use mdf_db::Value;
 use mdf_record::calendar::{DAY_1970, TICKS_PER_DAY};
 use parquet::column::writer::ColumnWriter;
 use parquet::data_type::{ByteArray, DataType};
@@ -11,8 +11,6 @@ use parquet::{column::writer::ColumnWriterImpl, errors::Result};
 const TICKS_PER_MICROSECOND: u64 = 10;
 /// Values are handed to the writer this many at a time, so that their typed copies stay in cache.
 const BATCH: usize = 1024;
-/// The most rows that are appended at once.
-pub(super) const BLOCK_ROWS: usize = 128;
 
 pub(super) struct Buffer {
     part: Part,
@@ -42,35 +40,31 @@ impl Buffer {
         self.bytes.len() as i64
     }
 
-    /// Appends the value at one position of each row.
-    pub(super) fn extend(&mut self, rows: &[Row], at: usize) {
-        // The arms are alike, but each compiles to a loop that knows its part.
-        match self.part {
-            part @ Part::Boolean => self.extend_as(part, rows, at),
-            part @ Part::Integer { .. } => self.extend_as(part, rows, at),
-            part @ Part::Decimal { .. } => self.extend_as(part, rows, at),
-            part @ Part::Timestamp { .. } => self.extend_as(part, rows, at),
-            part @ Part::SeventhDigit => self.extend_as(part, rows, at),
-            part @ Part::Uuid => self.extend_as(part, rows, at),
-            part @ Part::Text => self.extend_as(part, rows, at),
-            part => self.extend_as(part, rows, at),
-        }
+    pub(super) fn push(&mut self, value: Value<'_>) {
+        let number = (value != Value::Null).then(|| self.number(self.part, value));
+        self.lost_values += u64::from(number == Some(None));
+        self.levels.push(number.flatten().is_some().into());
+        self.numbers.extend(number.flatten());
     }
 
-    #[inline(always)]
-    fn extend_as(&mut self, part: Part, rows: &[Row], at: usize) {
-        let (mut levels, mut numbers, mut count) = ([0; BLOCK_ROWS], [0; BLOCK_ROWS], 0);
-        for (row, level) in rows.iter().zip(&mut levels) {
-            match row.get(at) {
-                Value::Null => {}
-                value => match self.number(part, value) {
-                    Some(number) => (*level, numbers[count], count) = (1, number, count + 1),
-                    None => self.lost_values += 1,
-                },
-            }
-        }
-        self.levels.extend_from_slice(&levels[..rows.len()]);
-        self.numbers.extend_from_slice(&numbers[..count]);
+    pub(super) fn extend(&mut self, column: &mdf_db::ColumnValues) {
+        let (part, mut count) = (self.part, self.numbers.len());
+        self.numbers.resize(count + column.is_valid().len(), 0);
+        column.for_each(
+            #[inline(always)]
+            |is_valid, value| {
+                // NULLs follow no pattern, so storing one and taking it back is faster than branching.
+                let start = self.bytes.len();
+                let number = self.number(part, value);
+                let is_kept = is_valid & number.is_some();
+                self.bytes.truncate(std::hint::select_unpredictable(is_kept, self.bytes.len(), start));
+                self.lost_values += u64::from(is_valid & !is_kept);
+                self.levels.push(is_kept.into());
+                self.numbers[count] = number.unwrap_or(0);
+                count += usize::from(is_kept);
+            },
+        );
+        self.numbers.truncate(count);
     }
 
     #[inline(always)]

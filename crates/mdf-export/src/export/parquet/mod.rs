@@ -4,7 +4,7 @@ mod buffer;
 mod schema;
 
 use super::feed::{Encoder, Rows};
-use buffer::{BLOCK_ROWS, Buffer};
+use buffer::Buffer;
 use bytes::Bytes;
 use mdf_db::Row;
 use parquet::basic::{Compression, Encoding, Type as Physical};
@@ -41,20 +41,11 @@ struct Chunk {
 
 struct Draft {
     buffers: Vec<Buffer>,
-    /// Rows wait here, to be taken apart a column at a time: the processor cannot predict a new type for each value.
-    block: Vec<Row>,
-    waiting: usize,
     bytes: usize,
 }
 
-impl Groups {
-    fn take_block(&self, draft: &mut Draft) {
-        let rows = &draft.block[..std::mem::take(&mut draft.waiting)];
-        draft.buffers.iter_mut().zip(&self.parts).for_each(|(buffer, &(at, _))| buffer.extend(rows, at));
-    }
-}
-
 impl Encoder for Groups {
+    const TAKES_COLUMNS: bool = true;
     const PAGES: usize = 512;
     type Draft = Draft;
     type Piece = Result<Vec<Chunk>>;
@@ -62,26 +53,26 @@ impl Encoder for Groups {
     fn start(&self) -> Self::Draft {
         let buffers =
             self.parts.iter().map(|&(_, part)| Buffer::new(part, RESERVED_VALUES / self.parts.len())).collect();
-        Draft { buffers, block: vec![Row::default(); BLOCK_ROWS], waiting: 0, bytes: 0 }
+        Draft { buffers, bytes: 0 }
     }
 
     #[inline]
     fn push(&self, draft: &mut Draft, row: &Row) {
-        draft.block[draft.waiting].clone_from(row);
-        draft.waiting += 1;
+        draft.buffers.iter_mut().zip(&self.parts).for_each(|(buffer, &(at, _))| buffer.push(row.get(at)));
         draft.bytes += self.parts.len() * VALUE_BYTES + row.heap_size();
-        if draft.waiting == BLOCK_ROWS {
-            self.take_block(draft);
-        }
+    }
+
+    fn push_columns(&self, draft: &mut Draft, columns: &mdf_db::Columns) {
+        draft.buffers.iter_mut().zip(&self.parts).for_each(|(buffer, &(at, _))| buffer.extend(&columns.columns()[at]));
+        let strings: usize = columns.columns().iter().map(|column| column.text().len() + column.bytes().len()).sum();
+        draft.bytes += columns.rows() * self.parts.len() * VALUE_BYTES + strings;
     }
 
     fn is_full(draft: &Self::Draft) -> bool {
         draft.bytes >= GROUP_BYTES
     }
 
-    fn finish(&self, mut draft: Draft) -> Self::Piece {
-        self.take_block(&mut draft);
-        drop(draft.block);
+    fn finish(&self, draft: Draft) -> Self::Piece {
         let encode = |(number, buffer): (usize, Buffer)| {
             let (mut sink, lost_values) = (TrackedWrite::new(Vec::new()), buffer.lost_values);
             let mut writer = get_column_writer(

@@ -1,6 +1,10 @@
 //! JSON Lines and CSV. They are written by hand because CSV must tell NULL from the empty string, which the usual
 //! writers cannot, and because this is the inner loop of `rows`.
 
+mod by_column;
+
+pub(crate) use by_column::Cells;
+
 use crate::provenance::Appender;
 use mdf_db::{Batch, Column, Origin, Row, SqlType, Value};
 use mdf_record::escape;
@@ -89,6 +93,12 @@ fn push_json_char(c: char, out: &mut Vec<u8>) {
         true => _ = write!(out, "\\u{:04x}", u32::from(c)),
         false => out.extend_from_slice(c.encode_utf8(&mut [0; 4]).as_bytes()),
     }
+}
+
+/// Whether the bytes have one that a CSV cell must be quoted for.
+#[inline]
+fn has_special(bytes: &[u8]) -> bool {
+    bytes.iter().fold(false, |found, &byte| found | matches!(byte, b',' | b'"' | b'\n' | b'\r'))
 }
 
 /// Compact JSON on one line, as safe for a terminal as [`json_string`].
@@ -197,9 +207,9 @@ impl LineWriter {
         let (bytes, out) = (shown.as_bytes(), &mut lines.bytes);
         let is_formula =
             !self.options.exact && matches!(bytes.first(), Some(b'=' | b'+' | b'-' | b'@' | b'\t' | b'\r'));
-        let has_special = bytes.iter().fold(false, |found, &byte| found | matches!(byte, b',' | b'"' | b'\n' | b'\r'));
+
         // Quotes also tell an empty string from NULL, and this text from a missing value.
-        if !(is_formula || has_special || bytes.is_empty() || bytes == b"<missing>") {
+        if !(is_formula || has_special(bytes) || bytes.is_empty() || bytes == b"<missing>") {
             return out.extend_from_slice(bytes);
         }
         lines.guarded_cells += u64::from(is_formula);
@@ -218,7 +228,7 @@ impl LineWriter {
 
     /// Like [`Self::batch`], with whatever provenance `provenance` adds.
     pub fn batch_with(&self, provenance: Appender) -> LineBatch<'_> {
-        LineBatch { writer: self, provenance, lines: Lines::for_batch() }
+        LineBatch { writer: self, provenance, cells: Cells::default(), lines: Lines::for_batch() }
     }
 }
 
@@ -226,6 +236,7 @@ impl LineWriter {
 pub struct LineBatch<'w> {
     writer: &'w LineWriter,
     provenance: Appender,
+    cells: Cells,
     /// The lines of the rows taken so far.
     pub lines: Lines,
 }
@@ -239,6 +250,14 @@ impl Batch for LineBatch<'_> {
     #[inline]
     fn is_full(&self) -> bool {
         self.lines.is_full()
+    }
+
+    fn takes_columns(&self) -> bool {
+        !self.provenance.is_wanted() && !self.writer.keys.is_empty()
+    }
+
+    fn push_columns(&mut self, columns: &mdf_db::Columns) {
+        self.writer.push_columns(columns, &mut self.cells, &mut self.lines);
     }
 }
 

@@ -1,0 +1,7 @@
+//! A page's rows as typed columns, each decoded in a loop of its own.
+
+mod frames;
+mod values;
+
+pub use frames::Frames;
+pub use values::{ColumnValues, Kind};
