@@ -103,14 +103,24 @@ pub(crate) struct Leaves<'d> {
     links_are_whole: bool,
     /// A donor's page has been followed, whose links know nothing of later pages.
     met_lent_page: bool,
+    share: Option<(u32, u32)>,
 }
 
 impl<'d> Leaves<'d> {
     pub(crate) fn new(store: &'d Store, unit: &Unit, shape: Shape) -> Self {
         let stage = Stage::Chain { next: None, previous: PageId::NULL };
         let (seen, ready) = (PageSet::default(), VecDeque::new());
-        let mut leaves =
-            Self { store, unit: unit.clone(), shape, stage, seen, ready, links_are_whole: false, met_lent_page: false };
+        let mut leaves = Self {
+            store,
+            unit: unit.clone(),
+            shape,
+            stage,
+            seen,
+            ready,
+            links_are_whole: false,
+            met_lent_page: false,
+            share: None,
+        };
         leaves.ready.extend(store.doubts_of(unit.id).map(Err));
         match shape.in_key_order.then(|| leaves.first_leaf()) {
             Some(next @ Some(_)) => leaves.stage = Stage::Chain { next, previous: PageId::NULL },
@@ -118,6 +128,11 @@ impl<'d> Leaves<'d> {
             None => leaves.turn_to_owned_pages(),
         }
         leaves
+    }
+
+    /// Keeps to share `index` of `count`, and touches no other page. The leaves must be wanted in file order.
+    pub(crate) fn sharing(self, share: Option<(u32, u32)>) -> Self {
+        Self { share, ..self }
     }
 
     /// The catalog's pointers are only hints: shrinking a file moves pages and leaves them stale.
@@ -289,7 +304,9 @@ impl Iterator for Leaves<'_> {
                 }
                 Stage::Owned { pages, trusted } => {
                     let (id, trusted) = (pages.next()?, *trusted);
-                    self.consider_owned(id, trusted);
+                    if self.share.is_none_or(|(index, count)| id.page / crate::scan::SHARD_PAGES % count == index) {
+                        self.consider_owned(id, trusted);
+                    }
                 }
             }
         }

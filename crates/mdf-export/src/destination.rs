@@ -54,7 +54,12 @@ pub struct Destination {
 /// What the file at `path` is, if SQL Server could have written it.
 pub fn kind_of_file(path: &Path) -> Option<FileKind> {
     // Opening a named pipe would wait for a writer.
-    FileKind::of(&path.is_file().then(|| Evidence::open(path, Access::Positioned))?.ok()?)
+    let file = path.is_file().then(|| Evidence::open(path, Access::Positioned))?.ok()?;
+    // An earlier export need not be searched for pages.
+    let is_ours = [&b"PAR1"[..], b"SQLite format 3\0"]
+        .iter()
+        .any(|magic| file.read(0, magic.len()).is_ok_and(|head| *head == **magic));
+    if is_ours { None } else { FileKind::of(&file) }
 }
 
 impl Destination {

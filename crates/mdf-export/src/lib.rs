@@ -19,6 +19,7 @@ mod lines;
 pub mod provenance;
 pub mod recovered;
 pub mod run_record;
+pub mod tsql;
 
 pub use destination::{Destination, FileNames, OutputError, Staged, kind_of_file};
 pub use lines::{LineBatch, LineFormat, LineOptions, LineWriter, Lines, json_string, json_text};

@@ -148,7 +148,12 @@ impl<'s> RecoveredJson<'s> {
             out.push(b',');
         }
         out.pop_if(|last| *last == b',');
-        out.extend_from_slice(br#"},"row":"#);
+        out.push(b'}');
+        if let Some(now) = found.now {
+            out.extend_from_slice(br#","now":"#);
+            self.values.json_object(now, false, out);
+        }
+        out.extend_from_slice(br#","row":"#);
         self.push_values(found, out);
         out.extend_from_slice(b"}\n");
     }

@@ -129,6 +129,11 @@ impl Collation {
         self.0 & IGNORES_ACCENTS != 0
     }
 
+    /// Rules for comparing that ignore accents, and letter case if `ignores_case`.
+    pub fn without_accents(ignores_case: bool) -> Self {
+        Self(Self::DEFAULT.0 & !IGNORES_CASE | IGNORES_ACCENTS | if ignores_case { IGNORES_CASE } else { 0 })
+    }
+
     pub(crate) fn is_binary(self) -> bool {
         self.0 & (BINARY | BINARY2) != 0
     }
@@ -144,18 +149,23 @@ impl Collation {
         }
     }
 
-    /// A collation with this name's locale and code page. Comparison rules, which never affect reading, are dropped.
+    /// A collation with this name's locale and code page, and its rules for case and accents.
     pub fn from_name(name: &str) -> Option<Self> {
         let name = name.to_ascii_lowercase() + "_";
+        let rules: u32 = [("_ci_", IGNORES_CASE), ("_ai_", IGNORES_ACCENTS)]
+            .iter()
+            .filter(|rule| name.contains(rule.0))
+            .map(|rule| rule.1)
+            .sum();
         let starts_with = |prefix: String| name.starts_with(&prefix.to_ascii_lowercase());
         if name.starts_with("sql_") {
             let found =
                 entries(&SORT_ORDERS).find(|&(_, rules, page)| starts_with(format!("{}_", sql_stem(rules, page))));
-            return found.map(|entry| Self(entry.0 << SORT_ORDER_SHIFT));
+            return found.map(|entry| Self(entry.0 << SORT_ORDER_SHIFT | rules));
         }
         let candidates = entries(&LOCALES).filter(|entry| starts_with(format!("{}_", entry.1)));
         let (locale, ..) = candidates.max_by_key(|entry| entry.1.len())?;
-        Some(Self(locale | if name.ends_with("_utf8_") { UTF8 } else { 0 }))
+        Some(Self(locale | rules | if name.ends_with("_utf8_") { UTF8 } else { 0 }))
     }
 }
 

@@ -215,6 +215,13 @@ function press({ key, target }) {
   return true;
 }
 
+document.addEventListener("change", ({ target }) => {
+  if (!(target instanceof HTMLInputElement) || !target.dataset.prints) return;
+  const section = document.getElementById(target.dataset.prints);
+  section?.classList.toggle("printed", target.checked);
+  const outer = closest(section, ".bytes");
+  outer?.toggleAttribute("open", outer.querySelector(".printed") !== null);
+});
 document.addEventListener("mouseover", point);
 document.addEventListener("focusin", (event) => closest(event.target, ".grid") && point(event));
 document.addEventListener("click", ({ target }) => {

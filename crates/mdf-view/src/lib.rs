@@ -17,6 +17,7 @@ pub mod changes;
 pub mod facts;
 pub mod html;
 pub mod json;
+pub mod listings;
 pub mod losses;
 pub mod map;
 pub mod segment;

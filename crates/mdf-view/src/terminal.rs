@@ -87,7 +87,7 @@ impl<'o> Pen<'o> {
 }
 
 /// Breaks a line at spaces where it can.
-pub(crate) fn wrapped(mut text: &str, width: usize) -> Vec<&str> {
+pub fn wrapped(mut text: &str, width: usize) -> Vec<&str> {
     let mut lines = Vec::new();
     loop {
         let mut used = 0;

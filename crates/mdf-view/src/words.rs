@@ -41,6 +41,11 @@ pub fn abridged(text: &str, most: usize) -> String {
     }
 }
 
+/// A row on one line, each value after its column's name.
+pub fn named_values(names: &[String], row: &mdf_db::Row) -> String {
+    names.iter().zip(row.values()).map(|(name, own)| format!("{name}: {}", value(own))).collect::<Vec<_>>().join(", ")
+}
+
 /// A value on one line, with text in quotes.
 pub(crate) fn value(value: Value<'_>) -> String {
     const MOST: usize = 120;

@@ -12,13 +12,14 @@ pub(crate) enum Format {
     Html,
     Parquet,
     Sqlite,
+    Tsql,
 }
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Common options")]
 pub(crate) struct Common {
     /// Most commands take text, jsonl and csv; `page` takes text, json and html; `map` takes html too;
-    /// `export` takes csv, jsonl, parquet and sqlite
+    /// `export` takes csv, jsonl, parquet, sqlite and tsql; `changes` takes tsql too
     #[arg(long, global = true, hide_possible_values = true)]
     pub format: Option<Format>,
     /// The file to read inside a disk image, archive or folder, as `sources` spells it
@@ -51,6 +52,9 @@ pub(crate) struct Common {
     /// In CSV, do not put ' before text that a spreadsheet would run as a formula
     #[arg(long, global = true)]
     pub exact: bool,
+    /// In CSV, write NULL as this text [default: an empty field]
+    #[arg(long, global = true, value_name = "TEXT")]
+    pub null: Option<String>,
     /// How many threads to use [default: one a core]
     #[arg(long, global = true, value_name = "N")]
     pub threads: Option<NonZeroU16>,
@@ -60,6 +64,29 @@ pub(crate) struct Common {
     /// Print this many problems, and only count the rest
     #[arg(long, global = true, value_name = "N", default_value_t = 100)]
     pub max_problems: u64,
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct Where {
+    /// Only rows for which this T-SQL predicate holds, such as "Freight > 100 AND ShipCity LIKE 'Ber%'"
+    #[arg(long = "where", value_name = "PREDICATE", allow_hyphen_values = true)]
+    pub condition: Option<mdf_query::Condition>,
+}
+
+impl Where {
+    pub(crate) fn sieve(&self) -> mdf_query::Sieve {
+        mdf_query::Sieve::new(self.condition.clone())
+    }
+}
+
+/// A number in decimal, or in hex as the hex views show it: `0x60`, or four digits such as `01a0`.
+pub(crate) fn offset(text: &str) -> Result<u16, String> {
+    let is_as_shown = text.len() == 4 && text.bytes().any(|byte| byte.is_ascii_alphabetic());
+    match text.strip_prefix("0x").or(text.strip_prefix("0X")).or(is_as_shown.then_some(text)) {
+        Some(digits) => u16::from_str_radix(digits, 16),
+        None => text.parse(),
+    }
+    .map_err(|_| "write it in decimal, or in hex such as 0x0060".into())
 }
 
 /// A mistake in the command line that only shows once the input is known.

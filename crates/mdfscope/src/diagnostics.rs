@@ -68,6 +68,12 @@ impl Diagnostics {
         self.said_once.borrow_mut().insert(problem.message.clone())
     }
 
+    pub(crate) fn note_once(&self, message: &str) {
+        if self.said_once.borrow_mut().insert(message.into()) {
+            self.note(message);
+        }
+    }
+
     pub(crate) fn problems(&self, problems: &[Problem]) {
         problems.iter().for_each(|problem| self.problem(problem));
     }

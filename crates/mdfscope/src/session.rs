@@ -198,7 +198,9 @@ impl<'s> Session<'s> {
     pub(crate) fn table<'d>(&self, database: &'d Database, name: Option<&str>) -> Result<&'d Table> {
         database.require_catalog()?;
         match (name, &database.user_tables().collect::<Vec<_>>()[..]) {
-            (Some(name), _) => Ok(database.table(name)?),
+            (Some(name), _) => {
+                database.table(name).map_err(|miss| crate::way_out::of_missing_table(database, name, miss))
+            }
             (None, [only]) => Ok(only),
             (None, _) => bail!(Usage("name a TABLE; `mdfscope tables` lists them".into())),
         }

@@ -52,3 +52,20 @@ pub(crate) fn of_error(error: &anyhow::Error) -> Option<&'static str> {
     }
     None
 }
+
+/// Says so if the name is that of a view, a procedure or a dropped table.
+pub(crate) fn of_missing_table(database: &mdf_db::Database, name: &str, miss: Error) -> anyhow::Error {
+    let modules = mdf_db::script::Scripter::new(database).modules();
+    if let Some(module) = modules.iter().find(|module| crate::commands::is_named(module, name)) {
+        let (schema, name, kind) = (&module.schema, &module.name, module.kind);
+        return anyhow::anyhow!("{schema}.{name} is a {kind}, which stores no rows; `mdfscope schema` gives its text");
+    }
+    let history = mdf_forensics::recover::History::read_quickly(database);
+    match history.table(name).ok().filter(|subject| subject.is_dropped()) {
+        Some(subject) => anyhow::anyhow!(
+            "{} was dropped; `mdfscope recover` gives what is left of its rows",
+            subject.name().unwrap_or(name)
+        ),
+        None => miss.into(),
+    }
+}

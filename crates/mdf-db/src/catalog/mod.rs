@@ -25,3 +25,4 @@ pub(crate) use model::{Period, StoredColumn, StoredPlace};
 pub use named_row::{NamedRow, UnreadableColumn};
 pub(crate) use rebuild::rebuild;
 pub use rebuild::{Fact, Inference, Witness};
+pub(crate) use sql2005::definitions::module_text;

@@ -135,6 +135,11 @@ impl TableColumn {
         }
     }
 
+    /// Whether an `INSERT` gives it its value. The server works out computed columns, column sets and periods.
+    pub fn is_written(&self) -> bool {
+        !self.is_computed && !self.is_column_set && self.period.is_none()
+    }
+
     /// The column as the records hold it.
     pub(crate) fn as_stored(&self) -> Column {
         let mut column = self.column.clone();

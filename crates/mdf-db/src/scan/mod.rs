@@ -26,7 +26,7 @@ use std::sync::Arc;
 /// Pages that a worker decodes in one go, unless the caller asks for another number.
 const PART_PAGES: usize = 64;
 /// Shards take turns at stretches of this many pages.
-const SHARD_PAGES: u32 = 256;
+pub(crate) const SHARD_PAGES: u32 = 256;
 
 /// A page's worth of work, in values of a columnstore.
 const VALUES_PER_PAGE: usize = 1024;
@@ -55,6 +55,11 @@ pub trait Batch: Send {
     /// Whether those need the column at this position.
     fn wants_column(&self, _position: usize) -> bool {
         true
+    }
+
+    /// Whether, having seen those columns of a page, it wants all of that page's rows one by one after all.
+    fn wants_rows(&mut self, _columns: &Columns) -> bool {
+        false
     }
 
     /// Takes the next rows, if it takes columns. There is at least one.
@@ -233,6 +238,34 @@ impl<'d> Scan<'d> {
         self
     }
 
+    /// Gives the values of a rowstore's columns whose types `is_raw` picks as their stored bytes.
+    pub fn with_stored_bytes(mut self, is_raw: fn(mdf_record::SqlType) -> bool) -> Self {
+        let retype = |column: &mut Column| {
+            column.ty = if is_raw(column.ty) { mdf_record::SqlType::VarBinary(None) } else { column.ty }
+        };
+        for source in &mut self.sources {
+            let mut fields = source.layout.fields().to_vec();
+            fields.iter_mut().for_each(|field| retype(&mut field.column));
+            source.layout = Layout::new(fields, source.layout.output_indexes().into());
+        }
+        self.columns.iter_mut().for_each(retype);
+        self
+    }
+
+    /// Gives the dropped columns after the others, if every partition has the same. A record written since a column was
+    /// dropped has NULL or nothing in it, or stale memory if it is of fixed size.
+    pub fn with_dropped_columns(mut self) -> Self {
+        let wider: Vec<_> = self.sources.iter().map(|source| source.layout.with_dropped()).collect();
+        let columns = |layout: &Layout| -> Vec<_> { layout.output().map(|field| field.column.clone()).collect() };
+        if let Some(first) = wider.first().map(columns).filter(|first| {
+            self.groups.is_empty() && self.filter.is_none() && wider.iter().all(|own| columns(own) == *first)
+        }) {
+            self.columns = first;
+            self.sources.iter_mut().zip(wider).for_each(|(source, layout)| source.layout = layout);
+        }
+        self
+    }
+
     /// Hands off-row values to `handler`, and does not read them into the rows.
     pub fn handling_off_row(self, handler: OffRowHandler<'d>) -> Self {
         Self { handler: Some(handler), ..self }
@@ -288,13 +321,12 @@ impl<'d> Scan<'d> {
     }
 
     fn page_parts(&self, pages: usize) -> impl Iterator<Item = Part<'_>> {
-        let is_ours = |step: &Result<PageId, Problem>| match (step, self.shard) {
-            (Ok(id), Some((index, count))) => id.page / SHARD_PAGES % count == index,
-            (Ok(id), None) => self.only.as_ref().is_none_or(|only| only.contains(*id)),
+        let is_ours = |step: &Result<PageId, Problem>| match (step, &self.only) {
+            (Ok(id), Some(only)) => only.contains(*id),
             _ => true,
         };
         self.sources.iter().flat_map(move |source| {
-            let leaves = Leaves::new(self.store, &source.unit, source.shape).filter(is_ours);
+            let leaves = Leaves::new(self.store, &source.unit, source.shape).sharing(self.shard).filter(is_ours);
             parallel::chunks(leaves, pages).map(move |mut steps| {
                 steps.reverse();
                 Part::Pages(PagePart { source, steps, slots_done: 0 })
@@ -448,13 +480,13 @@ impl<'d> Scan<'d> {
                     batch.wants_column(position)
                 })
             }) {
-                Some(rows) => {
+                Some(rows) if !batch.wants_rows(&columns) => {
                     tally.rows += rows as u64;
                     if columns.rows() > 0 {
                         batch.push_columns(&columns);
                     }
                 }
-                None => {
+                _ => {
                     let mut one = Part::Pages(PagePart {
                         steps: vec![step],
                         slots_done: std::mem::take(&mut pages.slots_done),

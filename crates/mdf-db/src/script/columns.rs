@@ -18,17 +18,37 @@ pub(super) fn is_all_unpadded(table: &Table) -> bool {
 }
 
 impl Scripter<'_> {
-    pub(super) fn add_columns(&self, table: &Table, script: &mut TableScript) {
+    pub(super) fn add_columns(&self, table: &Table, purpose: super::Purpose<'_>, script: &mut TableScript) {
         for declared in &table.columns {
+            let declared = &if purpose.is_for_rows { self.insertable(table, declared) } else { declared.clone() };
             let mut parts = vec![quoted(&declared.column.name)];
             if declared.is_computed {
                 self.computed(table, declared, &mut parts, script);
             } else {
-                self.type_of(declared, &mut parts);
+                self.type_of(declared, purpose.is_for_rows, &mut parts);
                 self.properties(table, declared, &mut parts, script);
             }
             script.items.push(parts.join(" "));
         }
+    }
+
+    /// The column as one that takes its stored values: the server makes its own for a rowversion and for a period.
+    pub fn insertable(&self, table: &Table, declared: &TableColumn) -> TableColumn {
+        let mut own = TableColumn {
+            period: None,
+            is_hidden: false,
+            is_filestream: false,
+            is_encrypted: false,
+            ..declared.clone()
+        };
+        own.is_computed &=
+            !declared.is_persisted || self.definitions.computed_columns.contains_key(&(table.id, declared.id));
+        own.column.ty = match declared.as_stored().ty {
+            SqlType::RowVersion => SqlType::Binary(8),
+            SqlType::Encrypted | SqlType::Clr | SqlType::Json | SqlType::Unknown(_) => SqlType::VarBinary(None),
+            ty => ty,
+        };
+        own
     }
 
     fn computed(&self, table: &Table, declared: &TableColumn, parts: &mut Vec<String>, script: &mut TableScript) {
@@ -41,7 +61,7 @@ impl Scripter<'_> {
         parts.push(comment(&declared.column.ty.to_string()));
     }
 
-    fn type_of(&self, declared: &TableColumn, parts: &mut Vec<String>) {
+    fn type_of(&self, declared: &TableColumn, states_collation: bool, parts: &mut Vec<String>) {
         let column = &declared.column;
         match (&declared.type_name, column.ty) {
             (Some(own), SqlType::Clr) => parts.push(quoted(own)),
@@ -51,7 +71,7 @@ impl Scripter<'_> {
         // Written out unless it is the one that a reader of the script would assume.
         let is_usual = column.collation == Collation::DEFAULT
             && self.database.boot().is_none_or(|boot| boot.collation == column.collation.0);
-        if column.ty.is_text() && !is_usual && column.collation.0 != 0 {
+        if column.ty.is_text() && (states_collation || !is_usual) && column.collation.0 != 0 {
             parts.push(format!("COLLATE {}", column.collation));
         }
     }

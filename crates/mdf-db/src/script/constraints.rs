@@ -22,7 +22,7 @@ fn action(event: &str, action: u8) -> String {
 }
 
 impl Scripter<'_> {
-    pub(super) fn add_constraints(&self, table: &Table, script: &mut TableScript) {
+    pub(super) fn add_constraints(&self, table: &Table, purpose: super::Purpose<'_>, script: &mut TableScript) {
         for object in self.database.base_rows().objects().filter(|object| object.parent_id == table.id) {
             let body = match &object.type_code[..] {
                 "C" => self.text_of(object.id).map(|text| format!("CHECK {text}")),
@@ -35,16 +35,24 @@ impl Scripter<'_> {
                 script.later.push(remark);
                 continue;
             };
+            let awaited = self.definitions.foreign_keys.get(&object.id).map(|key| key.table);
+            let awaited =
+                awaited.filter(|other| purpose.is_for_rows || purpose.made.is_some_and(|made| !made.contains(other)));
+            let mut statements = Vec::new();
             // A constraint inside CREATE TABLE would be trusted.
             if object.traits.is_untrusted || object.is_disabled() {
-                script.later.push(format!("ALTER TABLE {owner} WITH NOCHECK ADD CONSTRAINT {name} {body};"));
+                statements.push(format!("ALTER TABLE {owner} WITH NOCHECK ADD CONSTRAINT {name} {body};"));
+            } else if awaited.is_some() {
+                statements.push(format!("ALTER TABLE {owner} ADD CONSTRAINT {name} {body};"));
             } else {
-                script.items.push(format!("CONSTRAINT {name} {body}"));
+                script.constrain(table, purpose, format!("CONSTRAINT {name} {body}"));
             }
-            script
-                .later
-                .extend(object.is_disabled().then(|| format!("ALTER TABLE {owner} NOCHECK CONSTRAINT {name};")));
-            script.later.extend(unexplained(object));
+            statements.extend(object.is_disabled().then(|| format!("ALTER TABLE {owner} NOCHECK CONSTRAINT {name};")));
+            statements.extend(unexplained(object));
+            match awaited {
+                Some(other) => script.last.push((other, statements)),
+                None => script.later.append(&mut statements),
+            }
         }
     }
 

@@ -25,8 +25,17 @@ fn options(index: &Index) -> String {
 }
 
 impl Scripter<'_> {
-    pub(super) fn add_indexes(&self, table: &Table, script: &mut TableScript) {
+    pub(super) fn add_indexes(&self, table: &Table, purpose: super::Purpose<'_>, script: &mut TableScript) {
         for index in table.indexes.iter().filter(|index| index.id > 0) {
+            let index = &Index {
+                name: if index.name.is_empty() { format!("index_{}", index.id) } else { index.name.clone() },
+                ..index.clone()
+            };
+            if index.key().is_empty() && matches!(index.kind, IndexKind::Clustered | IndexKind::Nonclustered) {
+                let remark = script.lost(table, &format!("the key of index {}", quoted(&index.name)));
+                script.later.push(remark);
+                continue;
+            }
             let (name, storage) = (quoted(&index.name), index.kind.to_string().to_uppercase());
             if index.kind == IndexKind::Other {
                 script
@@ -36,11 +45,11 @@ impl Scripter<'_> {
             }
             if index.is_primary_key || index.is_unique_constraint {
                 let kind = if index.is_primary_key { "PRIMARY KEY" } else { "UNIQUE" };
-                script.items.push(format!(
-                    "CONSTRAINT {name} {kind} {storage} ({}){}",
-                    key_list(table, index),
-                    options(index)
-                ));
+                script.constrain(
+                    table,
+                    purpose,
+                    format!("CONSTRAINT {name} {kind} {storage} ({}){}", key_list(table, index), options(index)),
+                );
             } else {
                 let statement = self.create_index(table, index, script);
                 script.later.push(statement);

@@ -4,6 +4,10 @@ mod columns;
 mod constraints;
 mod indexes;
 mod modules;
+mod order;
+
+pub use modules::module_text;
+pub use order::{Plan, Statement};
 
 pub use modules::Module;
 
@@ -26,13 +30,32 @@ pub struct TableScript {
     items: Vec<String>,
     /// The statements that follow it.
     later: Vec<String>,
+    /// Statements that must wait for another table, with its id.
+    last: Vec<(i32, Vec<String>)>,
     /// What the catalog has lost of the table. Each has a comment in the script too.
     pub problems: Vec<Problem>,
     /// The whole script.
     pub text: String,
 }
 
+/// What a table's script is for.
+#[derive(Clone, Copy, Default)]
+struct Purpose<'p> {
+    /// Rows are inserted between its `CREATE TABLE` and its other statements.
+    is_for_rows: bool,
+    /// The tables that exist by then; `None` for a script that stands alone.
+    made: Option<&'p std::collections::BTreeSet<i32>>,
+}
+
 impl TableScript {
+    /// Adds a constraint to the `CREATE TABLE`, or after the rows.
+    fn constrain(&mut self, table: &Table, purpose: Purpose<'_>, constraint: String) {
+        if purpose.is_for_rows {
+            self.later.push(format!("ALTER TABLE {} ADD {constraint};", qualified(table)))
+        } else {
+            self.items.push(constraint)
+        }
+    }
     /// The comment for something that the catalog has lost.
     fn lost(&mut self, table: &Table, what: &str) -> String {
         self.problems.push(Problem::new(ProblemKind::Catalog, format!("{}: {what} is lost", table.full_name())));
@@ -41,16 +64,19 @@ impl TableScript {
 }
 
 /// A name inside a comment or statement stays on its line.
-fn quoted(name: &str) -> String {
+/// A name in brackets, with any character that could act on a terminal spelt out.
+pub fn quoted(name: &str) -> String {
     bracketed(&visible(name))
 }
 
-fn qualified(table: &Table) -> String {
+/// `[schema].[name]`.
+pub fn qualified(table: &Table) -> String {
     format!("{}.{}", quoted(&table.schema), quoted(&table.name))
 }
 
 /// Nothing in `text` can end the comment or open another.
-fn comment(text: &str) -> String {
+/// A comment that no text can end early.
+pub fn comment(text: &str) -> String {
     format!("/* {} */", visible(text).replace("/*", "/ *").replace("*/", "* /"))
 }
 
@@ -92,12 +118,16 @@ impl<'d> Scripter<'d> {
 
     /// [`Self::table`], with what is missing from it.
     pub fn script(&self, table: &Table) -> TableScript {
+        self.script_for(table, Purpose::default())
+    }
+
+    fn script_for(&self, table: &Table, purpose: Purpose<'_>) -> TableScript {
         let mut script = TableScript::default();
-        self.add_columns(table, &mut script);
-        self.add_indexes(table, &mut script);
-        self.add_constraints(table, &mut script);
+        self.add_columns(table, purpose, &mut script);
+        self.add_indexes(table, purpose, &mut script);
+        self.add_constraints(table, purpose, &mut script);
         let mut options = Vec::from_iter(table.base().filter(|index| index.id == 0).and_then(indexes::compression));
-        options.extend(self.versioning(table, &mut script));
+        options.extend(self.versioning(table, purpose, &mut script));
         let options = if options.is_empty() { String::new() } else { format!(" WITH ({})", options.join(", ")) };
         let mut statements =
             vec![format!("CREATE TABLE {} (\n    {}\n){options};", qualified(table), script.items.join(",\n    "))];
@@ -105,7 +135,9 @@ impl<'d> Scripter<'d> {
             statements.insert(0, "SET ANSI_PADDING OFF;".into());
             statements.push("SET ANSI_PADDING ON;".into());
         }
-        statements.append(&mut script.later);
+        if !purpose.is_for_rows {
+            statements.append(&mut script.later);
+        }
         if let partitions @ 2.. = table.base().map_or(0, |index| index.main_partitions().count()) {
             statements.push(comment(&format!("it has {partitions} partitions, whose scheme is not scripted")));
         }
@@ -118,10 +150,20 @@ impl<'d> Scripter<'d> {
     }
 
     /// Adds a temporal table's period, and gives its option.
-    fn versioning(&self, table: &Table, script: &mut TableScript) -> Option<String> {
+    fn versioning(&self, table: &Table, purpose: Purpose<'_>, script: &mut TableScript) -> Option<String> {
         let column = |period| Some(quoted(&table.columns.iter().find(|own| own.period == Some(period))?.column.name));
-        script.items.push(format!("PERIOD FOR SYSTEM_TIME ({}, {})", column(Period::Start)?, column(Period::End)?));
+        script.constrain(
+            table,
+            purpose,
+            format!("PERIOD FOR SYSTEM_TIME ({}, {})", column(Period::Start)?, column(Period::End)?),
+        );
         let history = self.table_with_id(*self.definitions.history_tables.get(&table.id)?)?;
-        Some(format!("SYSTEM_VERSIONING = ON (HISTORY_TABLE = {})", qualified(history)))
+        let option = format!("SYSTEM_VERSIONING = ON (HISTORY_TABLE = {})", qualified(history));
+        script.last.extend(
+            purpose
+                .is_for_rows
+                .then(|| (history.id, vec![format!("ALTER TABLE {} SET ({option});", qualified(table))])),
+        );
+        Some(option).filter(|_| !purpose.is_for_rows)
     }
 }

@@ -47,6 +47,24 @@ pub struct Module {
     pub is_encrypted: bool,
     /// What follows its text, in a batch of its own: the statement that disables a trigger, or a comment.
     pub afterword: Option<String>,
+    /// Its `object_id`.
+    pub id: i32,
+    /// When it was created, in the server's local time.
+    pub created: crate::Value<'static>,
+    /// When it was last altered. SQL Server 2000 does not keep that.
+    pub modified: crate::Value<'static>,
+}
+
+/// The object id and text in a row of `sysobjvalues`, if that is a module's.
+pub fn module_text(row: crate::catalog::NamedRow<'_>) -> Option<(i32, String)> {
+    crate::catalog::module_text(row).filter(|(_, text)| text.to_ascii_lowercase().contains("create"))
+}
+
+impl Object {
+    /// `view`, `procedure`, `function`, `trigger`, `rule` or `default`, if it is one of those.
+    pub fn module_kind(&self) -> Option<&'static str> {
+        MODULE_KINDS.iter().find(|kind| kind.0 == self.type_code).map(|kind| kind.1)
+    }
 }
 
 impl Module {
@@ -90,6 +108,9 @@ impl Scripter<'_> {
             None => comment(&format!("trigger {} is disabled", quoted(&object.name))),
         });
         Module {
+            id: object.id,
+            created: object.created,
+            modified: object.modified,
             schema,
             name: object.name.clone(),
             kind,

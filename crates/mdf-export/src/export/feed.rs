@@ -30,7 +30,7 @@ pub(super) trait Encoder: Sync {
 
 enum Source<'f> {
     Live { scan: Box<Scan<'f>>, additions: Additions },
-    Recovered(&'f Database, &'f Subject<'f>, Option<&'f Deletions>),
+    Recovered(&'f Database, &'f Subject<'f>, Option<&'f Deletions>, Option<Box<mdf_query::Predicate>>),
     Changes(&'f History<'f>, &'f Filter),
 }
 
@@ -88,11 +88,12 @@ impl<'f> Feed<'f> {
         database: &'f Database,
         subject: &'f Subject<'f>,
         deletions: Option<&'f Deletions>,
+        predicate: Option<mdf_query::Predicate>,
     ) -> Self {
         let mut columns: Vec<_> =
             subject.columns().iter().cloned().chain(recovered::fact_columns(subject.columns())).collect();
         columns.extend(deletions.map(|_| recovered::ending_columns(subject.columns())).into_iter().flatten());
-        Self { columns, source: Source::Recovered(database, subject, deletions) }
+        Self { columns, source: Source::Recovered(database, subject, deletions, predicate.map(Box::new)) }
     }
 
     pub(super) fn changes(history: &'f History<'f>, filter: &'f Filter) -> Self {
@@ -143,7 +144,7 @@ pub(super) struct Rows<'r> {
     pub feed: Feed<'r>,
     pub output: &'r mut Output,
     pub report: &'r mut dyn FnMut(&Problem),
-    pub lobs: &'r LobFiles<'r>,
+    pub lobs: Option<&'r LobFiles<'r>>,
 }
 
 impl Rows<'_> {
@@ -169,7 +170,7 @@ impl Rows<'_> {
                 },
                 |collector| (encoder.finish(collector.draft), collector.rows),
                 |(piece, rows), problems| {
-                    lobs.check()?;
+                    lobs.map(LobFiles::check).transpose()?;
                     problems.iter().for_each(&mut *report);
                     take(piece, rows, output)
                 },
@@ -190,7 +191,7 @@ impl Rows<'_> {
                 });
                 written.map_err(io::Error::other)
             }
-            Source::Recovered(database, subject, deletions) => {
+            Source::Recovered(database, subject, deletions, predicate) => {
                 let (mut draft, mut rows, mut row, mut outcome) = (encoder.start(), 0, Row::default(), Ok(()));
                 if subject.is_inferred() {
                     let message = format!("the column types of {} are inferred", output.table);
@@ -206,6 +207,20 @@ impl Rows<'_> {
                             _ => output.doubtful += 1,
                         }
                         return ControlFlow::Continue(());
+                    }
+                    match predicate.as_deref().map(|predicate| mdf_db::Filter::keeps_row(predicate, found.row)) {
+                        Some(Some(false)) => return ControlFlow::Continue(()),
+                        Some(None) => {
+                            report(Problem::new(
+                                ProblemKind::Value,
+                                format!(
+                                    "the record at {} is left out, as a value that the condition needs is missing",
+                                    found.origin.place()
+                                ),
+                            ));
+                            return ControlFlow::Continue(());
+                        }
+                        _ => {}
                     }
                     found.lost_values(subject).for_each(report);
                     row.clone_from(found.row);

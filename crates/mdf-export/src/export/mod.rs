@@ -1,11 +1,14 @@
 //! A whole database to files, with a manifest of what was written and what was not.
 
+#[cfg(feature = "arrow")]
+pub mod arrow;
 mod earlier;
 mod feed;
 mod hashed;
 mod lobs;
 mod manifest;
 mod parquet;
+mod restore;
 mod sqlite;
 mod text;
 
@@ -39,12 +42,14 @@ pub enum Format {
     Parquet,
     /// One SQLite database for all tables.
     Sqlite,
+    /// One T-SQL script that makes the database again.
+    Tsql,
 }
 
 impl Format {
     /// The ending of its files' names.
     pub fn extension(self) -> &'static str {
-        ["csv", "jsonl", "parquet", "sqlite"][self as usize]
+        ["csv", "jsonl", "parquet", "sqlite", "sql"][self as usize]
     }
 }
 
@@ -68,6 +73,10 @@ pub struct Options {
     pub shard: Option<(u32, u32)>,
     /// Write the log's changes too; see [`export_with_log`].
     pub changes: bool,
+    /// Write only the rows for which this holds, and only the tables that have its columns.
+    pub condition: Option<mdf_query::Condition>,
+    /// What CSV has for NULL, in place of an empty field.
+    pub null: Option<String>,
 }
 
 /// Where each file of an export goes.
@@ -82,7 +91,9 @@ impl Places {
     fn new(out: &Path, options: &Options) -> Self {
         let shard_suffix = options.shard.map(|(index, count)| format!("{index}-of-{count}"));
         let (folder, manifest) = match (options.format, &shard_suffix) {
-            (Format::Sqlite, _) => (out.parent().unwrap_or(out).into(), out.with_added_extension("manifest.json")),
+            (Format::Sqlite | Format::Tsql, _) => {
+                (out.parent().unwrap_or(out).into(), out.with_added_extension("manifest.json"))
+            }
             (_, Some(suffix)) => (out.into(), out.join(format!("manifest-{suffix}.json"))),
             (_, None) => (out.into(), out.join("manifest.json")),
         };
@@ -107,6 +118,7 @@ struct Export<'e> {
     destination: &'e Destination,
     lobs: &'e LobFiles<'e>,
     sqlite: Option<sqlite::File>,
+    script: Option<restore::Script<'e>>,
     manifest: Manifest,
     report: &'e mut dyn FnMut(&Problem),
 }
@@ -143,11 +155,15 @@ pub fn export_with_log(
     // A refusal should come before the work, not hours into it.
     destination.check(&places.manifest)?;
     let sqlite = (options.format == Format::Sqlite).then(|| sqlite::File::create(&destination, out)).transpose()?;
+    let script = (options.format == Format::Tsql)
+        .then(|| restore::Script::create(database, &tables, chosen.is_none(), &destination, out))
+        .transpose()?;
+    let is_folder = sqlite.is_none() && script.is_none();
     stems
         .iter()
-        .filter(|_| sqlite.is_none())
+        .filter(|_| is_folder)
         .try_for_each(|stem| destination.check(&places.folder.join(places.file(stem, false))))?;
-    if options.force && sqlite.is_none() {
+    if options.force && is_folder {
         let (manifest, format, shard_count) =
             (&places.manifest, options.format.extension(), options.shard.map(|shard| shard.1));
         let evidence_sizes = evidence.iter().map(|file| file.size()).collect();
@@ -159,9 +175,23 @@ pub fn export_with_log(
     }
 
     let lobs = LobFiles::new(&destination, &places.folder);
-    let manifest = Manifest::new(places.manifest.clone(), database.problems());
-    let mut export =
-        Export { database, options, places: &places, destination: &destination, lobs: &lobs, sqlite, manifest, report };
+    let mut manifest = Manifest::new(places.manifest.clone(), database.problems());
+    let (script, script_problems) = script.unzip();
+    for problem in script_problems.iter().flatten() {
+        report(problem);
+        manifest.add_problem(None, problem);
+    }
+    let mut export = Export {
+        database,
+        options,
+        places: &places,
+        destination: &destination,
+        lobs: &lobs,
+        sqlite,
+        script,
+        manifest,
+        report,
+    };
     let (run, written) = run.hashing(&evidence, || {
         tables.iter().zip(&stems).try_for_each(|(table, stem)| export.live(table, stem))?;
         if options.recovered {
@@ -175,12 +205,12 @@ pub fn export_with_log(
     });
     written?;
     let run = run.map_err(|cause| writing(&places.manifest)(format!("the evidence cannot be hashed: {cause}")))?;
-    let Export { sqlite, mut manifest, report, .. } = export;
+    let Export { sqlite, script, mut manifest, report, .. } = export;
     for problem in run.problems() {
         report(&problem);
         manifest.add_problem(None, &problem);
     }
-    manifest.sqlite = sqlite.map(sqlite::File::finish).transpose()?;
+    manifest.sqlite = sqlite.map(sqlite::File::finish).or(script.map(restore::Script::finish)).transpose()?;
     manifest.lobs = lobs.written();
     let staged = destination.create(&places.manifest)?;
     staged.write(|file| writeln!(file, "{:#}", manifest.json(&run, database, options)))?;
@@ -200,6 +230,8 @@ impl Export<'_> {
         let to_file = |reader: &LobReader<'_>, field: &Field, pointer: &[u8], out: &mut Vec<u8>| {
             lobs.fetch(reader, field, pointer, out)
         };
+        let stored: Vec<_> = table.stored_columns().map(|own| own.column.clone()).collect();
+        let Some(predicate) = self.predicate(&name, &stored) else { return Ok(()) };
         let mut scan = match self.database.scan(table) {
             Ok(scan) => scan,
             Err(error) => {
@@ -213,13 +245,29 @@ impl Export<'_> {
         for column in table.columns.iter().filter(|column| column.is_computed && !column.is_persisted) {
             self.manifest.skip(&name, format!("column {}", column.column.name), "it is computed, and not stored");
         }
+        if self.script.is_some() {
+            scan = scan.with_stored_bytes(crate::tsql::is_given_as_bytes);
+        }
+        if let Some(predicate) = &predicate {
+            scan = scan.filtered(predicate);
+        }
         if let Some((index, count)) = self.options.shard {
             scan = scan.shard(index - 1, count);
         }
         if self.options.lobs {
             scan = scan.handling_off_row(&to_file);
         }
-        self.write(&name, stem, Feed::live(self.database, scan, self.options))
+        self.write(&name, stem, Some(table), Feed::live(self.database, scan, self.options))
+    }
+
+    /// The condition on a table's rows, if there is one. `None` if the table is passed over for it.
+    fn predicate(&mut self, name: &str, columns: &[mdf_db::Column]) -> Option<Option<mdf_query::Predicate>> {
+        let bound = self.options.condition.as_ref().map(|condition| condition.on(columns)).transpose();
+        bound
+            .map_err(|error| {
+                self.manifest.skip(name, "the whole table", format!("the condition does not apply to it: {error}"))
+            })
+            .ok()
     }
 
     fn changes(&mut self, chosen: Option<&[&Table]>, history: &mdf_history::History<'_>) -> Result<(), OutputError> {
@@ -234,7 +282,7 @@ impl Export<'_> {
         }
         let mut filter = mdf_history::Filter::default();
         filter.tables.extend(chosen.into_iter().flatten().map(|table| table.id));
-        self.write(CHANGES, CHANGES, Feed::changes(history, &filter))
+        self.write(CHANGES, CHANGES, None, Feed::changes(history, &filter))
     }
 
     fn recovered(
@@ -255,7 +303,8 @@ impl Export<'_> {
             let stem = names.stem_for(name);
             // Relating remnants takes the whole live table, so shards take turns at tables and not at pages.
             if self.options.shard.is_none_or(|(index, count)| number % count == index - 1) {
-                self.write(name, &stem, Feed::recovered(self.database, subject, deletions.as_ref()))?;
+                let Some(predicate) = self.predicate(name, subject.columns()) else { continue };
+                self.write(name, &stem, None, Feed::recovered(self.database, subject, deletions.as_ref(), predicate))?;
             }
         }
         for unit in history.unowned_units().into_iter().filter(|_| chosen.is_none()) {
@@ -264,7 +313,7 @@ impl Export<'_> {
         Ok(())
     }
 
-    fn write(&mut self, name: &str, stem: &str, feed: Feed<'_>) -> Result<(), OutputError> {
+    fn write(&mut self, name: &str, stem: &str, table: Option<&Table>, feed: Feed<'_>) -> Result<(), OutputError> {
         let mut output = Output {
             table: name.into(),
             is_recovered: feed.is_recovered(),
@@ -276,9 +325,11 @@ impl Export<'_> {
             report(problem);
             manifest.add_problem(Some(name), problem);
         };
-        let rows = Rows { feed, output: &mut output, report: &mut note, lobs: self.lobs };
+        let rows = Rows { feed, output: &mut output, report: &mut note, lobs: Some(self.lobs) };
         if let Some(file) = &mut self.sqlite {
             file.add_table(rows)?;
+        } else if let Some(script) = &self.script {
+            script.add_rows(rows, self.database, table, stem, self.destination)?;
         } else {
             let relative = self.places.file(stem, rows.output.is_recovered);
             let path = self.places.folder.join(&relative);
@@ -286,8 +337,8 @@ impl Export<'_> {
             let mut out = hashed::Hashed::new(staged.file());
             match self.options.format {
                 Format::Parquet => parquet::write(rows, &mut out),
-                Format::JsonLines => text::write(rows, LineFormat::JsonLines, self.options.exact, &mut out),
-                _ => text::write(rows, LineFormat::Csv, self.options.exact, &mut out),
+                Format::JsonLines => text::write(rows, LineFormat::JsonLines, self.options, &mut out),
+                _ => text::write(rows, LineFormat::Csv, self.options, &mut out),
             }
             .map_err(writing(&path))?;
             let file = out.finish(relative);

@@ -35,8 +35,14 @@ impl Encoder for LineWriter {
     }
 }
 
-pub(super) fn write(rows: Rows<'_>, format: LineFormat, exact: bool, out: &mut impl Write) -> io::Result<()> {
-    let writer = LineWriter::new(format, &rows.feed.columns, LineOptions { exact, for_terminal: false });
+pub(super) fn write(
+    rows: Rows<'_>,
+    format: LineFormat,
+    options: &super::Options,
+    out: &mut impl Write,
+) -> io::Result<()> {
+    let writer = LineWriter::new(format, &rows.feed.columns, LineOptions { exact: options.exact, for_terminal: false })
+        .spelling_null(options.null.as_deref().unwrap_or_default());
     rows.output.columns = rows
         .feed
         .columns

@@ -65,7 +65,8 @@ impl LineWriter {
 
     fn csv_column(&self, column: &ColumnValues, ending: u8, cells: &mut Cells) {
         let is_text = column.kind() == Kind::Text;
-        let may_need_quotes = is_text && (self.options.for_terminal || super::has_special(column.text().as_bytes()));
+        let may_need_quotes = is_text
+            && (self.options.for_terminal || !self.null.is_empty() || super::has_special(column.text().as_bytes()));
         column.for_each(
             #[inline(always)]
             |is_valid, value| {
@@ -82,6 +83,9 @@ impl LineWriter {
                 // NULLs follow no pattern, so spelling one and taking it back is faster than branching.
                 let end = std::hint::select_unpredictable(is_valid, cells.spelt.bytes.len(), start);
                 cells.spelt.bytes.truncate(end);
+                if !self.null.is_empty() && !is_valid {
+                    cells.spelt.bytes.extend_from_slice(self.null.as_bytes());
+                }
                 cells.end(&[ending]);
             },
         );

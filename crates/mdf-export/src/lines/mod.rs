@@ -66,6 +66,8 @@ pub struct LineWriter {
     keys: Vec<Vec<u8>>,
     /// The columns whose text is a JSON array already.
     is_vector: Vec<bool>,
+    /// What CSV has for NULL.
+    null: String,
 }
 
 /// Appends a JSON string in which no character can act on a terminal.
@@ -121,6 +123,7 @@ impl LineWriter {
         Self {
             format,
             options,
+            null: String::new(),
             names: columns.iter().map(|column| column.name.clone()).collect(),
             keys: columns.iter().map(key).collect(),
             is_vector: columns
@@ -128,6 +131,11 @@ impl LineWriter {
                 .map(|column| matches!(column.ty, SqlType::Vector(_) | SqlType::HalfVector(_)))
                 .collect(),
         }
+    }
+
+    /// Makes CSV spell NULL as `text`. A text that reads the same is put in quotes.
+    pub fn spelling_null(self, text: &str) -> Self {
+        Self { null: text.into(), ..self }
     }
 
     /// CSV's line of names; nothing for JSON Lines.
@@ -192,7 +200,7 @@ impl LineWriter {
     fn csv_cells(&self, row: &Row, lines: &mut Lines) {
         for value in row.values() {
             match value {
-                Value::Null => {}
+                Value::Null => lines.bytes.extend_from_slice(self.null.as_bytes()),
                 Value::Text(text) => self.csv_text(text, lines),
                 _ => value.spell(&mut lines.bytes),
             }
@@ -209,7 +217,12 @@ impl LineWriter {
             !self.options.exact && matches!(bytes.first(), Some(b'=' | b'+' | b'-' | b'@' | b'\t' | b'\r'));
 
         // Quotes also tell an empty string from NULL, and this text from a missing value.
-        if !(is_formula || has_special(bytes) || bytes.is_empty() || bytes == b"<missing>") {
+        if !(is_formula
+            || has_special(bytes)
+            || bytes.is_empty()
+            || bytes == b"<missing>"
+            || bytes == self.null.as_bytes())
+        {
             return out.extend_from_slice(bytes);
         }
         lines.guarded_cells += u64::from(is_formula);

@@ -1,6 +1,6 @@
-//! Searches a scan's rows. Of an ordinary page, only the columns that could hold the value are decoded.
+//! Searches a scan's rows. An ordinary page is ruled out by only those columns that could hold the value.
 
-use super::{Hit, Pattern, hit, hits_in};
+use super::{Hit, Pattern, hits_in};
 use mdf_db::{Batch, Column, Columns, Kind, Origin, Row};
 
 pub(super) struct Hits<'h> {
@@ -27,25 +27,16 @@ impl Batch for Hits<'_> {
         Kind::of(self.columns[position].ty).is_none_or(|kind| self.pattern.could_be(kind))
     }
 
-    fn push_columns(&mut self, columns: &Columns) {
-        let mut places = Vec::new();
-        for (position, values) in columns.columns().iter().enumerate().filter(|own| self.pattern.could_be_in(own.1)) {
-            let mut rows = 0..;
+    fn wants_rows(&mut self, columns: &Columns) -> bool {
+        let mut has_match = false;
+        for values in columns.columns().iter().filter(|values| self.pattern.could_be_in(values)) {
             values.for_each(
                 #[inline(always)]
-                |is_valid, value| {
-                    places.extend(
-                        rows.next()
-                            .filter(|_| self.pattern.matches(value, &mut self.buffer) && is_valid)
-                            .map(|row| (row, position)),
-                    );
-                },
+                |is_valid, value| has_match |= self.pattern.matches(value, &mut self.buffer) & is_valid,
             );
         }
-        places.sort_unstable();
-        let found = places
-            .into_iter()
-            .map(|(row, at)| hit(&self.columns[at], columns.columns()[at].get(row), columns.origin(row)));
-        self.found.extend(found);
+        has_match
     }
+
+    fn push_columns(&mut self, _: &Columns) {}
 }

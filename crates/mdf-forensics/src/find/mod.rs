@@ -40,6 +40,10 @@ pub struct Hit {
     pub confidence: Option<&'static str>,
     /// The value, or the bytes around a raw match.
     pub excerpt: String,
+    /// The whole row that it is in, with the columns' names. Large values are cut short, as the excerpt is.
+    pub row: Option<std::sync::Arc<(Vec<String>, Row)>>,
+    /// In a view's or procedure's text, whose name is `table`: the line, from 1.
+    pub line: Option<usize>,
 }
 
 /// A page, or the number of a stale one.
@@ -55,16 +59,42 @@ pub struct Search<'s> {
     reported: HashMap<PageOrCopy, Vec<Range<usize>>>,
 }
 
-fn hit(column: &Column, value: Value<'_>, origin: Origin) -> Hit {
-    let spelled = value.to_string();
-    let excerpt =
-        spelled.char_indices().nth(EXCERPT).map_or(spelled.clone(), |(end, _)| format!("{}…", &spelled[..end]));
-    Hit { origin, column: Some(column.name.clone()), status: "live", excerpt, ..Hit::default() }
+fn excerpt(text: &str) -> String {
+    text.char_indices().nth(EXCERPT).map_or(text.into(), |(end, _)| format!("{}…", &text[..end]))
+}
+
+fn abridged(row: &Row) -> Row {
+    let mut short = Row::default();
+    for value in row.values() {
+        match value {
+            Value::Text(text) => short.push(Value::Text(&excerpt(text))),
+            Value::Binary(bytes) | Value::Undecoded(bytes) if bytes.len() > EXCERPT => {
+                short.push(Value::Text(&excerpt(&Value::Binary(&bytes[..EXCERPT]).to_string())))
+            }
+            _ => short.push(value),
+        }
+    }
+    short
 }
 
 fn hits_in(pattern: &Pattern, columns: &[Column], row: &Row, origin: Origin, buffer: &mut Vec<u8>) -> Vec<Hit> {
-    let matching = columns.iter().zip(row.values()).filter(|(_, value)| pattern.matches(*value, buffer));
-    matching.map(|(column, value)| hit(column, value, origin)).collect()
+    let mut whole = None;
+    let hit = |(column, value): (&Column, Value<'_>)| {
+        let row = whole
+            .get_or_insert_with(|| {
+                std::sync::Arc::new((columns.iter().map(|own| own.name.clone()).collect(), abridged(row)))
+            })
+            .clone();
+        Hit {
+            origin,
+            column: Some(column.name.clone()),
+            status: "live",
+            excerpt: excerpt(&value.to_string()),
+            row: Some(row),
+            ..Hit::default()
+        }
+    };
+    columns.iter().zip(row.values()).filter(|(_, value)| pattern.matches(*value, buffer)).map(hit).collect()
 }
 
 /// The matches in a page's bytes. `decoded` says that its live records have been searched as values.
@@ -155,6 +185,19 @@ impl<'s> Search<'s> {
 
     /// Searches every page of a database.
     pub fn database(mut self, database: &Database) {
+        for module in mdf_db::script::Scripter::new(database).modules() {
+            let (name, pattern) = (format!("{}.{}", module.schema, module.name), self.pattern);
+            let lines = (1..)
+                .zip(module.text.as_deref().unwrap_or_default().lines())
+                .filter(|line| pattern.matches(Value::Text(line.1), &mut Vec::new()));
+            _ = self.emit(lines.map(|(line, text)| Hit {
+                table: Some(name.clone()),
+                line: Some(line),
+                status: "live",
+                excerpt: excerpt(text.trim()),
+                ..Hit::default()
+            }));
+        }
         let searched = self.live_rows(database);
         let history = History::read(database);
         let mut problems = Vec::new();

@@ -17,6 +17,8 @@ pub struct Pattern {
     number: Option<String>,
     /// That number, if an integer or a decimal can hold it.
     integer: Option<i64>,
+    /// The rules by which it and each text are folded, if accents do not count.
+    folding: Option<mdf_record::Collation>,
     exact: Option<Value<'static>>,
     stored_forms: Forms,
 }
@@ -127,6 +129,7 @@ impl Pattern {
         let integer =
             if let Some(Value::Decimal { unscaled, scale: 0 }) = exact { unscaled.try_into().ok() } else { None };
         Ok(Self {
+            folding: None,
             integer,
             exact,
             text: Some(if match_case { text.into() } else { text.to_lowercase() }),
@@ -144,6 +147,7 @@ impl Pattern {
             text: None,
             match_case: true,
             number: None,
+            folding: None,
             integer: None,
             exact: None,
             stored_forms: Self::searcher(vec![bytes], true)?,
@@ -162,6 +166,12 @@ impl Pattern {
             .build(forms)
             .map_err(|_| PatternError::TooLong)?;
         Ok(Forms { whole, starts })
+    }
+
+    /// The same, taking `e` and `é` as one in decoded text.
+    pub fn ignoring_accents(self) -> Self {
+        let folding = mdf_record::Collation::without_accents(!self.match_case);
+        Self { text: self.text.map(|text| folding.folded(&text).into()), folding: Some(folding), ..self }
     }
 
     /// Whether any value of this kind could match.
@@ -184,7 +194,8 @@ impl Pattern {
     pub(super) fn could_be_in(&self, column: &ColumnValues) -> bool {
         // Of all other characters, only these two have an ASCII letter as their lower case.
         const FOLD_TO_ASCII: [&str; 2] = ["\u{212a}", "\u{130}"];
-        let is_exact = self.text.as_ref().is_some_and(|text| self.match_case || text.is_ascii());
+        let is_exact =
+            self.folding.is_none() && self.text.as_ref().is_some_and(|text| self.match_case || text.is_ascii());
         match column.kind() {
             Kind::Text if is_exact => {
                 self.stored_forms.is_match(column.text().as_bytes())
@@ -204,6 +215,7 @@ impl Pattern {
 
     fn is_in_text(&self, text: &str) -> bool {
         self.text.as_ref().is_some_and(|wanted| match self.match_case {
+            _ if let Some(folding) = self.folding => folding.folded(text).contains(wanted),
             true => text.contains(wanted),
             false if text.is_ascii() => {
                 text.as_bytes().windows(wanted.len()).any(|window| window.eq_ignore_ascii_case(wanted.as_bytes()))

@@ -26,7 +26,16 @@ pub(super) fn recover(
             let mut failures = Failures::default();
             failures.add_if(origin.damaged, Check::Page);
             let remnant = Remnant::new(0..0, None, State::Ghost, failures);
-            visit(Recovered { unit: None, origin: *origin, stale_copy: None, remnant, relation, row, index: None })
+            visit(Recovered {
+                unit: None,
+                origin: *origin,
+                stale_copy: None,
+                remnant,
+                relation,
+                row,
+                index: None,
+                now: None,
+            })
         })
     };
     let (mut round, mut flow, width) = (Vec::new(), ControlFlow::Continue(()), subject.columns().len());

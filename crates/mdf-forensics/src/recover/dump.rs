@@ -84,6 +84,7 @@ fn from_page(
             relation,
             row: &row,
             index: None,
+            now: None,
         })?;
     }
     ControlFlow::Continue(())

@@ -17,7 +17,9 @@ const MAX_CATALOG_ROWS: usize = 500_000;
 
 /// The tables that a database has or once had, and the pages that they left.
 pub struct History<'d> {
-    database: &'d Database,
+    pub(super) database: &'d Database,
+    /// The live catalog rows, and under them the deleted ones.
+    pub(super) rows: mdf_db::catalog::BaseRows,
     /// Every table, live or not, with every partition that it is known to have had.
     tables: Vec<Table>,
     /// Each name that a user table's object id has had.
@@ -98,7 +100,7 @@ impl<'d> History<'d> {
                 names.insert((object.id, format!("{}.{}", rows.schema_name(object.schema_id), object.name)));
             }
         }
-        Self { database, tables: rows.tables(), names }
+        Self { database, tables: rows.tables(), rows, names }
     }
 
     fn live(&self, id: i32) -> Option<&'d Table> {

@@ -299,6 +299,7 @@ impl Finder<'_> {
                 relation: *relation,
                 row,
                 index: Some(names),
+                now: None,
             })
         })
     }

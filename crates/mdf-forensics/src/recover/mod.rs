@@ -9,6 +9,7 @@ mod dropped;
 mod dump;
 mod history;
 mod indexes;
+mod modules;
 mod neighbours;
 mod off_row;
 mod relation;
@@ -22,6 +23,7 @@ mod verdict;
 pub use dump::{from_dump, subject_of_dump};
 pub use history::{History, Lead, column_list};
 
+pub use modules::FormerModule;
 pub use run::Recovery;
 pub use subject::Subject;
 pub use verdict::{Check, Failures, Relation, Remnant, State};
@@ -48,6 +50,8 @@ pub struct Recovered<'r> {
     pub row: &'r Row,
     /// The nonclustered index that the values come from, if they do. It has only some of the columns.
     pub index: Option<&'r str>,
+    /// For an older version: the live row's values in the columns that differ, and missing ones in all others.
+    pub now: Option<&'r Row>,
 }
 
 impl Recovered<'_> {

@@ -69,6 +69,8 @@ pub(super) struct LiveKeys {
     /// ruled out.
     ranges: Option<Vec<(PageId, u128, u128)>>,
     has_problems: bool,
+    /// For each older version of the last round, by its position: where the live row with its key lies.
+    pub successors: HashMap<usize, (PageId, u16)>,
 }
 
 /// The pages, among a scan of keys, that have a wanted one.
@@ -220,6 +222,7 @@ impl Comparison {
         report: &mut dyn FnMut(Problem),
     ) -> Vec<Relation> {
         let mut relations = vec![Relation::Unknown; prints.len()];
+        live.successors.clear();
         let (Some(mut keys), Some(rows)) = (scan(), scan()) else { return relations };
         let wanted = KeySet::new(prints.iter().filter_map(|print| print.key).collect());
         if let Some(ranges) = &live.ranges {
@@ -259,18 +262,24 @@ impl Comparison {
         (0..).zip(prints).for_each(|(number, print)| {
             print.key.into_iter().for_each(|key| by_key.entry(key).or_default().push(number))
         });
-        let verdicts = |row: &Row, _: &Origin, buffer: &mut Vec<u8>| {
+        let verdicts = |row: &Row, origin: &Origin, buffer: &mut Vec<u8>| {
             let numbers = by_key.get(&self.key_of(row, buffer)?)?;
             Some(
                 numbers
                     .iter()
                     .take(if self.has_key { usize::MAX } else { 1 })
-                    .map(|&number| (number, self.with_live_row(prints[number], row, buffer)))
+                    .map(|&number| {
+                        (number, self.with_live_row(prints[number], row, buffer), origin.page.zip(origin.offset))
+                    })
                     .collect::<Vec<_>>(),
             )
         };
         rows.only_pages(pages).handling_off_row(&leave_off_row).pick(verdicts, |found, _| {
-            found.into_iter().flatten().for_each(|(number, relation)| relations[number] = relation)
+            for (number, relation, place) in found.into_iter().flatten() {
+                relations[number] = relation;
+                live.successors
+                    .extend(place.filter(|_| relation == Relation::OlderVersion).map(|place| (number, place)));
+            }
         });
         // Without a key, remnants with one digest are alike, so the first has answered for the rest.
         for numbers in by_key.values().filter(|_| !self.has_key) {

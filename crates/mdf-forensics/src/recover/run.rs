@@ -226,17 +226,43 @@ impl<'r> Recovery<'r> {
         relations
     }
 
+    /// The values of the live row at `place` that differ from those that `old` has.
+    fn differences(&self, (id, offset): (PageId, u16), old: &Row) -> Option<Row> {
+        use mdf_db::Value::Missing;
+        let (store, mut live) = (self.database.store(), Row::default());
+        let page = store.page(id).ok()?;
+        let (layout, ci) = (self.subject.layout_for(page.header().unit())?, page.compression_info().ok()?);
+        mdf_record::Decoder::default()
+            .decode(
+                layout,
+                &page.record_at(offset.into()).ok()?,
+                ci.as_ref(),
+                &mdf_db::lob::LobReader::new(store),
+                &mut live,
+            )
+            .ok()?;
+        let declared = self.subject.live_table()?.stored_columns().count();
+        Some(
+            live.values()
+                .zip(old.values())
+                .take(declared)
+                .map(|(is, was)| if is == was || was == Missing { Missing } else { is })
+                .collect(),
+        )
+    }
+
     /// Visits the round's remnants, and empties it of them.
     fn finish_round(&self, round: &mut Round, report: &mut dyn FnMut(Problem), visit: Visit<'_>) -> ControlFlow<()> {
         let relations = self.relate(round, report);
-        let (shapes, round) = (round.shapes, std::mem::take(&mut round.found));
-        let (mut reader, mut row, mut relations) = (RemnantReader::default(), Row::default(), relations.into_iter());
+        let (shapes, successors, round) = (round.shapes, &round.live_keys.successors, std::mem::take(&mut round.found));
+        let (mut reader, mut row, mut relations) =
+            (RemnantReader::default(), Row::default(), relations.into_iter().enumerate());
         for on_page in round.chunk_by(|a, b| (a.location, a.source) == (b.location, b.source)) {
             let own_relations: Vec<_> = relations.by_ref().take(on_page.len()).collect();
             let (Some(page), _) = self.page(on_page[0].location, on_page[0].source) else { continue };
             let (ci, (unit, layout)) =
                 (page.compression_info().ok().flatten(), &self.subject.sources[on_page[0].source as usize]);
-            for (&Found { location, mut remnant, .. }, relation) in on_page.iter().zip(own_relations) {
+            for (&Found { location, mut remnant, .. }, (number, relation)) in on_page.iter().zip(own_relations) {
                 if remnant.doubted_shape.is_some_and(|shape| shapes.contains(shape.into())) {
                     remnant.failures.remove(Check::Framing);
                 }
@@ -254,8 +280,18 @@ impl<'r> Recovery<'r> {
                 } else {
                     origin
                 };
+                let now = successors.get(&number).and_then(|&place| self.differences(place, &row));
                 let stale_copy = if let Location::Stale(index) = location { Some(index as usize) } else { None };
-                visit(Recovered { unit: Some(*unit), origin, stale_copy, remnant, relation, row: &row, index: None })?;
+                visit(Recovered {
+                    unit: Some(*unit),
+                    origin,
+                    stale_copy,
+                    remnant,
+                    relation,
+                    row: &row,
+                    index: None,
+                    now: now.as_ref(),
+                })?;
             }
         }
         ControlFlow::Continue(())

@@ -25,8 +25,16 @@ fn extent(digits: &Range<usize>) -> String {
     format!("{}-{}", digits.start, digits.end)
 }
 
-fn class(kind: Kind, section: &Section) -> String {
-    format!("k-{}{}", kind.names().0, if section.is_deleted { " gone" } else { "" })
+/// Every other column has another shade, so that neighbours can be told apart.
+fn classes(section: &Section) -> impl Iterator<Item = (String, &Span)> {
+    let mut is_other = true;
+    section.spans.iter().map(move |span| {
+        let is_column = span.kind == Kind::Column;
+        is_other ^= is_column && span.is_leaf && !span.range.is_empty();
+        let (shade, gone) =
+            (if is_column && is_other { " other" } else { "" }, if section.is_deleted { " gone" } else { "" });
+        (format!("k-{}{shade}{gone}", span.kind.names().0), span)
+    })
 }
 
 struct Panes<'a> {
@@ -96,7 +104,7 @@ impl Panes<'_> {
     }
 }
 
-fn field(section: &Section, span: &Span, links: Links) -> Markup {
+fn field(class: &str, span: &Span, links: Links) -> Markup {
     let borrowed: Vec<_> = borrowed(span).map(|range| extent(&range)).collect();
     let target = span
         .link
@@ -104,7 +112,7 @@ fn field(section: &Section, span: &Span, links: Links) -> Markup {
         .map(|link| page_url(link.page, link.slot.map(|slot| format!("slot-{slot}"))));
     html! {
         div.field.part[!span.is_leaf] tabindex="-1" data-at=(extent(&digits(&span.range))) data-from=[(!borrowed.is_empty()).then(|| borrowed.join(" "))] {
-            code class=(class(span.kind, section)) { @if span.range.is_empty() { "    " } @else { (format!("{:04x}", span.range.start)) } }
+            code class=(class) { @if span.range.is_empty() { "    " } @else { (format!("{:04x}", span.range.start)) } }
             span.name.value[span.kind == Kind::Column] { (visible(&span.label)) }
             @if let Some(target) = target { a href=(target) { (visible(&span.meaning)) } } @else { span { (visible(&span.meaning)) } }
         }
@@ -113,11 +121,7 @@ fn field(section: &Section, span: &Span, links: Links) -> Markup {
 
 /// `prefix` keeps the ids of several viewers in one document apart.
 pub(super) fn viewer(page: &Annotated, prefix: &str, links: Links) -> Markup {
-    let leaves: Vec<_> = page
-        .spans()
-        .filter(|(_, span)| span.is_leaf)
-        .map(|(section, span)| (class(span.kind, section), span))
-        .collect();
+    let leaves: Vec<_> = page.sections.iter().flat_map(classes).filter(|(_, span)| span.is_leaf).collect();
     let mut owners = vec![None; page.bytes.len()];
     leaves.iter().for_each(|(class, span)| owners[span.range.clone()].fill(Some((&class[..], span.range.start))));
     let lit = page.spans().flat_map(|(_, span)| borrowed(span).chain((!span.is_leaf).then(|| digits(&span.range))));
@@ -145,7 +149,7 @@ pub(super) fn viewer(page: &Annotated, prefix: &str, links: Links) -> Markup {
                             (visible(&section.title))
                             small { " offset " (section.range.start) ", " (words::count(section.range.len(), "byte")) }
                         }
-                        @for span in &section.spans { (field(section, span, links)) }
+                        @for (class, span) in classes(section) { (field(&class, span, links)) }
                     }
                 }
             }

@@ -3,7 +3,9 @@
 
 mod bytes;
 pub mod explorer;
+mod glossary;
 mod map;
+mod picture;
 pub mod report;
 mod report_changes;
 mod tables;

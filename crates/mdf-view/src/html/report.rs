@@ -23,6 +23,28 @@ pub struct Report {
     pub problem_count: usize,
 }
 
+/// What the examiner adds to a report.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct Case {
+    /// The case number.
+    pub number: Option<String>,
+    /// Who examined the evidence.
+    pub examiner: Option<String>,
+    /// Paragraphs of notes.
+    pub notes: Vec<String>,
+}
+
+impl Case {
+    fn head(&self) -> Markup {
+        html! {
+            dl { @for (label, text) in [("Case", &self.number), ("Examiner", &self.examiner)] { @if let Some(text) = text { dt { (label) } dd { (visible(text)) } } } }
+            @if !self.notes.is_empty() { h2 { "The examiner's notes" } }
+            @for line in self.notes.iter().flat_map(|note| note.lines()) { p { (visible(line)) } }
+        }
+    }
+}
+
 struct Writer<'w> {
     database: &'w Database,
     /// The arguments that name the input, for the commands that the report suggests.
@@ -106,7 +128,8 @@ impl Writer<'_> {
     }
 }
 
-fn findings(database: &Database, input: &str) -> (usize, Markup) {
+/// How many problems `verify` finds, and a table of the first.
+pub(super) fn findings(database: &Database, input: &str) -> (usize, Markup) {
     let (mut rows, mut count) = (Vec::new(), 0);
     let summary = verify::database(database, &mut |problem| {
         count += 1;
@@ -124,7 +147,7 @@ fn findings(database: &Database, input: &str) -> (usize, Markup) {
 
 /// `input` is the arguments that name the evidence. At most `max_rows` recovered rows of each table are shown.
 pub fn render(database: &Database, run: &dyn Custody, input: &str, max_rows: usize) -> Report {
-    write(database, None, run, input, max_rows)
+    write(database, None, run, input, max_rows, &Case::default())
 }
 
 /// Like [`render`], with a timeline and the changes that the log holds.
@@ -135,7 +158,20 @@ pub fn render_with_log(
     input: &str,
     max_rows: usize,
 ) -> Result<Report, mdf_history::Error> {
-    Ok(write(database, Some(super::report_changes::section(log, input)?), run, input, max_rows))
+    render_case(database, Some(log), run, input, max_rows, &Case::default())
+}
+
+/// The report with the examiner's additions, and with the log if there is one.
+pub fn render_case(
+    database: &Database,
+    log: Option<&mdf_history::History<'_>>,
+    run: &dyn Custody,
+    input: &str,
+    max_rows: usize,
+    case: &Case,
+) -> Result<Report, mdf_history::Error> {
+    let changes = log.map(|log| super::report_changes::section(log, input)).transpose()?;
+    Ok(write(database, changes, run, input, max_rows, case))
 }
 
 fn write(
@@ -144,6 +180,7 @@ fn write(
     run: &dyn Custody,
     input: &str,
     max_rows: usize,
+    case: &Case,
 ) -> Report {
     let (finding_count, findings) = findings(database, input);
     let history = History::read(database);
@@ -175,7 +212,9 @@ fn write(
     let body = html! {
         main {
             h1 { (visible(&title)) }
-            div.figures { @for (number, label) in figures.into_iter().chain(log.as_ref().map(|log| (log.1, "logged changes"))) { div { strong { (words::grouped(number)) } (label) } } }
+            (case.head())
+            (tables::figures(figures.into_iter().chain(log.as_ref().map(|log| (log.1, "logged changes")))))
+            p.facts { "The " a href="#terms" { "terms used" } " are explained at the end." }
             h2 { "Evidence" }
             dl {
                 @for (path, bytes, sha256) in run.files() {
@@ -201,8 +240,7 @@ fn write(
             h2 { "Recovered rows" }
             p {
                 "Records that pass every check and are not copies of a live row, and all those whose types are inferred. " em { "Deleted" } ": no live row has its key. "
-                em { "Older version" } ": a live row has its key and other values. Each place links to the record's annotated bytes."
-            }
+                em { "Older version" } ": a live row has its key and other values. Each place links to the record's annotated bytes. Tick rows to have their bytes printed with the report." }
             (tables::problems(&writer.problems))
             @if recovered.is_empty() { p { "None was found." } }
             @for table in recovered { (table) }
@@ -211,6 +249,8 @@ fn write(
                 (tables::leads(&leads, |_| None))
                 p.omitted { "For a unit's records: " code { "mdfscope recover " (visible(input)) " --unit ID" } }
             }
+            h2 #terms { "Terms" }
+            dl { @for (term, meaning) in super::glossary::TERMS { dt { (term) } dd { (meaning) } } }
         }
     };
     Report {

@@ -23,15 +23,42 @@ pub(super) fn cells(row: &Row) -> Markup {
     html! { @for value in row.values() { (cell(value)) } }
 }
 
+/// A row's cells, with what an older version's values are now, and with pictures if they are wanted.
+pub(super) fn rich_cells(row: &Row, now: Option<&Row>, has_pictures: bool) -> Markup {
+    let one = |(at, value): (usize, Value<'_>)| match (value, now.map_or(Value::Missing, |now| now.get(at))) {
+        (Value::Binary(bytes), _) if has_pictures => super::picture::cell(bytes).unwrap_or_else(|| cell(value)),
+        (_, Value::Missing) => cell(value),
+        (_, now) => {
+            let [then, now] = [value, now].map(|value| words::abridged(&value.to_string(), MOST_CHARACTERS));
+            html! { td { mark { (visible(&then)) } small { " → " (visible(&now)) } } }
+        }
+    };
+    html! { @for markup in row.values().enumerate().map(one) { (markup) } }
+}
+
+pub(super) fn figures<'l>(figures: impl IntoIterator<Item = (u64, &'l str)>) -> Markup {
+    html! { div.figures { @for (number, label) in figures { div { strong { (words::grouped(number)) } (label) } } } }
+}
+
 /// A table with these headings before the columns' own.
 pub(super) fn grid(headings: &[&str], columns: &[Column], rows: &[Markup]) -> Markup {
+    linked_grid(headings, columns, rows, |_| (None, ""))
+}
+
+/// `heading` gives the link and the sign of the nth column's name.
+pub(super) fn linked_grid(
+    headings: &[&str],
+    columns: &[Column],
+    rows: &[Markup],
+    heading: impl Fn(usize) -> (Option<String>, &'static str),
+) -> Markup {
     html! {
         div.scroll {
             table {
                 thead {
                     tr {
                         @for heading in headings { th { (heading) } }
-                        @for column in columns { th { (visible(&column.name)) small { (column.ty) } } }
+                        @for (column, (target, sign)) in columns.iter().zip((0..).map(&heading)) { th { a href=[target] { (visible(&column.name)) } (sign) small { (column.ty) } } }
                     }
                 }
                 tbody { @for row in rows { tr { (row) } } }
@@ -80,13 +107,19 @@ pub(super) fn losses(database: &Database) -> Markup {
 pub(super) const RECOVERED_HEADINGS: [&str; 4] = ["bytes", "relation", "state", "confidence"];
 
 pub(super) fn recovered_row(found: &Recovered<'_>, target: Option<String>) -> Markup {
+    html! { (recovered_facts(found, target)) (rich_cells(found.row, found.now, false)) }
+}
+
+/// The cells under [`RECOVERED_HEADINGS`]. Bytes that are in the same document can be chosen for printing.
+pub(super) fn recovered_facts(found: &Recovered<'_>, target: Option<String>) -> Markup {
+    let section = target.as_deref().and_then(|target| target.strip_prefix('#')).map(String::from);
     let failures = found.remnant.failures;
     html! {
-        td { a href=[target] { (found.origin.place()) @if found.stale_copy.is_some() { " (stale copy)" } } }
+        td { @if let Some(section) = section { input type="checkbox" data-prints=(section) aria-label="Print its bytes"; " " } a href=[target] { (found.origin.place()) @if found.stale_copy.is_some() { " (stale copy)" } } }
         td { span.badge { (found.relation.name()) } }
         td { (found.remnant.state.name()) }
         td { (failures.confidence()) @if !failures.is_empty() { ": fails " (failures.names(true).join(", ")) } }
-        (cells(found.row))
+
     }
 }
 

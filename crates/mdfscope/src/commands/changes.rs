@@ -40,6 +40,8 @@ pub(crate) struct Args {
     /// One row's history: a value for each key column in turn, or COLUMN=VALUE (repeatable)
     #[arg(long, value_name = "VALUE", requires = "table", allow_negative_numbers = true)]
     key: Vec<String>,
+    #[command(flatten)]
+    filter: crate::args::Where,
     /// Stop after this many changes
     #[arg(long, value_name = "N")]
     limit: Option<u64>,
@@ -57,7 +59,7 @@ fn text_row(change: &Change<'_>) -> Row {
 }
 
 pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
-    let format = session.table_format()?;
+    let format = session.format(&[Format::Text, Format::Jsonl, Format::Csv, Format::Tsql])?;
     let database = session.database(&args.input)?;
     let log = session.log_quietly(None, Some(&database))?;
     let history = session.history(&database, &log)?;
@@ -71,7 +73,8 @@ pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     }
 
     let (mut count, limit) = (0u64, args.limit.unwrap_or(u64::MAX));
-    if format == Format::Jsonl && args.limit.is_none() {
+    let mut sieve = args.filter.sieve();
+    if format == Format::Jsonl && args.limit.is_none() && args.filter.condition.is_none() {
         let push = |(lines, count, writer): &mut (Vec<u8>, u64, ChangeWriter), change: &Change<'_>| {
             lines.reserve(if lines.is_empty() { MOST_BUFFERED / 2 } else { 0 });
             writer.push_line(change, lines);
@@ -88,8 +91,15 @@ pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
             if format == Format::Text { output::columns(&TEXT_FIELDS) } else { mdf_export::changes::columns() };
         let (mut printer, mut writer, mut outcome) =
             (session.printer(format, &columns, None), ChangeWriter::default(), Ok(()));
+        let mut undo = mdf_export::tsql::UndoScript::default();
         history.for_each(&filter, &mut |problem| session.diagnostics.problem(&problem), &mut |change| {
+            if !sieve.keeps(change.columns, change.before.into_iter().chain(change.after)) {
+                return ControlFlow::Continue(());
+            }
             outcome = match format {
+                Format::Tsql => undo
+                    .push(&database, change)
+                    .map(|failure| failure.into_iter().for_each(|why| session.diagnostics.warn(why))),
                 Format::Text => printer.push(&text_row(change)),
                 Format::Csv => printer.push(&writer.flat_row(change)),
                 _ => {
@@ -102,7 +112,10 @@ pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
             if outcome.is_ok() && count < limit { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
         })?;
         outcome?;
-        if count > 0 || format == Format::Csv {
+        session.diagnostics.problems(sieve.finish()?.as_slice());
+        if format == Format::Tsql {
+            undo.write(&mut std::io::BufWriter::new(stdout()))?;
+        } else if count > 0 || format == Format::Csv {
             printer.finish(session)?;
         }
     }

@@ -12,9 +12,11 @@ pub(crate) struct Args {
     /// Only these tables [default: every user table]
     #[arg(value_name = "TABLE")]
     tables: Vec<String>,
-    /// A folder, or with --format sqlite the file
+    /// A folder, or with --format sqlite or tsql the file
     #[arg(long, value_name = "PATH")]
     out: PathBuf,
+    #[command(flatten)]
+    filter: crate::args::Where,
     /// Also write the recovered rows, apart from the live ones
     #[arg(long, conflicts_with = "as_of")]
     recovered: bool,
@@ -46,7 +48,11 @@ fn format(session: &Session<'_>, args: &Args) -> Result<export::Format> {
         .out
         .extension()
         .is_some_and(|extension| ["sqlite", "sqlite3", "db"].iter().any(|known| extension == *known));
-    Ok(match session.format(&[Format::Csv, Format::Jsonl, Format::Parquet, Format::Sqlite])? {
+    Ok(match session.format(&[Format::Csv, Format::Jsonl, Format::Parquet, Format::Sqlite, Format::Tsql])? {
+        _ if session.common.format.is_none() && args.out.extension().is_some_and(|own| own == "sql") => {
+            export::Format::Tsql
+        }
+        Format::Tsql => export::Format::Tsql,
         _ if session.common.format.is_none() && names_sqlite => export::Format::Sqlite,
         Format::Jsonl => export::Format::JsonLines,
         Format::Parquet => export::Format::Parquet,
@@ -61,7 +67,13 @@ pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
         (format(session, args)?, session.common.exact, args.force, args.shard);
     (options.recovered, options.provenance, options.lobs) = (args.recovered, args.provenance, args.lobs);
     let database = session.database(&args.input)?;
-    let mut tables = args.tables.iter().map(|name| database.table(name)).collect::<Result<Vec<_>, _>>()?;
+    let mut tables = args.tables.iter().map(|name| session.table(&database, Some(name))).collect::<Result<Vec<_>>>()?;
+    (options.condition, options.null) = (args.filter.condition.clone(), session.common.null.clone());
+    let mut sieve = args.filter.sieve();
+    for table in if tables.is_empty() { database.user_tables().collect() } else { tables.clone() } {
+        sieve.applies_to(&table.columns.iter().map(|own| own.column.clone()).collect::<Vec<_>>());
+    }
+    sieve.finish()?;
     tables.sort_by_key(|table| (&table.schema, &table.name, table.id));
     tables.dedup_by_key(|table| table.id);
     let (chosen, diagnostics) = ((!tables.is_empty()).then_some(&tables[..]), session.diagnostics);

@@ -21,6 +21,9 @@ pub(crate) struct Args {
     /// Tell upper from lower case
     #[arg(long)]
     match_case: bool,
+    /// Let Zoe find Zoë in decoded text
+    #[arg(long)]
+    ignore_accents: bool,
     /// Take TEXT as text even if it starts with 0x
     #[arg(long)]
     literal: bool,
@@ -47,6 +50,18 @@ fn row(hit: &Hit) -> Row {
     [page].into_iter().chain(numbers).chain(texts).collect()
 }
 
+/// The row that a hit is in: a line for a reader, and otherwise a JSON object.
+fn whole_row(hit: &Hit, format: Format) -> Option<String> {
+    let (names, row) = &**hit.row.as_ref()?;
+    if format == Format::Text {
+        return Some(words::named_values(names, row));
+    }
+    let columns = output::columns(&names.iter().map(String::as_str).collect::<Vec<_>>());
+    let mut lines = mdf_export::Lines::default();
+    mdf_export::LineWriter::new(mdf_export::LineFormat::JsonLines, &columns, Default::default()).push(row, &mut lines);
+    Some(String::from_utf8_lossy(lines.bytes.trim_ascii_end()).into())
+}
+
 pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     let format = session.table_format()?;
     let opened = session.open_unless_log(&args.input)?;
@@ -63,7 +78,8 @@ pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     }
     .map_err(|error| Usage(error.to_string()))?;
 
-    let fields: Vec<_> = FIELDS.into_iter().chain(log.as_ref().map(|_| "lsn")).collect();
+    let pattern = if args.ignore_accents { pattern.ignoring_accents() } else { pattern };
+    let fields: Vec<_> = FIELDS.into_iter().chain(log.as_ref().map(|_| "lsn")).chain(["line", "row"]).collect();
     let mut printer = session.printer(format, &output::columns(&fields), None);
     let (mut found, mut outcome, limit) = (0u64, Ok(()), args.limit.unwrap_or(u64::MAX));
     let report = &mut |problem: Problem| session.diagnostics.problem(&problem);
@@ -73,7 +89,13 @@ pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
             if log.is_some() {
                 row.push(lsn.map(|lsn| lsn.to_string()).as_deref().map_or(Value::Null, Value::Text));
             }
-            (found, outcome) = (found + 1, printer.push(&row));
+            row.push(hit.line.map_or(Value::Null, |line| Value::Int(line as i64)));
+            row.push(whole_row(&hit, format).as_deref().map_or(Value::Null, Value::Text));
+            outcome = match (format, &hit.row) {
+                (Format::Jsonl, Some(_)) => printer.push_nesting_last(&row),
+                _ => printer.push(&row),
+            };
+            found += 1;
         }
         if outcome.is_ok() && found < limit { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     };

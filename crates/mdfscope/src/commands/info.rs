@@ -49,7 +49,12 @@ fn print(session: &Session<'_>, facts: &[Fact], format: Format) -> Result<()> {
     match format {
         Format::Text => {
             let width = lines().map(|(label, _)| label.len()).max().unwrap_or(0);
-            lines().try_for_each(|(label, line)| writeln!(stdout(), "{label:width$}  {}", escape::visible(line)))?;
+            let room = crate::output::terminal_width().map_or(usize::MAX, |whole| whole.saturating_sub(width + 2));
+            for (label, line) in lines() {
+                let pieces =
+                    mdf_view::terminal::wrapped(&escape::visible(line), room).join(&format!("\n{:width$}  ", ""));
+                writeln!(stdout(), "{label:width$}  {pieces}")?;
+            }
         }
         Format::Csv => session.print_rows(
             format,

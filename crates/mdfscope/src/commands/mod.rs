@@ -9,6 +9,7 @@ mod find;
 mod info;
 mod log;
 mod map;
+mod modules;
 mod page;
 mod recover;
 mod report;
@@ -18,7 +19,10 @@ mod segments;
 mod serve;
 mod sources;
 mod tables;
+mod users;
 mod verify;
+
+pub(crate) use schema::is_named;
 
 use crate::args::{Common, Format};
 use crate::session::{Opened, Session};
@@ -60,6 +64,10 @@ pub(crate) enum Command {
     Tables(tables::Args),
     /// CREATE TABLE text, and the text of views, procedures, functions and triggers
     Schema(schema::Args),
+    /// Views, procedures, functions and triggers with their dates, deleted ones too
+    Modules(modules::Args),
+    /// Users and roles, with their SIDs, permissions and dates
+    Users(users::Args),
     /// Live rows
     Rows(rows::Args),
     /// A page as annotated hex
@@ -86,7 +94,7 @@ pub(crate) enum Command {
     Report(report::Args),
     /// A local web explorer
     Serve(serve::Args),
-    /// Tables to CSV, JSON Lines, Parquet or SQLite, with a manifest
+    /// Tables to CSV, JSON Lines, Parquet, SQLite or a T-SQL script, with a manifest
     Export(export::Args),
     /// A table's size under each compression scheme
     Estimate(estimate::Args),
@@ -136,6 +144,8 @@ fn dispatch(session: &Session<'_>, command: Command) -> Result<()> {
         Command::Sources(args) => sources::run(session, &args),
         Command::Tables(args) => tables::run(session, &args),
         Command::Schema(args) => schema::run(session, &args),
+        Command::Modules(args) => modules::run(session, &args),
+        Command::Users(args) => users::run(session, &args),
         Command::Rows(args) => rows::run(session, &args),
         Command::Page(args) => page::run(session, &args),
         Command::Segments(args) => segments::run(session, &args),

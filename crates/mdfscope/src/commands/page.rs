@@ -26,8 +26,8 @@ pub(super) struct Choice {
     /// Show only this record, with the CI record if the page has one
     #[arg(long, value_name = "N")]
     slot: Option<u16>,
-    /// The same for the record at this offset, as `recover` gives it
-    #[arg(long, value_name = "N", conflicts_with = "slot")]
+    /// The same for the record at this offset, as `recover` gives it, or in hex such as 0x01a0
+    #[arg(long, value_name = "N", conflicts_with = "slot", value_parser = crate::args::offset)]
     offset: Option<u16>,
     /// Show the plain bytes, with nothing parsed
     #[arg(long, conflicts_with_all = ["slot", "offset"])]

@@ -18,6 +18,15 @@ pub(crate) struct Args {
     /// Show at most this many recovered rows of each table
     #[arg(long, value_name = "N", default_value_t = 200)]
     max_rows: usize,
+    /// The case number, for the report's head
+    #[arg(long, value_name = "TEXT")]
+    case: Option<String>,
+    /// Who examined the evidence
+    #[arg(long, value_name = "NAME")]
+    examiner: Option<String>,
+    /// A paragraph of the examiner's notes (repeatable)
+    #[arg(long, value_name = "TEXT")]
+    notes: Vec<String>,
     /// Replace the file if it exists
     #[arg(long)]
     force: bool,
@@ -34,9 +43,11 @@ pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     let run = run.hashing(&evidence, || ()).0.context("cannot hash the evidence")?;
     session.diagnostics.problems(&run.problems());
     let input = session.input_arguments(&args.input);
-    let report = session.reading(&database, false, || match &log {
-        Some(log) => report::render_with_log(&database, &History::read(&database, log)?, &run, &input, args.max_rows),
-        None => Ok(report::render(&database, &run, &input, args.max_rows)),
+    let mut case = report::Case::default();
+    (case.number, case.examiner, case.notes) = (args.case.clone(), args.examiner.clone(), args.notes.clone());
+    let report = session.reading(&database, false, || {
+        let history = log.as_ref().map(|log| History::read(&database, log)).transpose()?;
+        report::render_case(&database, history.as_ref(), &run, &input, args.max_rows, &case)
     })?;
     staged.write(|file| file.write_all(report.html.as_bytes()))?;
     staged.commit()?;

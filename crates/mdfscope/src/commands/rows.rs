@@ -22,6 +22,11 @@ pub(crate) struct Args {
     /// Only these columns, in this order
     #[arg(long, value_name = "A,B")]
     columns: Vec<String>,
+    #[command(flatten)]
+    filter: crate::args::Where,
+    /// Add the values that dropped columns have left in the records
+    #[arg(long, conflicts_with_all = ["index", "unit"])]
+    dropped_columns: bool,
     /// Read the leaf rows of a nonclustered index
     #[arg(long, value_name = "NAME")]
     index: Option<String>,
@@ -58,8 +63,13 @@ pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     let schema = session.schema_for(args.unit, args.table.as_deref(), &opened)?;
     match &opened {
         Opened::Database(database) => {
-            let scan = scan(session, args, database, schema.as_ref())?;
+            let predicate;
+            let mut scan = scan(session, args, database, schema.as_ref())?;
             let positions = args.positions(scan.columns())?;
+            if let Some(condition) = &args.filter.condition {
+                predicate = condition.on(scan.columns())?;
+                scan = scan.filtered(&predicate);
+            }
             let scan = scan.select(&positions);
             let extras = args.provenance.then(|| Extras::of(database));
             let scan = scan.locating(extras.is_some_and(|extras| extras.image_offset));
@@ -91,6 +101,15 @@ fn scan<'d>(
     let table = session.table(database, args.table.as_deref())?;
     Ok(match &args.index {
         Some(name) => database.scan_index(table, table.index(name)?)?,
+        None if args.dropped_columns => {
+            let scan = database.scan(table)?;
+            let (own, scan) = (scan.columns().len(), scan.with_dropped_columns());
+            session.diagnostics.note(match scan.columns().len() > own {
+                true => "in a row written since a column was dropped, its bytes are not a value that it ever had",
+                false => "the catalog describes no dropped column of this table",
+            });
+            scan
+        }
         None => database.scan(table)?,
     })
 }
@@ -109,6 +128,7 @@ fn print_in_parallel(session: &Session<'_>, extras: Option<Extras>, format: Form
         |batch, problems| {
             session.diagnostics.problems(&problems);
             guarded_cells += batch.lines.guarded_cells;
+            session.mind_blank_lines(format, scan.columns().len(), &batch.lines.bytes);
             stdout().write_all(&batch.lines.bytes)
         },
     )?;
@@ -157,6 +177,8 @@ fn of_dump(session: &Session<'_>, args: &Args, format: Format, dump: &Dump, sche
     }
     let columns: Vec<_> = args.positions(&all)?.into_iter().map(|position| all[position].clone()).collect();
     let (mut guessed, mut found) = (schema.map_or(Vec::new(), Definition::without_collation), false);
+    let mut sieve = args.filter.sieve();
+    args.filter.condition.iter().try_for_each(|condition| condition.on(&all).map(drop))?;
     print(session, args, args.provenance.then(Extras::default), format, &columns, |visit| {
         loose::rows(dump, schema, |own, event| {
             let Event::Row(row, origin) = event else { return visit(event) };
@@ -170,9 +192,13 @@ fn of_dump(session: &Session<'_>, args: &Args, format: Format, dump: &Dump, sche
             let value = |column: &Column| {
                 own.iter().position(|own| own.name == column.name).map_or(Value::Null, |position| row.get(position))
             };
+            if !sieve.keeps(&all, [&all.iter().map(value).collect()]) {
+                return ControlFlow::Continue(());
+            }
             visit(Event::Row(&columns.iter().map(value).collect::<Row>(), origin))
         });
     })?;
+    session.diagnostics.problems(sieve.finish()?.as_slice());
     if !found && args.limit != Some(0) {
         session.diagnostics.note("no live row was read; `mdfscope page` shows ghosts and forwarding stubs too");
     }

@@ -15,7 +15,7 @@ pub(crate) struct Args {
     table: Option<String>,
 }
 
-fn is_named(module: &Module, name: &str) -> bool {
+pub(crate) fn is_named(module: &Module, name: &str) -> bool {
     let name = name.replace(['[', ']'], "").to_lowercase();
     [module.name.clone(), format!("{}.{}", module.schema, module.name)].iter().any(|own| own.to_lowercase() == name)
 }
@@ -38,22 +38,13 @@ pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
             Vec::new()
         }
     };
-    let mut scripts = Vec::new();
+    let plan = scripter.plan(&tables, &modules, false);
     // With a stripe or a base missing, that one cause explains every loss.
-    let names_losses = database.store().source().absences().is_empty();
-    for table in tables {
-        let script = scripter.script(table);
-        session.diagnostics.problems(if names_losses { &script.problems } else { &[] });
-        scripts.push((table.schema.clone(), table.name.clone(), "table", script.text));
+    if database.store().source().absences().is_empty() {
+        session.diagnostics.problems(&plan.problems);
     }
-    for module @ Module { schema, name, kind, .. } in &modules {
-        if module.is_encrypted || module.text.is_none() && names_losses {
-            let cause = if module.is_encrypted { "encrypted" } else { "lost" };
-            session.diagnostics.warn(format_args!("the text of {kind} {schema}.{name} is {cause}"));
-        }
-        scripts.push((schema.clone(), name.clone(), kind, module.script()));
-        scripts.extend(module.afterword.clone().map(|text| (schema.clone(), name.clone(), "state", text)));
-    }
+    let statements = plan.before_rows.into_iter().chain(plan.after_rows);
+    let mut scripts: Vec<_> = statements.map(|own| (own.schema, own.name, own.kind, own.text)).collect();
     if args.table.is_none() {
         scripts.extend(scripter.unscripted());
     }

@@ -7,9 +7,11 @@ use axum::http::{Method, StatusCode, header};
 use axum::response::{Html, IntoResponse, Response};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
+use mdf_export::{LineFormat, LineOptions, LineWriter, Lines};
 use mdf_view::html::explorer::Explorer;
 use std::io::{Write, stdout};
 use std::net::Ipv4Addr;
+use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::{sync::Arc, time::Duration};
 use subtle::ConstantTimeEq;
@@ -28,12 +30,54 @@ pub(crate) struct Args {
     port: u16,
 }
 
+/// A download is put together in memory, so that a fault can still be told.
+const MAX_DOWNLOAD: usize = 64 << 20;
+
 struct Site {
+    csv: (LineOptions, Option<String>),
     explorer: Explorer<'static>,
     /// Other users of the machine can reach the port, but do not know this.
     token: String,
     /// Another host name means a web page that has pointed its own name at this machine.
     hosts: [String; 2],
+}
+
+impl Site {
+    /// A view as CSV, in a file whose name says if it is incomplete.
+    fn download(&self, query: &str) -> Response {
+        let (mut writer, mut lines, mut spans) = (None, Lines::default(), Vec::new());
+        let outcome = self.explorer.download(query, |columns, rank, row| {
+            let writer = writer.get_or_insert_with(|| {
+                LineWriter::new(LineFormat::Csv, columns, self.csv.0)
+                    .spelling_null(self.csv.1.as_deref().unwrap_or_default())
+            });
+            let start = lines.bytes.len();
+            writer.push(row, &mut lines);
+            spans.push((rank, start..lines.bytes.len()));
+            if lines.bytes.len() > MAX_DOWNLOAD { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        });
+        let name = match outcome {
+            Err(reason) => return (StatusCode::BAD_REQUEST, reason).into_response(),
+            _ if lines.bytes.len() > MAX_DOWNLOAD => {
+                return (StatusCode::BAD_REQUEST, "That is too large for a download; use `mdfscope export`.\n")
+                    .into_response();
+            }
+            Ok(problems) if problems.is_empty() => "attachment; filename=rows.csv",
+            Ok(_) => "attachment; filename=rows-incomplete.csv",
+        };
+        spans.sort_by_key(|span| span.0);
+        let mut file = writer.map_or(Vec::new(), |writer| writer.header().bytes);
+        spans.into_iter().for_each(|(_, span)| file.extend_from_slice(&lines.bytes[span]));
+        ([(header::CONTENT_TYPE, "text/csv; charset=utf-8"), (header::CONTENT_DISPOSITION, name)], file).into_response()
+    }
+
+    fn answer(&self, view: &str, query: &str) -> Response {
+        if view == "download" {
+            return self.download(query);
+        }
+        let (document, exists) = self.explorer.respond(view, query);
+        (if exists { StatusCode::OK } else { StatusCode::NOT_FOUND }, Html(document)).into_response()
+    }
 }
 
 async fn respond(State(site): State<&'static Site>, request: Request) -> Response {
@@ -48,7 +92,7 @@ async fn respond(State(site): State<&'static Site>, request: Request) -> Respons
         return StatusCode::METHOD_NOT_ALLOWED.into_response();
     }
     let (view, query) = (view.to_owned(), request.uri().query().unwrap_or_default().to_owned());
-    let Ok((document, exists)) = tokio::task::spawn_blocking(move || site.explorer.respond(&view, &query)).await else {
+    let Ok(response) = tokio::task::spawn_blocking(move || site.answer(&view, &query)).await else {
         return StatusCode::INTERNAL_SERVER_ERROR.into_response();
     };
     // Neither the evidence nor the token may end up in a cache, a frame or another site's logs.
@@ -58,7 +102,7 @@ async fn respond(State(site): State<&'static Site>, request: Request) -> Respons
         (header::X_FRAME_OPTIONS, "DENY"),
         (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
     ];
-    (if exists { StatusCode::OK } else { StatusCode::NOT_FOUND }, headers, Html(document)).into_response()
+    (headers, response).into_response()
 }
 
 pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
@@ -68,6 +112,8 @@ pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     if let Some(log) = session.given_log(database)? {
         explorer = explorer.with_log(Box::leak(session.history(database, Box::leak(log.into()))?.into()));
     }
+    let mut csv = (LineOptions::default(), session.common.null.clone());
+    csv.0.exact = session.common.exact;
     let mut secret = [0; 16];
     getrandom::fill(&mut secret).map_err(|error| anyhow::anyhow!("cannot make a token: {error}"))?;
     tokio::runtime::Builder::new_current_thread().enable_all().max_blocking_threads(8).build()?.block_on(async {
@@ -77,7 +123,7 @@ pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
         let address = listener.local_addr()?;
         let hosts = [address.to_string(), format!("localhost:{}", address.port())];
         let site: &Site =
-            Box::leak(Site { explorer, token: format!("{:032x}", u128::from_le_bytes(secret)), hosts }.into());
+            Box::leak(Site { csv, explorer, token: format!("{:032x}", u128::from_le_bytes(secret)), hosts }.into());
         writeln!(stdout(), "http://{address}/{}/", site.token)?;
         session.diagnostics.note("open that address in a browser; Ctrl-C stops the server");
         let service = TowerToHyperService::new(axum::Router::new().fallback(respond).with_state(site));

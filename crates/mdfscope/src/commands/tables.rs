@@ -5,6 +5,10 @@ use mdf_db::{Database, TableKind};
 use mdf_view::facts;
 use std::path::PathBuf;
 
+/// A terminal that is narrower than this gets the list without its details.
+const ROOMY_WIDTH: usize = 120;
+const DETAILS: [&str; 4] = ["partitions", "columns", "pages", "created"];
+
 #[derive(Debug, clap::Args)]
 pub(crate) struct Args {
     /// A data file or backup
@@ -25,5 +29,12 @@ pub(super) fn show(session: &Session<'_>, database: &Database, format: Format, s
     for unit in tables.clone().filter_map(|table| table.base()).flat_map(|index| index.units()) {
         database.store().doubts_of(unit.id).for_each(|doubt| session.diagnostics.problem(&doubt));
     }
-    Ok(session.print_rows(format, &facts::list_fields(database), tables.map(|table| facts::listed(database, table)))?)
+    let is_narrow = format == Format::Text && crate::output::terminal_width().is_some_and(|width| width < ROOMY_WIDTH);
+    let fields = facts::list_fields(database);
+    let shown: Vec<_> = (0..fields.len()).filter(|&at| !is_narrow || !DETAILS.contains(&fields[at])).collect();
+    let row = |table| {
+        let row = facts::listed(database, table);
+        shown.iter().map(|&at| row.get(at)).collect()
+    };
+    Ok(session.print_rows(format, &shown.iter().map(|&at| fields[at]).collect::<Vec<_>>(), tables.map(row))?)
 }

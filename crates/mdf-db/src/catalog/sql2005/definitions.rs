@@ -22,6 +22,12 @@ fn filter(bytes: &[u8]) -> Option<String> {
     [true, false].into_iter().filter_map(|is_narrow| decode(bytes, is_narrow)).find(is_predicate)
 }
 
+pub(crate) fn module_text(row: crate::catalog::NamedRow<'_>) -> Option<(i32, String)> {
+    let is_narrow = row.optional_number("value").ok()?.unwrap_or(0) & TEXT_IS_NARROW != 0;
+    let text = (row.number("valclass") == Ok(MODULE_TEXT)).then(|| decode(row.bytes("imageval"), is_narrow))??;
+    Some((row.identifier("objid").ok()?, text))
+}
+
 pub(super) fn read(database: &Database) -> (Definitions, Vec<Problem>) {
     let indexes = database.tables().iter().flat_map(|table| table.indexes.iter().map(|index| (table.id, index)));
     let filtered: HashSet<_> =

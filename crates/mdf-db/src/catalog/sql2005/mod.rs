@@ -1,7 +1,7 @@
 //! The catalog of SQL Server 2005 and every release since.
 
 mod bootstrap;
-mod definitions;
+pub(super) mod definitions;
 mod indexed;
 mod rows;
 

@@ -12,19 +12,28 @@ const TICKS_PER_MICROSECOND: u64 = 10;
 /// Values are handed to the writer this many at a time, so that their typed copies stay in cache.
 const BATCH: usize = 1024;
 
-pub(super) struct Buffer {
-    part: Part,
+pub(in crate::export) struct Buffer {
+    pub part: Part,
     /// 1 for a value, 0 for NULL.
-    levels: Vec<i16>,
+    pub levels: Vec<i16>,
     /// Numbers, the bits of floats, or where each string ends.
-    numbers: Vec<i64>,
-    bytes: Vec<u8>,
+    pub numbers: Vec<i64>,
+    pub bytes: Vec<u8>,
     /// Values that are missing, or are no value of the column's type. Parquet has only NULL for them.
     pub lost_values: u64,
 }
 
+/// Whether no NULL has left text in the column's buffer, as one in a column of fixed size may.
+fn has_bare_nulls(column: &mdf_db::ColumnValues) -> bool {
+    column
+        .is_valid()
+        .iter()
+        .zip(column.offsets().windows(2))
+        .fold(true, |all, (&is_valid, span)| all & (is_valid | (span[0] == span[1])))
+}
+
 impl Buffer {
-    pub(super) fn new(part: Part, rows: usize) -> Self {
+    pub(in crate::export) fn new(part: Part, rows: usize) -> Self {
         Self {
             part,
             levels: Vec::with_capacity(rows),
@@ -40,15 +49,41 @@ impl Buffer {
         self.bytes.len() as i64
     }
 
-    pub(super) fn push(&mut self, value: Value<'_>) {
+    pub(in crate::export) fn push(&mut self, value: Value<'_>) {
         let number = (value != Value::Null).then(|| self.number(self.part, value));
         self.lost_values += u64::from(number == Some(None));
         self.levels.push(number.flatten().is_some().into());
         self.numbers.extend(number.flatten());
     }
 
-    pub(super) fn extend(&mut self, column: &mdf_db::ColumnValues) {
-        let (part, mut count) = (self.part, self.numbers.len());
+    pub(in crate::export) fn extend(&mut self, column: &mdf_db::ColumnValues) {
+        use mdf_db::Kind;
+        // With the part a constant, the loop has no dispatch left in it.
+        match (self.part, column.kind()) {
+            (Part::Text, Kind::Text) if has_bare_nulls(column) => self.extend_texts(column),
+            (part @ Part::Integer { .. }, Kind::Int) => self.extend_as(part, column),
+            (part @ Part::Timestamp { .. }, Kind::DateTime(_)) => self.extend_as(part, column),
+            (part @ Part::Decimal { .. }, Kind::Decimal(_)) => self.extend_as(part, column),
+            (part, _) => self.extend_as(part, column),
+        }
+    }
+
+    /// A NULL has no text, so the column's texts are taken in one piece.
+    fn extend_texts(&mut self, column: &mdf_db::ColumnValues) {
+        let (base, mut count) = (self.bytes.len() as i64, self.numbers.len());
+        self.bytes.extend_from_slice(column.text().as_bytes());
+        self.levels.extend(column.is_valid().iter().map(|&is_valid| i16::from(is_valid)));
+        self.numbers.resize(count + column.is_valid().len(), 0);
+        for (&is_valid, &end) in column.is_valid().iter().zip(&column.offsets()[1..]) {
+            self.numbers[count] = base + i64::from(end);
+            count += usize::from(is_valid);
+        }
+        self.numbers.truncate(count);
+    }
+
+    #[inline(always)]
+    fn extend_as(&mut self, part: Part, column: &mdf_db::ColumnValues) {
+        let mut count = self.numbers.len();
         self.numbers.resize(count + column.is_valid().len(), 0);
         column.for_each(
             #[inline(always)]
@@ -114,7 +149,7 @@ impl Buffer {
         })
     }
 
-    pub(super) fn write(mut self, writer: &mut ColumnWriter<'_>) -> Result<()> {
+    pub(in crate::export) fn write(mut self, writer: &mut ColumnWriter<'_>) -> Result<()> {
         let (bytes, mut start) = (Bytes::from(std::mem::take(&mut self.bytes)), 0);
         let mut string =
             |end: i64| ByteArray::from(bytes.slice(std::mem::replace(&mut start, end as usize)..end as usize));
@@ -143,5 +178,43 @@ impl Buffer {
             values.extend(own.iter().copied().map(&mut convert));
             writer.write_batch(&values, Some(levels), None).map(drop)
         })
+    }
+}
+
+/// A row group ends once its values take about this much, if its pages have not ended it before.
+const GROUP_BYTES: usize = 24 << 20;
+/// Room for this many values of each page is made at once, since growing copies them.
+const RESERVED_VALUES: usize = 1536;
+/// What a buffer takes for each value, beside the bytes of a string.
+const VALUE_BYTES: usize = size_of::<i64>() + size_of::<i16>();
+
+/// A row group's buffers. `parts` has, for each, its position in a row and what it takes of the value.
+pub(in crate::export) struct Draft {
+    pub buffers: Vec<Buffer>,
+    bytes: usize,
+}
+
+impl Draft {
+    pub(in crate::export) fn new(parts: &[(usize, Part)], pages: usize) -> Self {
+        Self {
+            buffers: parts.iter().map(|&(_, part)| Buffer::new(part, RESERVED_VALUES * pages / parts.len())).collect(),
+            bytes: 0,
+        }
+    }
+
+    #[inline]
+    pub(in crate::export) fn push(&mut self, parts: &[(usize, Part)], row: &mdf_db::Row) {
+        self.buffers.iter_mut().zip(parts).for_each(|(buffer, &(at, _))| buffer.push(row.get(at)));
+        self.bytes += parts.len() * VALUE_BYTES + row.heap_size();
+    }
+
+    pub(in crate::export) fn extend(&mut self, parts: &[(usize, Part)], columns: &mdf_db::Columns) {
+        self.buffers.iter_mut().zip(parts).for_each(|(buffer, &(at, _))| buffer.extend(&columns.columns()[at]));
+        let strings: usize = columns.columns().iter().map(|column| column.text().len() + column.bytes().len()).sum();
+        self.bytes += columns.rows() * parts.len() * VALUE_BYTES + strings;
+    }
+
+    pub(in crate::export) fn is_full(&self) -> bool {
+        self.bytes >= GROUP_BYTES
     }
 }

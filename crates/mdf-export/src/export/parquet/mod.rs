@@ -1,10 +1,10 @@
 //! Parquet files. Each row group is encoded on a worker, and the file only joins them.
 
-mod buffer;
-mod schema;
+pub(super) mod buffer;
+pub(super) mod schema;
 
 use super::feed::{Encoder, Rows};
-use buffer::Buffer;
+use buffer::{Buffer, Draft};
 use bytes::Bytes;
 use mdf_db::Row;
 use parquet::basic::{Compression, Encoding, Type as Physical};
@@ -17,12 +17,6 @@ use schema::Part;
 use std::io::{self, Write};
 use std::sync::Arc;
 
-/// A row group ends once its values take about this much, if its pages have not ended it before.
-const GROUP_BYTES: usize = 24 << 20;
-/// Room for this many values is made at once, since growing copies them.
-const RESERVED_VALUES: usize = 3 << 18;
-/// What a buffer takes for each value, beside the bytes of a string.
-const VALUE_BYTES: usize = size_of::<i64>() + size_of::<i16>();
 /// Text with more distinct bytes than this in a row group is written plainly.
 const DICTIONARY_BYTES: usize = 64 << 10;
 
@@ -39,11 +33,6 @@ struct Chunk {
     lost_values: u64,
 }
 
-struct Draft {
-    buffers: Vec<Buffer>,
-    bytes: usize,
-}
-
 impl Encoder for Groups {
     const TAKES_COLUMNS: bool = true;
     const PAGES: usize = 512;
@@ -51,25 +40,20 @@ impl Encoder for Groups {
     type Piece = Result<Vec<Chunk>>;
 
     fn start(&self) -> Self::Draft {
-        let buffers =
-            self.parts.iter().map(|&(_, part)| Buffer::new(part, RESERVED_VALUES / self.parts.len())).collect();
-        Draft { buffers, bytes: 0 }
+        Draft::new(&self.parts, Self::PAGES)
     }
 
     #[inline]
     fn push(&self, draft: &mut Draft, row: &Row) {
-        draft.buffers.iter_mut().zip(&self.parts).for_each(|(buffer, &(at, _))| buffer.push(row.get(at)));
-        draft.bytes += self.parts.len() * VALUE_BYTES + row.heap_size();
+        draft.push(&self.parts, row);
     }
 
     fn push_columns(&self, draft: &mut Draft, columns: &mdf_db::Columns) {
-        draft.buffers.iter_mut().zip(&self.parts).for_each(|(buffer, &(at, _))| buffer.extend(&columns.columns()[at]));
-        let strings: usize = columns.columns().iter().map(|column| column.text().len() + column.bytes().len()).sum();
-        draft.bytes += columns.rows() * self.parts.len() * VALUE_BYTES + strings;
+        draft.extend(&self.parts, columns);
     }
 
     fn is_full(draft: &Self::Draft) -> bool {
-        draft.bytes >= GROUP_BYTES
+        draft.is_full()
     }
 
     fn finish(&self, draft: Draft) -> Self::Piece {

@@ -9,7 +9,7 @@ use parquet::schema::types::Type;
 
 /// The bytes of a signed number of this many digits: a digit takes under 3.33 bits.
 #[inline]
-pub(super) fn decimal_size(precision: u8) -> usize {
+pub(in crate::export) fn decimal_size(precision: u8) -> usize {
     (usize::from(precision) * 333 / 100 + 2).div_ceil(8).min(size_of::<i128>())
 }
 
@@ -19,7 +19,7 @@ const MICROSECOND_SCALE: u8 = 6;
 
 /// What a Parquet column takes of a value.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Part {
+pub(in crate::export) enum Part {
     Boolean,
     Integer {
         bits: i8,
@@ -46,7 +46,7 @@ pub(super) enum Part {
 }
 
 impl Part {
-    pub(super) fn physical(self) -> Physical {
+    pub(in crate::export) fn physical(self) -> Physical {
         match self {
             Self::Boolean => Physical::BOOLEAN,
             Self::Integer { bits: ..=32, .. }
@@ -64,7 +64,7 @@ impl Part {
         }
     }
 
-    pub(super) fn field(self, name: &str) -> parquet::errors::Result<Type> {
+    pub(in crate::export) fn field(self, name: &str) -> parquet::errors::Result<Type> {
         let logical = match self {
             Self::Boolean | Self::Real | Self::Float | Self::Binary => None,
             Self::Integer { bits, is_signed } => Some(LogicalType::integer(bits, is_signed)),
@@ -138,7 +138,7 @@ impl Part {
 }
 
 /// The file's columns, each with the position in a row that it draws on.
-pub(super) fn columns(columns: &[Column]) -> Vec<((usize, Part), OutputColumn)> {
+pub(in crate::export) fn columns(columns: &[Column]) -> Vec<((usize, Part), OutputColumn)> {
     // Readers take names that differ only by case as one, and the table's own names have first pick.
     let mut names = FileNames::default();
     let own: Vec<_> = columns.iter().map(|column| names.distinct(&column.name)).collect();

@@ -1,14 +1,16 @@
 //! The views of the local explorer: a path and query in, a document out. It knows nothing of HTTP.
 
+mod case;
 mod log;
+mod rows;
 
 use super::{Links, bytes, document, map, page_url, tables};
 use crate::map::{Map, Overlay, Scope};
 use crate::{annotate_stored, facts, words};
 use maud::{Markup, html};
-use mdf_db::{Database, Event, Origin, PageId, Table, UnitId, Value};
+use mdf_db::{Database, Origin, PageId, Table, Value};
 use mdf_forensics::find::{Hit, Pattern, Search};
-use mdf_forensics::recover::{History, Recovery, Subject};
+use mdf_forensics::recover::History;
 use mdf_record::{Collation, escape::visible};
 use std::ops::ControlFlow;
 use std::sync::OnceLock;
@@ -22,6 +24,8 @@ type View = Result<(String, Markup), String>;
 pub struct Explorer<'d> {
     database: &'d Database,
     history: OnceLock<History<'d>>,
+    recovered: OnceLock<case::Counts>,
+    findings: OnceLock<(usize, Markup)>,
     log: Option<&'d mdf_history::History<'d>>,
     timeline: OnceLock<Result<super::timeline::Timeline, String>>,
 }
@@ -32,6 +36,14 @@ struct Query(Vec<(String, String)>);
 impl Query {
     fn text(&self, key: &str) -> Option<&str> {
         self.0.iter().find(|pair| pair.0 == key).map(|pair| &pair.1[..])
+    }
+
+    fn of(text: &str) -> Self {
+        Self(form_urlencoded::parse(text.as_bytes()).into_owned().collect())
+    }
+
+    fn without(&self, keys: &[&str]) -> Self {
+        Self(self.0.iter().filter(|pair| !keys.contains(&&pair.0[..])).cloned().collect())
     }
 
     fn parsed<T: std::str::FromStr>(&self, key: &str) -> Result<Option<T>, String> {
@@ -100,7 +112,14 @@ fn table_url(view: &str, table: &Table) -> String {
 impl<'d> Explorer<'d> {
     /// An explorer of one database.
     pub fn new(database: &'d Database) -> Self {
-        Self { database, history: OnceLock::new(), log: None, timeline: OnceLock::new() }
+        Self {
+            database,
+            history: OnceLock::new(),
+            recovered: OnceLock::new(),
+            findings: OnceLock::new(),
+            log: None,
+            timeline: OnceLock::new(),
+        }
     }
 
     /// Adds the timeline, the changes and their records.
@@ -110,12 +129,18 @@ impl<'d> Explorer<'d> {
 
     /// The document for a view, and whether the view exists. All its links are relative.
     pub fn respond(&self, path: &str, query: &str) -> (String, bool) {
-        let query = Query(form_urlencoded::parse(query.as_bytes()).into_owned().collect());
+        let query = Query::of(query);
         let view = match path {
+            "" if query.0.is_empty() => self.overview(),
             "" | "map" => self.map(&query),
+            "definitions" => Ok(self.definitions()),
+            "users" => Ok(self.users()),
+            "findings" => Ok(self.findings_view()),
             "tables" => Ok(("Tables".into(), tables::list(self.database, |table| Some(table_url("rows", table))))),
-            "rows" => self.rows(&query),
-            "recovered" => self.recovered(&query),
+            "recovered" if query.text("table").or(query.text("unit")).is_none() => {
+                Ok(("Recovered rows".into(), self.recovered_list()))
+            }
+            "rows" | "recovered" => self.rows(path, &query),
             "search" => self.search(&query),
             "page" => self.page(&query),
             "timeline" => self.timeline(),
@@ -128,14 +153,17 @@ impl<'d> Explorer<'d> {
             view.unwrap_or_else(|reason| ("Not found".into(), html! { p.problem { (visible(&reason)) } }));
         let body = html! {
             nav {
-                strong { (visible(&facts::name(self.database))) }
+                a data-key="o" href="." { strong { (visible(&facts::name(self.database))) } }
                 a data-key="m" href="map" { "Map" }
                 a data-key="t" href="tables" { "Tables" }
                 a data-key="r" href="recovered" { "Recovered" }
+                a data-key="d" href="definitions" { "Definitions" }
+                a data-key="u" href="users" { "Users" }
+                a data-key="f" href="findings" { "Findings" }
                 @if self.log.is_some() { a data-key="l" href="timeline" { "Timeline" } }
                 form action="search" { input name="text" data-key="/" type="search" placeholder="Find a value  /" aria-label="Find a value" value=[query.text("text")]; }
                 form action="page" { input name="at" data-key="g" size="12" placeholder="Go to 1:9  g" aria-label="Go to page"; }
-                small { "Keys: m t r views · n p next, previous · arrows or j k move · Enter follows" }
+                small { "Keys: o m t r d u f views · n p next, previous · arrows or j k move · Enter follows" }
             }
             main.wide[path != "tables" && path != "map" && !path.is_empty()] { h1 { (visible(&title)) } (content) }
         };
@@ -161,74 +189,8 @@ impl<'d> Explorer<'d> {
         self.database.tables().iter().find(|table| Some(table.id) == id).ok_or("There is no such table.".into())
     }
 
-    fn rows(&self, query: &Query) -> View {
-        let table = self.table(query)?;
-        let (scan, mut window, mut problems) =
-            (self.database.scan(table).map_err(|error| error.to_string())?, Window::new(query)?, Vec::new());
-        scan.for_each(|event| match event {
-            Event::Row(row, origin) => window.offer(|| html! { (place(origin, true)) (tables::cells(row)) }),
-            Event::Problem(problem) => {
-                problems.push(problem);
-                ControlFlow::Continue(())
-            }
-        });
-        let units = table.base().into_iter().flat_map(|index| index.units()).take(12);
-        let pointers = units
-            .flat_map(|unit| [("IAM", unit.first_iam), ("root", unit.root_page)])
-            .filter(|pointer| pointer.1 != PageId::NULL);
-        let content = html! {
-            p.facts {
-                (words::count(self.database.count_rows(table), "row")) " · " a href=(table_url("recovered", table)) { "recovered rows" }
-                @if self.log.is_some() { " · " a href=(table_url("changes", table)) { "changes" } }
-                @for (label, page) in pointers { " · " (label) " " a href=(page_url(page, None)) { (page) } }
-            }
-            (tables::problems(&problems)) (window.pager(query)) (tables::grid(&["bytes"], scan.columns(), &window.rows))
-        };
-        Ok((table.full_name(), content))
-    }
-
-    fn recovered(&self, query: &Query) -> View {
-        let history = self.history.get_or_init(|| History::read(self.database));
-        let subject = match query.parsed("unit")?.map(UnitId) {
-            Some(unit) => {
-                let known = history.unit_of_table(unit, None).map_err(|error| error.to_string())?;
-                known
-                    .or_else(|| Some(Subject::of_unit(unit, &history.infer(unit)?, true)))
-                    .ok_or("That unit has no records.")?
-            }
-            None if query.text("table").is_some() => history.of_live(self.table(query)?),
-            None => {
-                let leads = history.leads();
-                let content = html! {
-                    (tables::list(self.database, |table| Some(table_url("recovered", table))))
-                    @if !leads.is_empty() { h2 { "Dropped tables and unowned pages" } (tables::leads(&leads, |unit| Some(format!("recovered?unit={unit}")))) }
-                };
-                return Ok(("Recovered rows: pick a table".into(), content));
-            }
-        };
-        let shows_all = query.text("all") == Some("1");
-        let (mut window, mut problems) = (Window::new(query)?, Vec::new());
-        _ = Recovery::new(self.database, &subject).run(&mut |problem| problems.push(problem), &mut |found| {
-            let target = || {
-                found
-                    .origin
-                    .page
-                    .filter(|_| found.stale_copy.is_none())
-                    .map(|page| page_url(page, Some(format!("at-{}", found.remnant.offset))))
-            };
-            if shows_all || found.is_given_by_default(&subject) {
-                window.offer(|| tables::recovered_row(&found, target()))
-            } else {
-                ControlFlow::Continue(())
-            }
-        });
-        let content = html! {
-            @if subject.is_inferred() { p.problem { "No catalog row describes these records, so their column types are inferred." } }
-            @else if shows_all { p.facts { "All records · " a href=(query.with("all", 0)) { "hide copies and low confidence" } } }
-            @else { p.facts { "High confidence, and no copy of a live row · " a href=(query.with("all", 1)) { "show all" } } }
-            (tables::problems(&problems)) (window.pager(query)) (tables::grid(&tables::RECOVERED_HEADINGS, subject.columns(), &window.rows))
-        };
-        Ok((format!("Recovered from {}", subject.name().unwrap_or("an unowned unit")), content))
+    fn history(&self) -> &History<'d> {
+        self.history.get_or_init(|| History::read(self.database))
     }
 
     fn search(&self, query: &Query) -> View {
@@ -238,9 +200,12 @@ impl<'d> Explorer<'d> {
             false,
             self.database.boot().map_or(Collation::DEFAULT, |boot| Collation(boot.collation)).code_page(),
         )
-        .map_err(|error| error.to_string())?;
+        .map_err(|error| error.to_string())?
+        .ignoring_accents();
         let (mut window, mut problems) = (Window::new(query)?, Vec::new());
         let row = |hit: Hit| {
+            let around = hit.row.as_deref().map(|(names, row)| words::named_values(names, row));
+            let around = hit.line.map(|line| format!("line {line}")).or(around);
             let texts = [
                 hit.table.as_deref(),
                 hit.index.as_deref(),
@@ -248,12 +213,13 @@ impl<'d> Explorer<'d> {
                 Some(hit.status),
                 hit.confidence,
                 Some(&hit.excerpt),
+                around.as_deref(),
             ];
             html! { (place(&hit.origin, hit.stale_copy.is_none())) @for text in texts { (tables::cell(Value::Text(text.unwrap_or_default()))) } }
         };
         Search::new(&pattern, &mut |problem| problems.push(problem), &mut |hit| window.offer(|| row(hit)))
             .database(self.database);
-        let headings = ["bytes", "table", "index", "column", "status", "confidence", "value"];
+        let headings = ["bytes", "table", "index", "column", "status", "confidence", "value", "in"];
         Ok((
             format!("Find “{text}”"),
             html! { (tables::problems(&problems)) (window.pager(query)) (tables::grid(&headings, &[], &window.rows)) },

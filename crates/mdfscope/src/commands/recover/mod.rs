@@ -18,6 +18,8 @@ pub(crate) struct Args {
     input: PathBuf,
     /// A live or dropped table [default: all]
     table: Option<String>,
+    #[command(flatten)]
+    filter: crate::args::Where,
     /// Print low-confidence records, copies of live rows and the deleted entries of indexes too
     #[arg(long)]
     all: bool,
@@ -38,6 +40,7 @@ pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     let schema = session.schema_for(args.unit, args.table.as_deref(), &opened)?;
     let is_mixed = matches!(opened, Opened::Database(_)) && args.table.is_none() && args.unit.is_none();
     let mut printer = Printer::new(session, format, Wanted { all: args.all, limit: args.limit, is_mixed });
+    printer.sieve = args.filter.sieve();
     let report = &mut |problem: Problem| session.diagnostics.problem(&problem);
     match &opened {
         Opened::Dump(_) if args.list || args.unit.is_some() => {

@@ -30,6 +30,7 @@ pub(super) struct Printer<'p> {
     table: Option<RowPrinter>,
     /// From the log, if there is one.
     pub deletions: Option<Deletions>,
+    pub sieve: mdf_query::Sieve,
     json_lines: Vec<u8>,
     printed: u64,
     copies: u64,
@@ -45,6 +46,7 @@ impl<'p> Printer<'p> {
             wanted,
             table: None,
             deletions: None,
+            sieve: Default::default(),
             json_lines: Vec::new(),
             printed: 0,
             copies: 0,
@@ -68,6 +70,9 @@ impl<'p> Printer<'p> {
         subject: &Subject<'_>,
         run: impl FnOnce(Visit<'_>) -> ControlFlow<()>,
     ) -> io::Result<()> {
+        if !self.sieve.applies_to(subject.columns()) {
+            return Ok(());
+        }
         if subject.is_inferred() {
             self.session.diagnostics.warn(format_args!(
                 "the column types are inferred; correct them and pass them as --schema: {}",
@@ -97,6 +102,9 @@ impl<'p> Printer<'p> {
                 Relation::Copy => self.copies += 1,
                 _ => self.doubtful += 1,
             }
+            return Ok(());
+        }
+        if !self.sieve.keeps(subject.columns(), [found.row]) {
             return Ok(());
         }
         for problem in found.lost_values(subject) {
@@ -131,7 +139,16 @@ impl<'p> Printer<'p> {
             json.push_values(found, &mut object);
             row.push(Value::Text(&String::from_utf8_lossy(&object)));
         } else {
-            found.row.values().for_each(|value| row.push(value));
+            for (at, value) in found.row.values().enumerate() {
+                match found
+                    .now
+                    .map(|now| now.get(at))
+                    .filter(|&now| now != Value::Missing && self.format == Format::Text)
+                {
+                    Some(now) => row.push(Value::Text(&format!("{value} → {now}"))),
+                    None => row.push(value),
+                }
+            }
         }
         row
     }
@@ -181,7 +198,8 @@ impl<'p> Printer<'p> {
     }
 
     /// Ends the output, and says what was left out.
-    pub(super) fn finish(mut self) -> io::Result<()> {
+    pub(super) fn finish(mut self) -> anyhow::Result<()> {
+        self.session.diagnostics.problems(std::mem::take(&mut self.sieve).finish()?.as_slice());
         stdout().write_all(&self.json_lines)?;
         self.close_table()?;
         let left_out = if self.is_full() {

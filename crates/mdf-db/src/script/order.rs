@@ -1,0 +1,172 @@
+//! The statements for many tables and modules, in an order in which they can run.
+
+use super::{Module, Purpose, Scripter, quoted};
+use crate::catalog::Generation;
+use crate::{Problem, SqlType, Table};
+use std::collections::{BTreeSet, HashMap};
+
+/// Every database has these.
+const BUILT_IN_SCHEMAS: [&str; 4] = ["dbo", "guest", "sys", "INFORMATION_SCHEMA"];
+/// `sysname` is type 256.
+const FIRST_ALIAS: i64 = 257;
+
+/// One batch of a script.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Statement {
+    /// The schema of what it makes.
+    pub schema: String,
+    /// The name of what it makes.
+    pub name: String,
+    /// `schema`, `type`, `table`, `keys`, `state`, or a module's kind.
+    pub kind: &'static str,
+    /// Its T-SQL.
+    pub text: String,
+}
+
+/// A whole script.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct Plan {
+    /// Schemas, types, and tables with the functions that they need.
+    pub before_rows: Vec<Statement>,
+    /// Keys and indexes, foreign keys, and the other modules.
+    pub after_rows: Vec<Statement>,
+    /// What the catalog has lost of the tables' definitions.
+    pub problems: Vec<Problem>,
+}
+
+fn statement(schema: &str, name: &str, kind: &'static str, text: String) -> Statement {
+    Statement { schema: schema.into(), name: name.into(), kind, text }
+}
+
+/// The names in a text, in lower case: each word, and whatever stands in brackets or quotes.
+fn names_in(text: &str) -> BTreeSet<String> {
+    let words = text.split(|c: char| !c.is_alphanumeric() && !"_@#$".contains(c));
+    words.chain(text.split(['[', ']', '"'])).map(str::to_lowercase).collect()
+}
+
+/// Each node after those that it needs, as far as circles allow.
+fn needs_first(needs: &[Vec<usize>]) -> Vec<usize> {
+    let (mut order, mut is_met) = (Vec::new(), vec![false; needs.len()]);
+    let mut stack: Vec<_> = (0..needs.len()).rev().map(|node| (node, false)).collect();
+    while let Some((node, is_ready)) = stack.pop() {
+        if is_ready {
+            order.push(node);
+        } else if !std::mem::replace(&mut is_met[node], true) {
+            stack.push((node, true));
+            stack.extend(needs[node].iter().rev().map(|&other| (other, false)));
+        }
+    }
+    order
+}
+
+impl Scripter<'_> {
+    /// Columns are scripted with their base types, but modules name these.
+    fn alias_types(&self) -> Vec<Statement> {
+        let rows = self.database.base_rows();
+        let [table, id, schema, precision, scale] = match rows.generation {
+            Generation::Sql2000 => ["systypes", "xusertype", "uid", "xprec", "xscale"],
+            Generation::Sql2005 => ["sysscalartypes", "id", "schid", "prec", "scale"],
+        };
+        let mut types = Vec::new();
+        self.database.read_base_table(table, |row| {
+            let ty = SqlType::from_system(
+                row.number("xtype")? as u8,
+                row.number("length")?.try_into().ok(),
+                row.number(precision)? as u8,
+                row.number(scale)? as u8,
+            );
+            if row.number(id)? >= FIRST_ALIAS && !matches!(ty, SqlType::Clr | SqlType::Unknown(_)) {
+                let (schema, name) = (rows.schema_name(row.identifier(schema)?), row.name("name")?);
+                types.push(statement(
+                    &schema,
+                    &name,
+                    "type",
+                    format!("CREATE TYPE {}.{} FROM {ty};", quoted(&schema), quoted(&name)),
+                ));
+            }
+            Ok(())
+        });
+        types
+    }
+
+    /// The tables and then the modules, by position, each after what it names.
+    fn order(&self, tables: &[&Table], modules: &[Module]) -> Vec<usize> {
+        let mut by_name = HashMap::<String, Vec<usize>>::new();
+        (tables.len()..)
+            .zip(modules)
+            .filter(|own| own.1.kind != "trigger")
+            .for_each(|(node, module)| by_name.entry(module.name.to_lowercase()).or_default().push(node));
+        let by_id: HashMap<_, _> = tables.iter().enumerate().map(|(node, table)| (table.id, node)).collect();
+        let named = |text: &str| -> Vec<usize> {
+            names_in(text).iter().filter_map(|name| by_name.get(name)).flatten().copied().collect()
+        };
+        let of_table = |table: &&Table| {
+            let children = self.database.base_rows().objects().filter(|object| object.parent_id == table.id);
+            let referenced =
+                children.filter_map(|object| self.definitions.foreign_keys.get(&object.id)).map(|key| &key.table);
+            let others = referenced
+                .chain(self.definitions.history_tables.get(&table.id))
+                .filter_map(|id| by_id.get(id).copied());
+            others
+                .chain(
+                    named(&self.table(table))
+                        .into_iter()
+                        .filter(|&node| modules[node - tables.len()].kind == "function"),
+                )
+                .collect()
+        };
+        let table_names: HashMap<_, _> =
+            tables.iter().enumerate().map(|(node, table)| (table.name.to_lowercase(), node)).collect();
+        let of_module = |module: &Module| {
+            let text = module.text.as_deref().unwrap_or_default();
+            names_in(text).iter().filter_map(|name| table_names.get(name).copied()).chain(named(text)).collect()
+        };
+        needs_first(&tables.iter().map(of_table).chain(modules.iter().map(of_module)).collect::<Vec<_>>())
+    }
+
+    /// The script of these tables and modules. With `for_rows`, tables are made so that any stored value can be inserted,
+    /// and get their keys, checks and indexes afterwards.
+    pub fn plan(&self, tables: &[&Table], modules: &[Module], for_rows: bool) -> Plan {
+        let (mut plan, order) = (Plan::default(), self.order(tables, modules));
+        let (types, mut made) = (self.alias_types(), BTreeSet::new());
+        let owners = tables
+            .iter()
+            .map(|table| &table.schema)
+            .chain(modules.iter().map(|module| &module.schema))
+            .chain(types.iter().map(|own| &own.schema));
+        let schemas: BTreeSet<_> = owners.filter(|name| !BUILT_IN_SCHEMAS.contains(&&name[..])).collect();
+        plan.before_rows.extend(
+            schemas.into_iter().map(|name| statement(name, name, "schema", format!("CREATE SCHEMA {};", quoted(name)))),
+        );
+        plan.before_rows.extend(types);
+        let (last_table, mut last) = (order.iter().rposition(|&node| node < tables.len()), Vec::new());
+        let mut foreign_keys = Vec::new();
+        for (position, node) in order.into_iter().enumerate() {
+            let Some(table) = tables.get(node) else {
+                let module @ Module { schema, name, kind, .. } = &modules[node - tables.len()];
+                let own = [
+                    Some(statement(schema, name, kind, module.script())),
+                    module.afterword.clone().map(|text| statement(schema, name, "state", text)),
+                ];
+                if Some(position) < last_table { &mut plan.before_rows } else { &mut last }
+                    .extend(own.into_iter().flatten());
+                continue;
+            };
+            made.insert(table.id);
+            let script = self.script_for(table, Purpose { is_for_rows: for_rows, made: Some(&made) });
+            let keys = |statements: Vec<String>| {
+                (!statements.is_empty()).then(|| statement(&table.schema, &table.name, "keys", statements.join("\n")))
+            };
+            plan.before_rows.push(statement(&table.schema, &table.name, "table", script.text));
+            // One that fails, as a key may on damaged rows, must not take the others along.
+            plan.after_rows.extend(script.later.into_iter().filter_map(|one| keys(vec![one])));
+            let is_wanted = |referenced: &i32| tables.iter().any(|other| other.id == *referenced);
+            foreign_keys.extend(script.last.into_iter().filter(|own| is_wanted(&own.0)).filter_map(|own| keys(own.1)));
+            plan.problems.extend(script.problems);
+        }
+        plan.after_rows.extend(foreign_keys.into_iter().chain(last));
+        plan
+    }
+}

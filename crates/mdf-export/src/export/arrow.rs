@@ -1,0 +1,211 @@
+//! Rows as Arrow record batches, with the types that the Parquet export has.
+
+use super::feed::{Encoder, Feed, Rows};
+use super::manifest::Output;
+use super::parquet::buffer::{Buffer, Draft};
+use super::parquet::schema::{self, Part, decimal_size};
+use arrow_array::types::{
+    ArrowPrimitiveType, Date32Type, Decimal128Type, Float32Type, Float64Type, Int16Type, Int32Type, Int64Type,
+    Time64MicrosecondType, TimestampMicrosecondType, UInt8Type,
+};
+use arrow_array::{
+    ArrayRef, BinaryArray, BooleanArray, FixedSizeBinaryArray, PrimitiveArray, RecordBatch, StringArray,
+};
+use arrow_buffer::{BooleanBuffer, NullBuffer, OffsetBuffer};
+use arrow_schema::{ArrowError, Field, Schema, SchemaRef};
+use mdf_db::{Database, Problem, ProblemKind, Row, Scan};
+use mdf_forensics::recover::Subject;
+use mdf_history::{Deletions, Filter, History};
+use std::{io, sync::Arc};
+
+const UUID_SIZE: usize = 16;
+
+/// Rows that are yet to be read.
+pub struct Batches<'f> {
+    feed: Feed<'f>,
+    name: String,
+    has_plain_types: bool,
+}
+
+struct Arrays(Vec<(usize, Part)>);
+
+impl Encoder for Arrays {
+    const TAKES_COLUMNS: bool = true;
+    const PAGES: usize = 128;
+    type Draft = Draft;
+    /// Each array, with how many of its NULLs stand for values that could not be read.
+    type Piece = Result<Vec<(ArrayRef, u64)>, ArrowError>;
+
+    fn start(&self) -> Draft {
+        Draft::new(&self.0, Self::PAGES)
+    }
+
+    fn push(&self, draft: &mut Draft, row: &Row) {
+        draft.push(&self.0, row);
+    }
+
+    fn push_columns(&self, draft: &mut Draft, columns: &mdf_db::Columns) {
+        draft.extend(&self.0, columns);
+    }
+
+    fn is_full(draft: &Draft) -> bool {
+        draft.is_full()
+    }
+
+    fn finish(&self, draft: Draft) -> Self::Piece {
+        draft
+            .buffers
+            .into_iter()
+            .map(|buffer| (buffer.lost_values, array(buffer)))
+            .map(|(lost, array)| Ok((array?, lost)))
+            .collect()
+    }
+}
+
+/// A number for every row. A NULL repeats the one before it, which for a string's end makes it empty.
+fn spaced<T>(buffer: &Buffer, convert: impl Fn(i64) -> T, mut out: Vec<T>) -> Vec<T> {
+    if buffer.numbers.len() == buffer.levels.len() {
+        out.extend(buffer.numbers.iter().map(|&number| convert(number)));
+        return out;
+    }
+    let mut taken = 0usize;
+    out.extend(buffer.levels.iter().map(|&level| {
+        taken += level as usize;
+        convert(buffer.numbers.get(taken.wrapping_sub(1)).copied().unwrap_or(0))
+    }));
+    out
+}
+
+fn array(buffer: Buffer) -> Result<ArrayRef, ArrowError> {
+    fn of<T: ArrowPrimitiveType>(
+        buffer: &Buffer,
+        nulls: Option<NullBuffer>,
+        convert: impl Fn(i64) -> T::Native,
+    ) -> PrimitiveArray<T> {
+        PrimitiveArray::new(spaced(buffer, convert, Vec::new()).into(), nulls)
+    }
+    let rows = buffer.levels.len();
+    let nulls = (buffer.numbers.len() < rows)
+        .then(|| NullBuffer::new(BooleanBuffer::collect_bool(rows, |row| buffer.levels[row] != 0)));
+    let ending_at =
+        |end: i64, size: usize| (end as usize).checked_sub(size).map(|start| &buffer.bytes[start..end as usize]);
+    Ok(match buffer.part {
+        Part::Boolean => Arc::new(BooleanArray::new(spaced(&buffer, |bit| bit != 0, Vec::new()).into(), nulls)),
+        Part::Integer { bits: 8, .. } => Arc::new(of::<UInt8Type>(&buffer, nulls, |number| number as u8)),
+        Part::Integer { bits: 16, .. } | Part::SeventhDigit | Part::OffsetMinutes => {
+            Arc::new(of::<Int16Type>(&buffer, nulls, |number| number as i16))
+        }
+        Part::Integer { bits: 32, .. } => Arc::new(of::<Int32Type>(&buffer, nulls, |number| number as i32)),
+        Part::Integer { .. } => Arc::new(of::<Int64Type>(&buffer, nulls, |number| number)),
+        Part::Real => Arc::new(of::<Float32Type>(&buffer, nulls, |bits| f32::from_bits(bits as u32))),
+        Part::Float => Arc::new(of::<Float64Type>(&buffer, nulls, |bits| f64::from_bits(bits as u64))),
+        Part::Decimal { precision, scale } => {
+            let wide = |end: i64| {
+                let digits = ending_at(end, decimal_size(precision)).unwrap_or(&[0]);
+                digits[1..].iter().fold(i128::from(digits[0] as i8), |high, &byte| high << 8 | i128::from(byte))
+            };
+            let values = match precision {
+                ..=18 => of::<Decimal128Type>(&buffer, nulls, i128::from),
+                _ => of(&buffer, nulls, wide),
+            };
+            Arc::new(values.with_precision_and_scale(precision, scale as i8)?)
+        }
+        Part::Date => Arc::new(of::<Date32Type>(&buffer, nulls, |days| days as i32)),
+        Part::Time => Arc::new(of::<Time64MicrosecondType>(&buffer, nulls, |number| number)),
+        Part::Timestamp { is_utc } => Arc::new(
+            of::<TimestampMicrosecondType>(&buffer, nulls, |number| number).with_timezone_opt(is_utc.then_some("UTC")),
+        ),
+        Part::Uuid => {
+            let one =
+                |end| ending_at(end, UUID_SIZE).and_then(|bytes| bytes.try_into().ok()).unwrap_or([0u8; UUID_SIZE]);
+            Arc::new(FixedSizeBinaryArray::try_new(
+                UUID_SIZE as i32,
+                spaced(&buffer, one, Vec::new()).into_flattened().into(),
+                nulls,
+            )?)
+        }
+        Part::Text | Part::Binary => {
+            i32::try_from(buffer.bytes.len()).map_err(|_| ArrowError::OffsetOverflowError(buffer.bytes.len()))?;
+            let offsets = OffsetBuffer::new(spaced(&buffer, |end| end as i32, vec![0]).into());
+            match buffer.part {
+                Part::Text => Arc::new(StringArray::try_new(offsets, buffer.bytes.into(), nulls)?),
+                _ => Arc::new(BinaryArray::try_new(offsets, buffer.bytes.into(), nulls)?),
+            }
+        }
+    })
+}
+
+impl<'f> Batches<'f> {
+    fn of(feed: Feed<'f>, name: &str) -> Self {
+        Self { feed, name: name.into(), has_plain_types: false }
+    }
+
+    /// The rows of a scan.
+    pub fn live(database: &Database, name: &str, scan: Scan<'f>) -> Self {
+        Self::of(Feed::live(database, scan, &super::Options::default()), name)
+    }
+
+    /// The records that recovery gives by default, each followed by what is known of it.
+    pub fn recovered(
+        database: &'f Database,
+        subject: &'f Subject<'f>,
+        deletions: Option<&'f Deletions>,
+        predicate: Option<mdf_query::Predicate>,
+    ) -> Self {
+        Self::of(Feed::recovered(database, subject, deletions, predicate), subject.name().unwrap_or_default())
+    }
+
+    /// The log's changes.
+    pub fn changes(history: &'f History<'f>, filter: &'f Filter) -> Self {
+        Self::of(Feed::changes(history, filter), "the log")
+    }
+
+    /// For readers that lack UUIDs, times of day and unsigned numbers: the first two as text, the last widened.
+    pub fn with_plain_types(self, has_plain_types: bool) -> Self {
+        Self { has_plain_types, ..self }
+    }
+
+    fn parts(&self) -> (Vec<(usize, Part)>, Vec<String>) {
+        let plain = |part| match part {
+            Part::Uuid | Part::Time if self.has_plain_types => Part::Text,
+            Part::Integer { bits: 8, .. } if self.has_plain_types => Part::Integer { bits: 16, is_signed: true },
+            part => part,
+        };
+        schema::columns(&self.feed.columns)
+            .into_iter()
+            .map(|((at, part), column)| ((at, plain(part)), column.name))
+            .unzip()
+    }
+
+    /// The names and types of the batches' columns.
+    pub fn schema(&self) -> Result<SchemaRef, ArrowError> {
+        let (parts, names) = self.parts();
+        let field = |((_, part), name): ((usize, Part), String)| {
+            let extension = (part == Part::Uuid).then(|| ("ARROW:extension:name".to_owned(), "arrow.uuid".to_owned()));
+            let metadata: std::collections::HashMap<_, _> = extension.into_iter().collect();
+            Ok(Field::new(name, array(Buffer::new(part, 0))?.data_type().clone(), true).with_metadata(metadata))
+        };
+        Ok(Schema::new(parts.into_iter().zip(names).map(field).collect::<Result<Vec<_>, ArrowError>>()?).into())
+    }
+
+    /// Decodes on all cores, and gives `take` each batch in order. A batch's problems are reported before it.
+    pub fn read(
+        self,
+        report: &dyn Fn(&Problem),
+        mut take: impl FnMut(RecordBatch) -> io::Result<()>,
+    ) -> io::Result<()> {
+        let (schema, arrays) = (self.schema().map_err(io::Error::other)?, Arrays(self.parts().0));
+        let mut output = Output { table: self.name, ..Output::default() };
+        let rows = Rows { feed: self.feed, output: &mut output, report: &mut |problem| report(problem), lobs: None };
+        rows.pump(&arrays, |piece, _| {
+            let (columns, losses): (Vec<_>, Vec<_>) = piece.map_err(io::Error::other)?.into_iter().unzip();
+            for (field, lost) in schema.fields().iter().zip(losses).filter(|own| own.1 > 0) {
+                report(&Problem::new(
+                    ProblemKind::Value,
+                    format!("values of {} that could not be read, and are NULL here: {lost}", field.name()),
+                ));
+            }
+            take(RecordBatch::try_new(schema.clone(), columns).map_err(io::Error::other)?)
+        })
+    }
+}

@@ -1,0 +1,29 @@
+"""Reads SQL Server data files, backups and logs as Arrow streams, with no SQL Server."""
+
+import importlib
+from types import ModuleType
+
+from .database import Database, Page, Table, open
+from .errors import Error, EvidenceError, IncompleteError, IncompleteWarning, NotFoundError, QueryError
+from .result import Result
+
+__all__ = [
+    "Database",
+    "Error",
+    "EvidenceError",
+    "IncompleteError",
+    "IncompleteWarning",
+    "NotFoundError",
+    "Page",
+    "QueryError",
+    "Result",
+    "Table",
+    "open",
+]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """`mdfscope.spark` needs PySpark, so it is loaded only when it is used."""
+    if name == "spark":
+        return importlib.import_module(".spark", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,24 @@
+//! The native half of the Python package. What Python users see is in `python/mdfscope`.
+#![cfg(feature = "python")]
+
+mod case;
+mod errors;
+mod stream;
+
+use pyo3::prelude::{Bound, PyModule, PyModuleMethods, PyResult, Python, pyfunction, pymodule, wrap_pyfunction};
+
+#[pyfunction]
+fn run(python: Python<'_>, words: Vec<std::ffi::OsString>) -> u8 {
+    python.detach(|| {
+        let status = mdfscope::run(words);
+        // No Rust `main` returns here to do it.
+        _ = std::io::Write::flush(&mut std::io::stdout());
+        status
+    })
+}
+
+#[pymodule]
+fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_class::<case::Case>()?;
+    module.add_function(wrap_pyfunction!(run, module)?)
+}

@@ -1,0 +1,94 @@
+//! A T-SQL predicate, as a filter for a table's rows.
+//!
+//! ```
+//! use mdf_db::{Column, Filter, Row, SqlType, Value};
+//!
+//! let columns = [Column::new("City", SqlType::NVarChar(Some(20)))];
+//! let predicate = "city LIKE 'ber%'".parse::<mdf_query::Condition>()?.on(&columns)?;
+//! assert_eq!(predicate.keeps_row(&Row::from_iter([Value::Text("Berlin")])), Some(true));
+//! assert_eq!(predicate.keeps_row(&Row::from_iter([Value::Missing])), None);
+//! # Ok::<(), mdf_query::Error>(())
+//! ```
+
+mod bind;
+mod like;
+mod literal;
+mod sieve;
+mod test;
+
+pub use sieve::Sieve;
+
+use mdf_db::{Column, Filter, Value};
+use sqlparser::{ast::Expr, dialect::MsSqlDialect, parser::Parser, tokenizer::Token};
+
+/// A longer text could nest deeper than the stack.
+const MAX_LENGTH: usize = 16 << 10;
+
+/// Why a condition cannot be used.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// It is not T-SQL, for this reason.
+    #[error("{0}")]
+    Syntax(String),
+    /// This part of it is T-SQL, but is not understood.
+    #[error(
+        "`{0}` is not understood; use columns and constants with =, <>, <, <=, >, >=, AND, OR, NOT, IN, BETWEEN, LIKE and IS NULL"
+    )]
+    Unsupported(String),
+    /// It names a column that the table lacks.
+    #[error(transparent)]
+    Column(#[from] mdf_db::Error),
+    /// It compares the first with the second, which is of another kind.
+    #[error("{0} cannot be compared with {1}")]
+    Mismatch(String, String),
+}
+
+/// A predicate that has been parsed, for any table.
+#[derive(Debug, Clone)]
+pub struct Condition(Box<Expr>);
+
+impl std::str::FromStr for Condition {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        if text.len() > MAX_LENGTH {
+            return Err(Error::Syntax(format!("a condition may have {MAX_LENGTH} bytes")));
+        }
+        let syntax =
+            |error: sqlparser::parser::ParserError| Error::Syntax(error.to_string().replace("sql parser error: ", ""));
+        let mut parser = Parser::new(&MsSqlDialect {}).with_recursion_limit(24).try_with_sql(text).map_err(syntax)?;
+        let expression = parser.parse_expr().map_err(syntax)?;
+        match parser.peek_token().token {
+            Token::EOF => Ok(Self(expression.into())),
+            more => Err(Error::Syntax(format!("the condition ends before `{more}`"))),
+        }
+    }
+}
+
+impl Condition {
+    /// The condition on rows with these columns.
+    pub fn on(&self, columns: &[Column]) -> Result<Predicate, Error> {
+        let mut binder = bind::Binder { columns, positions: Vec::new() };
+        Ok(Predicate { test: binder.test(&self.0)?, positions: binder.positions })
+    }
+}
+
+/// A condition on the rows of one table. Numbers and dates compare exactly, text by its column's collation, and NULL
+/// as in SQL.
+#[derive(Debug)]
+pub struct Predicate {
+    test: test::Test,
+    positions: Vec<usize>,
+}
+
+impl Filter for Predicate {
+    fn positions(&self) -> &[usize] {
+        &self.positions
+    }
+
+    #[inline]
+    fn keeps<'v>(&self, value: &dyn Fn(usize) -> Value<'v>) -> Option<bool> {
+        self.test.outcomes(value).is_true()
+    }
+}

@@ -1,0 +1,112 @@
+//! A condition's tree, and its outcome for a row.
+
+use crate::like::Pattern;
+use mdf_db::{Row, Value};
+use mdf_record::Collation;
+use std::cmp::Ordering;
+
+/// What a test may come to. It is more than one thing only where a value is missing.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Outcomes {
+    may_be_true: bool,
+    may_be_false: bool,
+    may_be_unknown: bool,
+}
+
+impl Outcomes {
+    const ANY: Self = Self { may_be_true: true, may_be_false: true, may_be_unknown: true };
+
+    #[inline]
+    fn of(outcome: Option<bool>) -> Self {
+        Self {
+            may_be_true: outcome == Some(true),
+            may_be_false: outcome == Some(false),
+            may_be_unknown: outcome.is_none(),
+        }
+    }
+
+    fn negated(self) -> Self {
+        Self { may_be_true: self.may_be_false, may_be_false: self.may_be_true, ..self }
+    }
+
+    fn and(self, other: Self) -> Self {
+        let may_pass = |own: Self| own.may_be_true || own.may_be_unknown;
+        Self {
+            may_be_true: self.may_be_true && other.may_be_true,
+            may_be_false: self.may_be_false || other.may_be_false,
+            may_be_unknown: self.may_be_unknown && may_pass(other) || other.may_be_unknown && may_pass(self),
+        }
+    }
+
+    /// `None` if that depends on what is missing.
+    #[inline]
+    pub(crate) fn is_true(self) -> Option<bool> {
+        (!self.may_be_true || self == Self::of(Some(true))).then_some(self.may_be_true)
+    }
+}
+
+#[derive(Debug, Clone)]
+pub(crate) enum Operand {
+    /// By its number among the columns that the condition names.
+    Column(usize),
+    Constant(Row),
+}
+
+#[derive(Debug)]
+pub(crate) enum Test {
+    Compare([Operand; 2], Collation, fn(Ordering) -> bool),
+    Like(Operand, Pattern),
+    IsNull(Operand),
+    Not(Box<Test>),
+    All(Vec<Test>),
+    Any(Vec<Test>),
+}
+
+impl Operand {
+    #[inline]
+    fn value<'s, 'v: 's>(&'s self, column: &dyn Fn(usize) -> Value<'v>) -> Value<'s> {
+        match self {
+            Self::Column(nth) => column(*nth),
+            Self::Constant(row) => row.get(0),
+        }
+    }
+}
+
+fn is_lost(value: Value<'_>) -> bool {
+    matches!(value, Value::Missing | Value::Undecoded(_))
+}
+
+impl Test {
+    pub(crate) fn outcomes<'v>(&self, column: &dyn Fn(usize) -> Value<'v>) -> Outcomes {
+        let all = |tests: &[Self], turn: fn(Outcomes) -> Outcomes| {
+            let mut so_far = Outcomes::of(Some(true));
+            for test in tests {
+                so_far = so_far.and(turn(test.outcomes(column)));
+                if so_far == Outcomes::of(Some(false)) {
+                    break;
+                }
+            }
+            turn(so_far)
+        };
+        match self {
+            Self::Compare([left, right], collation, holds) => match (left.value(column), right.value(column)) {
+                (Value::Null, _) | (_, Value::Null) => Outcomes::of(None),
+                (left, right) if is_lost(left) || is_lost(right) => Outcomes::ANY,
+                (left, right) => Outcomes::of(left.compare(right, *collation).map(holds)),
+            },
+            Self::Like(operand, pattern) => match operand.value(column) {
+                Value::Null => Outcomes::of(None),
+                Value::Text(text) => Outcomes::of(Some(pattern.matches(text))),
+                lost if is_lost(lost) => Outcomes::ANY,
+                other => Outcomes::of(Some(pattern.matches(&other.to_string()))),
+            },
+            Self::IsNull(operand) => match operand.value(column) {
+                Value::Missing => Outcomes { may_be_unknown: false, ..Outcomes::ANY },
+                value => Outcomes::of(Some(value == Value::Null)),
+            },
+            Self::Not(test) => test.outcomes(column).negated(),
+            Self::All(tests) => all(tests, |own| own),
+            Self::Any(tests) => all(tests, Outcomes::negated),
+        }
+    }
+}
