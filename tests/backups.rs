@@ -101,7 +101,8 @@ fn damage_costs_only_what_it_touches() {
     headless[3072..4096].fill(0x55);
     assert_eq!(customers(3, &[&scratch.file("headless.bak", headless)]), expected);
     let mut broken = backup::compressed(&plain, 2, Codec::Xpress).unwrap();
-    let chunk_of_another_table = 480 + (page_of("Orders", 0) / 4 + 1) * (28 + 256 + (32 << 10));
+    let after = |at: usize| at + 28 + usize::from(u16::from_le_bytes([broken[at + 2], broken[at + 3]]));
+    let chunk_of_another_table = (0..=page_of("Orders", 0) / 4).fold(480, |at, _| after(at));
     broken[chunk_of_another_table] = 0;
     let run =
         run(&["rows", &scratch.file("broken.bak", broken), "Customers", "--format", "jsonl"]).expect(3, "damaged");

@@ -1,5 +1,6 @@
 //! The binary, run as a user runs it.
 
+mod answers;
 mod as_of;
 mod backups;
 mod bad_input;

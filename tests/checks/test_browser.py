@@ -164,3 +164,36 @@ def test_a_request_that_is_never_finished_is_dropped():
     with serving(SHOP) as url, socket.create_connection(("127.0.0.1", urlsplit(url).port), timeout=60) as client:
         client.sendall(b"GET / HTTP/1.1\r\n")
         assert b"200" not in client.recv(100)
+
+
+def test_a_case_is_worked_from_the_first_page(page):
+    with serving(SHOP) as address:
+        page.goto(address)
+        expect(page.locator(".figures")).to_contain_text(f"{len(lines('recover', SHOP))}recovered records")
+        page.get_by_role("link", name="Tables", exact=True).click()
+        page.get_by_role("link", name="dbo.Orders").click()
+        page.get_by_label("Filter").fill("ShipTo = 'cork'")
+        page.keyboard.press("Enter")
+        page.get_by_role("link", name="Total").click()
+        page.wait_for_url("**sort=*")
+        page.get_by_role("link", name="Total").click()
+        rows = lines("rows", SHOP, "Orders", "--where", "ShipTo = 'Cork'")
+        totals = sorted((row["Total"] for row in rows), key=float, reverse=True)
+        expect(page.locator("tbody td:last-child")).to_have_text(totals[:100])
+        page.get_by_label("From row").fill("151")
+        page.get_by_role("button", name="Show").click()
+        expect(page.locator("tbody td:last-child")).to_have_text(totals[150:250])
+        link = page.get_by_role("link", name="Download").evaluate("link => link.href")
+        assert [line.split(",")[-1] for line in page.request.get(link).text().splitlines()[1:]] == totals
+        for view in ("Definitions", "Users", "Findings"):
+            page.get_by_role("link", name=view).click()
+            expect(page.locator("h1")).to_contain_text(view)
+
+
+def test_the_report_has_the_case_and_prints_the_bytes_of_chosen_rows(page, tmp_path):
+    mdfscope("report", SHOP, "--out", tmp_path / "case.html", "--case", "<b>7</b>", "--notes", "Sealed.", status=(0, 3))
+    page.goto((tmp_path / "case.html").as_uri())
+    expect(page.locator("dd").first).to_have_text("<b>7</b>")
+    page.get_by_label("Print its bytes").first.check()
+    page.emulate_media(media="print")
+    expect(page.locator(".tree > details:visible")).to_have_count(1)

@@ -1,43 +1,66 @@
-"""Times each job in turn with md5sum on the same cached file, and prints median ratios as a Markdown table.
+"""Times each job in turn with md5sum on the same cached file, and prints medians as a Markdown table.
 
-Needs Linux and `cargo build --release --workspace`.
+Needs Linux and `cargo build --release --workspace`. The job `arrow` needs pyarrow and the Python package.
 """
 
 import argparse
 import os
+import resource
 import shutil
 import statistics
 import subprocess
+import sys
 import time
 from pathlib import Path
 
 RELEASE = Path(__file__).resolve().parents[2] / "target/release"
-COMPRESSIONS = ["none", "row", "page", "log"]
+COMPARED = ["rows", "export", "find", "recover"]
 POLL_SECONDS = 0.005
 STEAL_FIELD = 8
-# Each job's arguments, and its target ratio for an uncompressed and for a compressed table.
-JOBS: dict[str, tuple[str, float | None, float | None]] = {
-    "verify": ("verify {file}", 0.25, 0.25),
-    "carve": ("carve {file} --scan-only --out {out}", 0.5, 0.5),
-    "rows": ("rows {file} Bulk --format csv", 1.0, 2.5),
-    "recover": ("recover {file} --format jsonl", 1.0, 1.0),
-    "export": ("export {file} --format parquet --out {out}", 3.0, 3.0),
-    "tables": ("tables {file}", None, None),
-    "page": ("page {file} 1:5000", None, None),
-    "limit": ("rows {file} Bulk --limit 10", None, None),
+TO_ARROW = """
+import mdfscope, pyarrow, sys
+for batch in pyarrow.RecordBatchReader.from_stream(mdfscope.open(sys.argv[1]).rows("Bulk")): pass
+"""
+ROWS = "rows {file} Bulk --format csv"
+EXPORT = "export {file} --format parquet --out {out}"
+TABLE_JOBS = {
+    "verify": "verify {file}",
+    "carve": "carve {file} --scan-only --out {out}",
+    "rows": ROWS,
+    "where": ROWS + " --where Id>0",
+    "find": "find {file} nowhere",
+    "recover": "recover {file} --format jsonl",
+    "export": EXPORT,
+    "report": "report {file} --out {out}/report.html",
+    "diff": "diff {file} {file}",
+    "arrow": "{file}",
+    "limit": "rows {file} Bulk --limit 10",
 }
-# These read a forged log, which stands in the table as one more compression.
-LOG = "log"
-LOG_JOBS: dict[str, tuple[str, float | None, float | None]] = {
-    "verify": ("verify {file}", 0.5, 0.5),
-    "changes": ("changes {data_file} --log {file} --format jsonl", 4.0, 4.0),
+# For each kind of input: its jobs, and the command that makes it. `plain` is the uncompressed data file.
+INPUTS: dict[str, tuple[dict[str, str], str]] = {
+    **{
+        name: (TABLE_JOBS, f"{{forge}} bulk --compression {name} --size {{size}} --out {{file}}")
+        for name in ("none", "row", "page")
+    },
+    "large": ({"rows": "rows {file} --format csv"}, "{forge} large-values --size {size} --out {file}"),
+    "bak": ({"tables": "tables {file}", "rows": ROWS, "export": EXPORT}, "{forge} backup {plain} --out {file}"),
+    "vhdx": ({"rows": ROWS}, "qemu-img convert -O vhdx {plain} {file}"),
+    "headless": ({"rows": ROWS}, "dd if={plain} of={file} bs=8192 skip=10 seek=10 status=none"),
+    "ldf": (
+        {"verify": "verify {file}", "changes": "changes {data_file} --log {file} --format jsonl"},
+        "{forge} log --size {size} --out {file}",
+    ),
 }
 
 
-def seconds(command: list[str]) -> float:
-    start = time.perf_counter()
-    subprocess.run(command, check=True, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    return time.perf_counter() - start
+def seconds(command: list[str]) -> tuple[float, float]:
+    """Wall and processor time."""
+    before, start = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
+    done = subprocess.run(command, check=False, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
+    wall, after = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN)
+    if done.returncode not in (0, 3):
+        raise RuntimeError(done.stderr.decode())
+    return wall, after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
 
 def stolen_seconds() -> float:
@@ -56,32 +79,37 @@ def peak_heap_mib(command: list[str]) -> float:
     return peak / 1024
 
 
-def forged(folder: Path, size: str, compression: str) -> Path:
-    path = folder / f"bulk-{size}-{compression}.{'ldf' if compression == LOG else 'mdf'}"
+def forged(folder: Path, size: str, kind: str) -> Path:
+    path = folder / f"bulk-{size}-{kind}.{kind if kind in ('ldf', 'bak', 'vhdx') else 'mdf'}"
     if not path.exists():
-        kind = ["log"] if compression == LOG else ["bulk", "--compression", compression]
-        subprocess.run([str(RELEASE / "mdf-forge"), *kind, "--size", size, "--out", str(path)], check=True)
+        recipe = INPUTS[kind][1]
+        plain = forged(folder, size, "none") if "{plain}" in recipe else None
+        words = [word.format(forge=RELEASE / "mdf-forge", size=size, plain=plain, file=path) for word in recipe.split()]
+        subprocess.run(words, check=True)
         os.sync()
     return path
 
 
-def measure(file: Path, compression: str, job: str, runs: int) -> str:
-    template, plain_target, compressed_target = (LOG_JOBS if compression == LOG else JOBS)[job]
-    target = plain_target if compression == "none" else compressed_target
+def measure(file: Path, job: str, template: str, runs: int, baseline: str | None) -> str:
     out = file.parent / "benchmark-output"
-    words = (word.format(file=file, data_file=file.with_suffix(".mdf"), out=out) for word in template.split())
-    command = [str(RELEASE / "mdfscope"), *words]
-    heap = peak_heap_mib(command)
-    times, ratios, stolen_before = [], [], stolen_seconds()
-    for _ in range(runs):
+    words = [word.format(file=file, data_file=file.with_suffix(".mdf"), out=out) for word in template.split()]
+    command = [sys.executable, "-c", TO_ARROW, *words] if job == "arrow" else [str(RELEASE / "mdfscope"), *words]
+
+    def timed(command: list[str]) -> tuple[float, float]:
         shutil.rmtree(out, ignore_errors=True)
-        times.append(seconds(command))
-        if target is not None:
-            ratios.append(times[-1] / seconds(["md5sum", str(file)]))
+        return seconds(command)
+
     shutil.rmtree(out, ignore_errors=True)
-    ratio = f"{statistics.median(ratios):.2f} | {target} | {heap:.0f}" if ratios else " | | "
-    stolen = (stolen_seconds() - stolen_before) / runs
-    return f"| {job} | {compression} | {statistics.median(times):.3f} | {ratio} | {stolen:.2f} |"
+    heap, stolen_before = peak_heap_mib(command), stolen_seconds()
+    figures = []
+    for _ in range(runs):
+        wall, processor = timed(command)
+        before = timed([baseline, *words])[0] if baseline else 0
+        figures.append((wall, processor, wall / timed(["md5sum", str(file)])[0], before / wall))
+    medians = " | ".join(
+        f"{median:.2f}" if median else "" for median in map(statistics.median, zip(*figures, strict=True))
+    )
+    return f"{medians} | {heap:.0f} | {(stolen_seconds() - stolen_before) / runs:.2f}"
 
 
 def main() -> None:
@@ -89,17 +117,20 @@ def main() -> None:
     parser.add_argument("folder", type=Path, help="where the forged databases are kept")
     parser.add_argument("--size", default="1GiB")
     parser.add_argument("--runs", type=int, default=5)
-    parser.add_argument("--compressions", nargs="+", choices=COMPRESSIONS, default=COMPRESSIONS)
-    parser.add_argument("--jobs", nargs="+", choices=list(JOBS | LOG_JOBS), default=list(JOBS | LOG_JOBS))
+    parser.add_argument("--inputs", "--compressions", nargs="+", choices=list(INPUTS), default=list(INPUTS))
+    parser.add_argument("--jobs", nargs="+", help="default: all")
+    parser.add_argument("--baseline", help="another build, to run side by side on the jobs " + ", ".join(COMPARED))
     arguments = parser.parse_args()
     arguments.folder.mkdir(parents=True, exist_ok=True)
-    print("| Job | Compression | Seconds | Over md5sum | Target | Heap, MiB | Stolen, s |")
-    print("|---|---|--:|--:|--:|--:|--:|")
-    for compression in arguments.compressions:
-        file = forged(arguments.folder, arguments.size, compression)
+    print("| Job | Input | Wall, s | Processor, s | Over md5sum | Speed-up | Heap, MiB | Stolen, s |")
+    print("|---|---|--:|--:|--:|--:|--:|--:|")
+    for kind in arguments.inputs:
+        file = forged(arguments.folder, arguments.size, kind)
         seconds(["md5sum", str(file)])
-        for job in (job for job in arguments.jobs if job in (LOG_JOBS if compression == LOG else JOBS)):
-            print(measure(file, compression, job, arguments.runs), flush=True)
+        for job, template in INPUTS[kind][0].items():
+            if job in (arguments.jobs or [job]):
+                baseline = arguments.baseline if job in COMPARED and kind not in ("vhdx", "headless") else None
+                print(f"| {job} | {kind} | {measure(file, job, template, arguments.runs, baseline)} |", flush=True)
 
 
 if __name__ == "__main__":

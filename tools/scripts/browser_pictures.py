@@ -27,8 +27,11 @@ def main() -> None:
         ) as server:
             try:
                 assert server.stdout
-                page = browser.new_page(viewport={"width": 1300, "height": 400})
-                page.goto(server.stdout.readline().strip())
+                page = browser.new_page(viewport={"width": 1300, "height": 440})
+                address = server.stdout.readline().strip()
+                page.goto(address)
+                page.screenshot(path=PICTURES / "overview.png")
+                page.goto(address + "map")
                 page.screenshot(path=PICTURES / "map.png")
             finally:
                 server.terminate()
