@@ -45,7 +45,8 @@ fn a_predicate_serves_recover_changes_and_export() {
     run(&["recover", SHOP, "--where", "Nothing = 1"]).expect(2, "Nothing");
     assert_eq!(lines(0, &["changes", LEDGER, "--where", "Amount = 8400"]).len(), 1);
     let scratch = Scratch::new();
-    run(&["export", SHOP, "--where", "OrderId < 10003 AND Status <> ''", "--out", &scratch.path("out")]).expect(0, "wrote 2 rows");
+    run(&["export", SHOP, "--where", "OrderId < 10003 AND Status <> ''", "--out", &scratch.path("out")])
+        .expect(0, "wrote 2 rows");
     run(&["export", SHOP, "--where", "Nothing = 1", "--out", &scratch.path("none")]).expect(2, "Nothing");
 }
 
@@ -53,7 +54,8 @@ fn a_predicate_serves_recover_changes_and_export() {
 fn the_undo_script_takes_the_latest_change_first() {
     let script = run(&["changes", LEDGER, "--user", "clerk", "--format", "tsql"]).expect(0, "").out;
     let insert = script.find("VALUES (5, N'Lakeside Hotel', 15000.0000, N'open')").unwrap();
-    let update = script.find("SET [Amount] = 8400.0000, [Status] = N'open' WHERE [Id] = 2 AND [Amount] = 840.0000").unwrap();
+    let update =
+        script.find("SET [Amount] = 8400.0000, [Status] = N'open' WHERE [Id] = 2 AND [Amount] = 840.0000").unwrap();
     assert!(insert < update && !script.contains("Harbour"), "{script}");
 }
 

@@ -65,10 +65,14 @@ def compare(file, tables):
     count = 0
     for table in lines("tables", file):
         name = ".".join("[" + table[part].replace("]", "]]") + "]" for part in ("schema", "name"))
-        rows = lines("rows", file, name, status=(0, 3)) 
+        rows = lines("rows", file, name, status=(0, 3))
         if not rows:
             continue
-        for written, row in zip(tables[table["schema"], spelt(table["name"])], ({spelt(name): own for name, own in row.items()} for row in rows), strict=True):
+        for written, row in zip(
+            tables[table["schema"], spelt(table["name"])],
+            ({spelt(name): own for name, own in row.items()} for row in rows),
+            strict=True,
+        ):
             for column, own in written.items():
                 # Shapes and hierarchy ids are written as their stored bytes.
                 is_stored = str(own).startswith("0x") and re.match(r"/|[A-Z]+ ?\(|[A-Z]+ EMPTY", str(row[column]))

@@ -71,7 +71,7 @@ pub struct Rebuilt {
 
 impl Rebuilt {
     /// On a page without a CI record, a cell is its own value.
-    #[inline]
+    #[inline(always)]
     pub fn of(ci: Option<&CompressionInfo<'_>>, column: usize, cell: &CdCell) -> Result<Self> {
         match ci {
             Some(ci) if !cell.complex => ci.rebuild(column, cell),
@@ -87,15 +87,16 @@ impl Rebuilt {
     pub fn bytes<'b>(&self, page: &'b [u8], joined: &'b mut Vec<u8>) -> &'b [u8] {
         let Some(prefix) = &self.prefix else { return &page[self.suffix.clone()] };
         // Lengths follow no pattern, so copying a whole block and cutting back is faster than branching on them.
-        let mut append = |at: usize, part: &Range<usize>| {
+        #[inline(always)]
+        fn append(joined: &mut Vec<u8>, page: &[u8], at: usize, part: &Range<usize>) {
             joined.truncate(at);
             match page[part.start..].first_chunk::<COPY_BLOCK>().filter(|_| part.len() <= COPY_BLOCK) {
                 Some(block) => joined.extend_from_slice(block),
                 None => joined.extend_from_slice(&page[part.clone()]),
             }
-        };
-        append(0, prefix);
-        append(prefix.len(), &self.suffix);
+        }
+        append(joined, page, 0, prefix);
+        append(joined, page, prefix.len(), &self.suffix);
         &joined[..prefix.len() + self.suffix.len()]
     }
 }
@@ -176,7 +177,7 @@ impl<'a> CompressionInfo<'a> {
         Some(symbol.checked_sub(1).map_or(self.dictionary_ends.end, |before| start + usize::from(ends[before]))..end)
     }
 
-    #[inline]
+    #[inline(always)]
     fn rebuild(&self, column: usize, cell: &CdCell) -> Result<Rebuilt> {
         let mut suffix = cell.range.clone();
         let mut symbol = None;

@@ -30,7 +30,7 @@ def test_every_table_equals_its_parquet_export(tmp_path):
 def test_a_result_can_be_read_again_by_each_library():
     orders = mdfscope.open(SHOP).rows("orders", columns=["Total"], where="ShipTo = 'Cork'")
     totals = [Decimal(row["Total"]) for row in lines("rows", SHOP, "Orders") if row["ShipTo"] == "Cork"]
-    assert duckdb.sql("select count(*), sum(Total) from orders").fetchone() == (len(totals), sum(totals))
+    assert duckdb.sql("select count(*), sum(Total) from orders").fetchall()[0] == (len(totals), sum(totals))
     assert polars.DataFrame(orders)["Total"].to_list() == totals
     assert list(pandas.DataFrame.from_arrow(orders)["Total"]) == totals
 
@@ -48,7 +48,7 @@ def test_an_incomplete_result_warns_each_time_or_raises(damaged):
     orders = mdfscope.open(damaged).rows("Orders")
     for _ in range(2):
         with pytest.warns(mdfscope.IncompleteWarning):
-            assert 3000 < duckdb.sql("select count(*) from orders").fetchone()[0] < 3986
+            assert 3000 < duckdb.sql("select count(*) from orders").fetchall()[0][0] < 3986
     assert any("the catalog counts 3986" in problem for problem in orders.problems)
     strict = mdfscope.open(damaged, strict=True).rows("Orders")
     with pytest.raises(mdfscope.IncompleteError):

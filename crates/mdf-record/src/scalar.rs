@@ -133,17 +133,26 @@ fn pad(out: &mut String, length: u16, used: usize) -> Result<()> {
 #[inline(always)]
 pub(crate) fn compressed(ty: SqlType, code_page: CodePage, bytes: &[u8], row: &mut impl Sink) -> Result<()> {
     use SqlType::*;
+    let number = match ty {
+        SmallInt => Value::Int(compressed_integer(bytes, 2)?),
+        Int => Value::Int(compressed_integer(bytes, 4)?),
+        BigInt => Value::Int(compressed_integer(bytes, 8)?),
+        SmallMoney => money(compressed_integer(bytes, 4)?),
+        Money => money(compressed_integer(bytes, 8)?),
+        DateTime => datetime(compressed_integer(bytes, 8)?)?,
+        Decimal { precision, scale, .. } => decimal(vardecimal::decode(bytes, scale)?, precision, scale)?,
+        _ => return padded_or_plain(ty, code_page, bytes, row),
+    };
+    row.push(number);
+    Ok(())
+}
+
+/// The types that compression only trims, or stores as SCSU.
+#[inline(always)]
+fn padded_or_plain(ty: SqlType, code_page: CodePage, bytes: &[u8], row: &mut impl Sink) -> Result<()> {
+    use SqlType::*;
     let mut buffer = [0; 16];
     let plain_bytes = match ty {
-        SmallInt => return compressed_integer(bytes, 2).map(|number| row.push(Value::Int(number))),
-        Int => return compressed_integer(bytes, 4).map(|number| row.push(Value::Int(number))),
-        BigInt => return compressed_integer(bytes, 8).map(|number| row.push(Value::Int(number))),
-        SmallMoney => return compressed_integer(bytes, 4).map(|units| row.push(money(units))),
-        Money => return compressed_integer(bytes, 8).map(|units| row.push(money(units))),
-        DateTime => return datetime(compressed_integer(bytes, 8)?).map(|value| row.push(value)),
-        Decimal { precision, scale, .. } => {
-            return decimal(vardecimal::decode(bytes, scale)?, precision, scale).map(|value| row.push(value));
-        }
         NVarChar(Some(most)) => {
             return row.push_text(|out| {
                 let start = out.len();

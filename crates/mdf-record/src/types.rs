@@ -217,7 +217,7 @@ impl SqlType {
     }
 
     /// The bytes that a value takes in a record's fixed part; `None` for a variable-length type.
-    #[inline]
+    #[inline(always)]
     pub fn fixed_size(self) -> Option<usize> {
         Some(match self {
             Bit | TinyInt => 1,

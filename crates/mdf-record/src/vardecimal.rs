@@ -37,7 +37,7 @@ pub(crate) fn left_aligned(bytes: &[u8]) -> u64 {
 }
 
 /// The value times 10 to the power `scale`.
-#[inline]
+#[inline(always)]
 pub(crate) fn decode(bytes: &[u8], scale: u8) -> Result<i128, &'static str> {
     let Some((&head, mantissa)) = bytes.split_first() else { return Ok(0) };
     // The digits down to the last place of the scale.

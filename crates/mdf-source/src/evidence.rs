@@ -48,6 +48,10 @@ pub struct Evidence {
     pub(crate) place: Option<Arc<Place>>,
 }
 
+// It is only ever read, so a panic cannot leave it half changed. A member's reader hides that from the compiler.
+impl std::panic::UnwindSafe for Evidence {}
+impl std::panic::RefUnwindSafe for Evidence {}
+
 impl mdf_image::Bytes for Evidence {
     fn size(&self) -> u64 {
         self.size

@@ -63,7 +63,6 @@ impl TableScript {
     }
 }
 
-/// A name inside a comment or statement stays on its line.
 /// A name in brackets, with any character that could act on a terminal spelt out.
 pub fn quoted(name: &str) -> String {
     bracketed(&visible(name))
@@ -74,7 +73,6 @@ pub fn qualified(table: &Table) -> String {
     format!("{}.{}", quoted(&table.schema), quoted(&table.name))
 }
 
-/// Nothing in `text` can end the comment or open another.
 /// A comment that no text can end early.
 pub fn comment(text: &str) -> String {
     format!("/* {} */", visible(text).replace("/*", "/ *").replace("*/", "* /"))

@@ -5,8 +5,8 @@ use super::manifest::Output;
 use super::parquet::buffer::{Buffer, Draft};
 use super::parquet::schema::{self, Part, decimal_size};
 use arrow_array::types::{
-    ArrowPrimitiveType, Date32Type, Decimal128Type, Float32Type, Float64Type, Int16Type, Int32Type, Int64Type,
-    Time64MicrosecondType, TimestampMicrosecondType, UInt8Type,
+    ArrowPrimitiveType, Date32Type, Decimal128Type, Float32Type, Float64Type, Int8Type, Int16Type, Int32Type,
+    Int64Type, Time64MicrosecondType, TimestampMicrosecondType, UInt8Type,
 };
 use arrow_array::{
     ArrayRef, BinaryArray, BooleanArray, FixedSizeBinaryArray, PrimitiveArray, RecordBatch, StringArray,
@@ -92,7 +92,8 @@ fn array(buffer: Buffer) -> Result<ArrayRef, ArrowError> {
     Ok(match buffer.part {
         Part::Boolean => Arc::new(BooleanArray::new(spaced(&buffer, |bit| bit != 0, Vec::new()).into(), nulls)),
         Part::Integer { bits: 8, .. } => Arc::new(of::<UInt8Type>(&buffer, nulls, |number| number as u8)),
-        Part::Integer { bits: 16, .. } | Part::SeventhDigit | Part::OffsetMinutes => {
+        Part::SeventhDigit => Arc::new(of::<Int8Type>(&buffer, nulls, |number| number as i8)),
+        Part::Integer { bits: 16, .. } | Part::OffsetMinutes => {
             Arc::new(of::<Int16Type>(&buffer, nulls, |number| number as i16))
         }
         Part::Integer { bits: 32, .. } => Arc::new(of::<Int32Type>(&buffer, nulls, |number| number as i32)),

@@ -84,13 +84,10 @@ impl Frames {
                 }
                 Body::Compressed(body) if body.column_count == columns => {
                     let mut is_in_row = true;
-                    self.cells.extend(body.cells().take(needed).map(
-                        #[inline(always)]
-                        |CdCell { code, range, complex }| {
-                            is_in_row &= !complex;
-                            Cell { start: range.start as u16, end: range.end as u16, code }
-                        },
-                    ));
+                    for CdCell { code, range, complex } in body.cells().take(needed) {
+                        is_in_row &= !complex;
+                        self.cells.push(Cell { start: range.start as u16, end: range.end as u16, code });
+                    }
                     is_in_row.then_some(true)?
                 }
                 _ => return None,
@@ -223,6 +220,7 @@ impl Frames {
                 (ty == SqlType::Bit).then(|| out.push(Value::Bit(true)))?;
                 continue;
             }
+            // A NULL is decoded from no bytes, which every type reads as its zero.
             let bytes = if code == CdCode::SYMBOL || has_anchor && code != CdCode::NULL {
                 if code == CdCode::SYMBOL || range.is_empty() {
                     let first = &mut first_rows[if code == CdCode::SYMBOL { page[range.start].into() } else { ANCHOR }];

@@ -38,7 +38,9 @@ pub struct Case {
 impl Case {
     fn head(&self) -> Markup {
         html! {
-            dl { @for (label, text) in [("Case", &self.number), ("Examiner", &self.examiner)] { @if let Some(text) = text { dt { (label) } dd { (visible(text)) } } } }
+            @for (label, text) in [("Case", &self.number), ("Examiner", &self.examiner)] {
+                @if let Some(text) = text { dl { dt { (label) } dd { (visible(text)) } } }
+            }
             @if !self.notes.is_empty() { h2 { "The examiner's notes" } }
             @for line in self.notes.iter().flat_map(|note| note.lines()) { p { (visible(line)) } }
         }
