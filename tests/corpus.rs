@@ -84,3 +84,11 @@ fn log_records_have_the_fields_that_servers_reported() {
         }
     }
 }
+
+#[test]
+fn the_script_of_one_table_keeps_its_foreign_keys() {
+    let Some(file) = corpus().map(|corpus| corpus.join("files/northwind-2016.mdf")) else { return };
+    let script = crate::support::run(&["schema", file.to_str().unwrap(), "Territories"]).expect(0, "").out;
+    assert!(script.contains("FOREIGN KEY ([RegionID]) REFERENCES [dbo].[Region] ([RegionID])"), "{script}");
+    assert!(!script.contains("not in this script"), "{script}");
+}

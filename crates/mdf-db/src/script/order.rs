@@ -130,7 +130,14 @@ impl Scripter<'_> {
     /// and get their keys, checks and indexes afterwards.
     pub fn plan(&self, tables: &[&Table], modules: &[Module], for_rows: bool) -> Plan {
         let (mut plan, order) = (Plan::default(), self.order(tables, modules));
-        let (types, mut made) = (self.alias_types(), BTreeSet::new());
+        // The definition of a part of a database takes the rest as given.
+        let is_wanted = |id: &i32| tables.iter().any(|own| own.id == *id);
+        let mut made: BTreeSet<_> = self.database.user_tables().map(|own| own.id).filter(|id| !is_wanted(id)).collect();
+        let mut types = self.alias_types();
+        if !made.is_empty() {
+            let named: BTreeSet<_> = modules.iter().filter_map(|own| own.text.as_deref()).flat_map(names_in).collect();
+            types.retain(|own| named.contains(&own.name.to_lowercase()));
+        }
         let owners = tables
             .iter()
             .map(|table| &table.schema)
@@ -162,8 +169,11 @@ impl Scripter<'_> {
             plan.before_rows.push(statement(&table.schema, &table.name, "table", script.text));
             // One that fails, as a key may on damaged rows, must not take the others along.
             plan.after_rows.extend(script.later.into_iter().filter_map(|one| keys(vec![one])));
-            let is_wanted = |referenced: &i32| tables.iter().any(|other| other.id == *referenced);
-            foreign_keys.extend(script.last.into_iter().filter(|own| is_wanted(&own.0)).filter_map(|own| keys(own.1)));
+            foreign_keys.extend(script.last.into_iter().filter_map(|(referenced, statements)| {
+                let left_out =
+                    |text: &String| super::comment(&format!("Its other table is not in this script: {text}"));
+                keys(if is_wanted(&referenced) { statements } else { statements.iter().map(left_out).collect() })
+            }));
             plan.problems.extend(script.problems);
         }
         plan.after_rows.extend(foreign_keys.into_iter().chain(last));
