@@ -22,16 +22,27 @@ const DAYS_IN_4_YEARS: u32 = 1461;
 /// Counting from 1 March of year 0 puts each leap day at the end of a year.
 const MARCH_TO_JANUARY: u32 = 306;
 
+/// For each day counted from 1 March: whether it is in the next year, its month and its day.
+static FROM_MARCH: [[u8; 3]; 366] = {
+    let (mut table, mut days) = ([[0; 3]; 366], 0);
+    while days < table.len() {
+        // Five months from March make 153 days.
+        let fifths = 5 * days + 2;
+        let months = fifths / 153 + 2;
+        table[days] = [(months / 12) as u8, (months % 12 + 1) as u8, (fifths % 153 / 5 + 1) as u8];
+        days += 1;
+    }
+    table
+};
+
 /// Year, month and day.
 #[inline]
 pub fn civil(days: u32) -> (u32, u32, u32) {
     let quarter_days = 4 * (days.min(LAST_DAY) + MARCH_TO_JANUARY) + 3;
     let in_century = (quarter_days % DAYS_IN_400_YEARS) | 3;
     let year = 100 * (quarter_days / DAYS_IN_400_YEARS) + in_century / DAYS_IN_4_YEARS;
-    // Five months from March make 153 days.
-    let fifths = 5 * (in_century % DAYS_IN_4_YEARS / 4) + 2;
-    let (month, day) = (fifths / 153 + 3, fifths % 153 / 5 + 1);
-    if month > 12 { (year + 1, month - 12, day) } else { (year, month, day) }
+    let [next_year, month, day] = FROM_MARCH[(in_century % DAYS_IN_4_YEARS / 4) as usize].map(u32::from);
+    (year + next_year, month, day)
 }
 
 /// The ticks in the last digit of a time with this many fraction digits.

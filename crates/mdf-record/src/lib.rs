@@ -49,5 +49,6 @@ pub use layout::{AddedValue, Column, Field, Layout, Place, Role};
 pub use locate::{Cell, Cells};
 pub use row::{Fault, Row};
 pub use scalar::Form;
+pub use spelling::SHORT_SPELLING;
 pub use types::SqlType;
 pub use value::Value;

@@ -5,9 +5,24 @@ use crate::calendar::{self, TICKS_PER_SECOND};
 use crate::vardecimal::POWERS_OF_TEN;
 use std::fmt;
 
+/// Room for the spelling of any value but a text or bytes, and for what is written past its end on the way.
+pub const SHORT_SPELLING: usize = 48;
+const MAX_SCALE: u8 = 38;
+const ZEROS: u64 = u64::from_le_bytes([b'0'; 8]);
 const EIGHT_DIGITS: u64 = 100_000_000;
 const DECIMAL_PAIRS: [[u8; 2]; 256] = pairs(10);
 const HEX_PAIRS: [[u8; 2]; 256] = pairs(16);
+
+/// Looking digits up is faster than the long chain of divisions that finds them.
+static DECIMAL_FOURS: [[u8; 4]; 10_000] = {
+    let (mut table, mut number) = ([[0; 4]; 10_000], 0);
+    while number < table.len() {
+        let ([a, b], [c, d]) = (DECIMAL_PAIRS[number / 100], DECIMAL_PAIRS[number % 100]);
+        table[number] = [a, b, c, d];
+        number += 1;
+    }
+    table
+};
 
 const fn pairs(radix: usize) -> [[u8; 2]; 256] {
     const DIGITS: &[u8; 16] = b"0123456789ABCDEF";
@@ -25,139 +40,188 @@ fn two(number: u32) -> [u8; 2] {
     DECIMAL_PAIRS[usize::from(number as u8)]
 }
 
-#[inline]
-fn date(days: u32, out: &mut Vec<u8>) {
-    let (year, month, day) = calendar::civil(days);
-    let ([a, b], [c, d], [e, f], [g, h]) = (two(year / 100), two(year % 100), two(month), two(day));
-    out.extend_from_slice(&[a, b, c, d, b'-', e, f, b'-', g, h]);
+/// A spelling under way. A place of fixed size keeps its length in a register, which a `Vec` does not.
+struct Speller<'o> {
+    out: &'o mut [u8; SHORT_SPELLING],
+    length: usize,
 }
 
-/// The digits of a number below 10^8, a byte each, the first lowest. All lanes of a step are divided at once.
+#[inline(always)]
+fn four(number: u32) -> [u8; 4] {
+    DECIMAL_FOURS[number.min(9999) as usize]
+}
+
+/// The digits of a number below 10^8, the first in the lowest byte.
 #[inline(always)]
 fn eight_digits(number: u32) -> u64 {
-    let fours = u64::from(number / 10_000) | u64::from(number % 10_000) << 32;
-    let hundreds = (fours * 10_486) >> 20 & 0x7f_0000_007f;
-    let twos = hundreds | (fours - 100 * hundreds) << 16;
-    let tens = (twos * 103) >> 10 & 0x000f_000f_000f_000f;
-    tens | (twos - 10 * tens) << 8
+    u64::from(u32::from_le_bytes(four(number / 10_000))) | u64::from(u32::from_le_bytes(four(number % 10_000))) << 32
 }
 
-/// Appends the last `count` of eight digits. Writing all eight and cutting back is faster than a copy of unknown size.
-#[inline(always)]
-fn push_digits(digits: u64, count: usize, out: &mut Vec<u8>) {
-    let end = out.len() + count;
-    out.extend_from_slice(&((digits | u64::from_le_bytes([b'0'; 8])) >> (64 - 8 * count)).to_le_bytes());
-    out.truncate(end);
-}
+impl Speller<'_> {
+    /// Keeps the first `count` bytes. Writing all and cutting back is faster than a copy of unknown size.
+    #[inline(always)]
+    fn put(&mut self, bytes: &[u8], count: usize) {
+        self.out[self.length..self.length + bytes.len()].copy_from_slice(bytes);
+        self.length += count;
+    }
 
-#[inline(always)]
-fn unsigned(number: u64, out: &mut Vec<u8>) {
-    let leading = |part: u64, out: &mut Vec<u8>| {
-        let digits = eight_digits(part as u32);
-        push_digits(digits, 8 - (digits | 1 << 56).trailing_zeros() as usize / 8, out);
-    };
-    if number < EIGHT_DIGITS {
-        leading(number, out);
-    } else if number < EIGHT_DIGITS * EIGHT_DIGITS {
-        leading(number / EIGHT_DIGITS, out);
-        push_digits(eight_digits((number % EIGHT_DIGITS) as u32), 8, out);
-    } else {
-        out.extend_from_slice(itoa::Buffer::new().format(number).as_bytes());
+    #[inline(always)]
+    fn all(&mut self, bytes: &[u8]) {
+        self.put(bytes, bytes.len());
+    }
+
+    #[inline(always)]
+    fn last_digits(&mut self, digits: u64, count: usize) {
+        self.put(&(digits >> (64 - 8 * count)).to_le_bytes(), count);
+    }
+
+    #[inline(always)]
+    fn leading_digits(&mut self, number: u64) {
+        let digits = eight_digits(number as u32);
+        self.last_digits(digits, 8 - (digits ^ ZEROS | 1 << 56).trailing_zeros() as usize / 8);
+    }
+
+    #[inline(always)]
+    fn number(&mut self, is_negative: bool, magnitude: u64) {
+        self.put(b"-", is_negative.into());
+        if magnitude < EIGHT_DIGITS {
+            self.leading_digits(magnitude);
+        } else if magnitude < EIGHT_DIGITS * EIGHT_DIGITS {
+            self.leading_digits(magnitude / EIGHT_DIGITS);
+            self.last_digits(eight_digits((magnitude % EIGHT_DIGITS) as u32), 8);
+        } else {
+            self.all(itoa::Buffer::new().format(magnitude).as_bytes());
+        }
+    }
+
+    #[inline(always)]
+    fn decimal(&mut self, unscaled: i128, scale: usize) {
+        let (Ok(magnitude), 1..=8) = (u64::try_from(unscaled.unsigned_abs()), scale) else {
+            self.length = any_decimal(unscaled, scale, self.out);
+            return;
+        };
+        // Dividing by a constant is several times faster.
+        let whole = match scale {
+            2 => magnitude / 100,
+            4 => magnitude / 10_000,
+            _ => magnitude / POWERS_OF_TEN[scale] as u64,
+        };
+        self.number(unscaled < 0, whole);
+        self.all(b".");
+        let fraction = (magnitude - whole * POWERS_OF_TEN[scale] as u64) as u32;
+        match scale {
+            2 => self.all(&two(fraction)),
+            4 => self.all(&four(fraction)),
+            _ => self.last_digits(eight_digits(fraction), scale),
+        }
+    }
+
+    #[inline(always)]
+    fn pairs(&mut self, numbers: [u32; 2], before: &[u8; 1]) {
+        for number in numbers {
+            self.all(before);
+            self.all(&two(number));
+        }
+    }
+
+    #[inline(always)]
+    fn date(&mut self, days: u32) {
+        let (year, month, day) = calendar::civil(days);
+        self.all(&four(year));
+        self.pairs([month, day], b"-");
+    }
+
+    #[inline(always)]
+    fn time(&mut self, ticks: u64, scale: u8) {
+        let (seconds, fraction) = ((ticks / TICKS_PER_SECOND) as u32, (ticks % TICKS_PER_SECOND) as u32);
+        let (hours, minutes) = (seconds / 3600, seconds / 60);
+        self.all(&two(hours));
+        self.pairs([minutes - 60 * hours, seconds - 60 * minutes], b":");
+        let fraction = eight_digits(fraction) & !0xff | u64::from(b'.');
+        self.put(&fraction.to_le_bytes(), if scale == 0 { 0 } else { 1 + usize::from(scale.min(7)) });
+    }
+
+    #[inline(always)]
+    fn moment(&mut self, days: u32, ticks: u64, scale: u8) {
+        self.date(days);
+        self.all(b"T");
+        self.time(ticks, scale);
+    }
+
+    #[inline(always)]
+    fn guid(&mut self, stored: [u8; 16]) {
+        for (index, byte) in Value::guid_display_order(stored).into_iter().enumerate() {
+            if matches!(index, 4 | 6 | 8 | 10) {
+                self.all(b"-");
+            }
+            self.all(&HEX_PAIRS[usize::from(byte)]);
+        }
     }
 }
 
-/// Signs follow no pattern, so this does not branch on one.
-#[inline(always)]
-fn sign(is_negative: bool, out: &mut Vec<u8>) {
-    out.push(b'-');
-    out.truncate(out.len() - usize::from(!is_negative));
-}
-
-#[inline]
-fn time(ticks: u64, scale: u8, out: &mut Vec<u8>) {
-    let (seconds, fraction) = ((ticks / TICKS_PER_SECOND) as u32, (ticks % TICKS_PER_SECOND) as u32);
-    let ([a, b], [c, d], [e, f]) = (two(seconds / 3600), two(seconds / 60 % 60), two(seconds % 60));
-    let end = out.len() + if scale == 0 { 8 } else { 9 + usize::from(scale) };
-    out.extend_from_slice(&[a, b, b':', c, d, b':', e, f]);
-    out.extend_from_slice(&(eight_digits(fraction) | u64::from_le_bytes(*b".0000000")).to_le_bytes());
-    out.truncate(end);
-}
-
-#[inline]
-fn moment(days: u32, ticks: u64, scale: u8, out: &mut Vec<u8>) {
-    date(days, out);
-    out.push(b'T');
-    time(ticks, scale, out);
-}
-
-#[inline(always)]
-fn decimal(unscaled: i128, scale: usize, out: &mut Vec<u8>) {
-    sign(unscaled < 0, out);
-    let (Ok(magnitude), 1..=8) = (u64::try_from(unscaled.unsigned_abs()), scale) else {
-        return any_decimal(unscaled.unsigned_abs(), scale, out);
-    };
-    let one = POWERS_OF_TEN[scale] as u64;
-    unsigned(magnitude / one, out);
-    out.push(b'.');
-    push_digits(eight_digits((magnitude % one) as u32), scale, out);
-}
-
-fn any_decimal(magnitude: u128, scale: usize, out: &mut Vec<u8>) {
-    let mut buffer = itoa::Buffer::new();
-    let digits = buffer.format(magnitude);
+/// Gives the length.
+fn any_decimal(unscaled: i128, scale: usize, out: &mut [u8; SHORT_SPELLING]) -> usize {
+    let (mut speller, mut buffer) = (Speller { out, length: 0 }, itoa::Buffer::new());
+    let digits = buffer.format(unscaled.unsigned_abs());
     let (whole, fraction) = digits.as_bytes().split_at(digits.len().saturating_sub(scale));
-    out.extend_from_slice(if whole.is_empty() { b"0" } else { whole });
+    speller.put(b"-", (unscaled < 0).into());
+    speller.all(if whole.is_empty() { b"0" } else { whole });
     if scale > 0 {
-        out.push(b'.');
-        out.extend(std::iter::repeat_n(b'0', scale - fraction.len()));
-        out.extend_from_slice(fraction);
+        speller.all(b".");
+        speller.all(&[b'0'; MAX_SCALE as usize][..scale - fraction.len()]);
+        speller.all(fraction);
     }
-}
-
-#[inline]
-fn guid(stored: [u8; 16], out: &mut Vec<u8>) {
-    const PLACES: [usize; 16] = [0, 2, 4, 6, 9, 11, 14, 16, 19, 21, 24, 26, 28, 30, 32, 34];
-    let (start, bytes) = (out.len(), Value::guid_display_order(stored));
-    out.extend_from_slice(&[b'-'; 36]);
-    let text = &mut out[start..start + 36];
-    for (&place, &byte) in PLACES.iter().zip(&bytes) {
-        text[place..place + 2].copy_from_slice(&HEX_PAIRS[usize::from(byte)]);
-    }
+    speller.length
 }
 
 impl Value<'_> {
+    /// Writes the value's spelling at the start of `out`, and gives its length. `None` for what may be longer: a text,
+    /// bytes, or a decimal of a scale that no type has.
+    #[inline(always)]
+    pub fn spell_short(&self, out: &mut [u8; SHORT_SPELLING]) -> Option<usize> {
+        let mut speller = Speller { out, length: 0 };
+        match *self {
+            Self::Null => speller.all(b"NULL"),
+            Self::Missing => speller.all(b"<missing>"),
+            Self::Bit(bit) => speller.put([b"false   ", b"true    "][usize::from(bit)], 5 - usize::from(bit)),
+            Self::Int(number) => speller.number(number < 0, number.unsigned_abs()),
+            Self::Real(number) => speller.all(ryu::Buffer::new().format(number).as_bytes()),
+            Self::Float(number) => speller.all(ryu::Buffer::new().format(number).as_bytes()),
+            Self::Decimal { unscaled, scale: scale @ ..=MAX_SCALE } => speller.decimal(unscaled, scale.into()),
+            Self::Date { days } => speller.date(days),
+            Self::Time { ticks, scale } => speller.time(ticks, scale),
+            Self::DateTime { days, ticks, scale } => speller.moment(days, ticks, scale),
+            Self::DateTimeOffset { days, ticks, scale, offset } => {
+                let (days, ticks) = calendar::shifted(days, ticks, offset).unwrap_or((days, ticks));
+                speller.moment(days, ticks, scale);
+                let minutes = u32::from(offset.unsigned_abs());
+                let ([a, b], [c, d]) = (two(minutes / 60), two(minutes % 60));
+                speller.all(&[if offset < 0 { b'-' } else { b'+' }, a, b, b':', c, d]);
+            }
+            Self::Guid(stored) => speller.guid(stored),
+            Self::Decimal { .. } | Self::Text(_) | Self::Binary(_) | Self::Undecoded(_) => return None,
+        }
+        Some(speller.length)
+    }
+
     /// Appends the value's spelling as UTF-8, with no quoting or escaping.
     #[inline(always)]
     pub fn spell(&self, out: &mut Vec<u8>) {
         match *self {
-            Self::Null => out.extend_from_slice(b"NULL"),
-            Self::Missing => out.extend_from_slice(b"<missing>"),
-            Self::Bit(bit) => {
-                out.extend_from_slice([b"false", b"true "][usize::from(bit)]);
-                out.truncate(out.len() - usize::from(bit));
-            }
-            Self::Int(number) => {
-                sign(number < 0, out);
-                unsigned(number.unsigned_abs(), out);
-            }
-            Self::Real(number) => out.extend_from_slice(ryu::Buffer::new().format(number).as_bytes()),
-            Self::Float(number) => out.extend_from_slice(ryu::Buffer::new().format(number).as_bytes()),
-            Self::Decimal { unscaled, scale } => decimal(unscaled, scale.into(), out),
-            Self::Date { days } => date(days, out),
-            Self::Time { ticks, scale } => time(ticks, scale, out),
-            Self::DateTime { days, ticks, scale } => moment(days, ticks, scale, out),
-            Self::DateTimeOffset { days, ticks, scale, offset } => {
-                let (days, ticks) = calendar::shifted(days, ticks, offset).unwrap_or((days, ticks));
-                moment(days, ticks, scale, out);
-                let minutes = u32::from(offset.unsigned_abs());
-                let ([a, b], [c, d]) = (two(minutes / 60), two(minutes % 60));
-                out.extend_from_slice(&[if offset < 0 { b'-' } else { b'+' }, a, b, b':', c, d]);
-            }
-            Self::Guid(stored) => guid(stored, out),
             Self::Text(text) => out.extend_from_slice(text.as_bytes()),
             Self::Binary(bytes) | Self::Undecoded(bytes) => {
                 out.extend_from_slice(b"0x");
                 out.extend(bytes.iter().flat_map(|&byte| HEX_PAIRS[usize::from(byte)]));
+            }
+            Self::Decimal { unscaled, scale } if scale > MAX_SCALE => {
+                let (sign, width) = (if unscaled < 0 { "-" } else { "" }, usize::from(scale));
+                out.extend(format!("{sign}0.{:0width$}", unscaled.unsigned_abs()).bytes());
+            }
+            _ => {
+                let start = out.len();
+                out.extend_from_slice(&[0; SHORT_SPELLING]);
+                let length = out.last_chunk_mut().and_then(|room| self.spell_short(room));
+                out.truncate(start + length.unwrap_or(0));
             }
         }
     }

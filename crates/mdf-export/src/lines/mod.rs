@@ -199,14 +199,19 @@ impl LineWriter {
     #[inline]
     fn csv_cells(&self, row: &Row, lines: &mut Lines) {
         for value in row.values() {
-            match value {
-                Value::Null => lines.bytes.extend_from_slice(self.null.as_bytes()),
-                Value::Text(text) => self.csv_text(text, lines),
-                _ => value.spell(&mut lines.bytes),
-            }
+            self.csv_value(value, lines);
             lines.bytes.push(b',');
         }
         lines.bytes.pop_if(|_| !row.is_empty());
+    }
+
+    #[inline(always)]
+    fn csv_value(&self, value: Value<'_>, lines: &mut Lines) {
+        match value {
+            Value::Null => lines.bytes.extend_from_slice(self.null.as_bytes()),
+            Value::Text(text) => self.csv_text(text, lines),
+            _ => value.spell(&mut lines.bytes),
+        }
     }
 
     #[inline]

@@ -3,7 +3,7 @@
 //! This takes only ordinary pages: every record has all of the layout's columns, in its row, and none has a fault.
 //! For any other it says no, and the page is read a row at a time.
 
-use super::{ColumnValues, Kind};
+use super::{ColumnValues, Kind, short_ascii};
 use crate::sink::Sink;
 use crate::{Field, Layout, Place, Role, SqlType, Value, scalar};
 use mdf_page::record::COMPLEX;
@@ -84,9 +84,11 @@ impl Frames {
                 }
                 Body::Compressed(body) if body.column_count == columns => {
                     let mut is_in_row = true;
-                    for CdCell { code, range, complex } in body.cells().take(needed) {
+                    let first = self.cells.len();
+                    self.cells.resize(first + needed, Cell { start: 0, end: 0, code: CdCode::NULL });
+                    for (own, CdCell { code, range, complex }) in self.cells[first..].iter_mut().zip(body.cells()) {
                         is_in_row &= !complex;
-                        self.cells.push(Cell { start: range.start as u16, end: range.end as u16, code });
+                        *own = Cell { start: range.start as u16, end: range.end as u16, code };
                     }
                     is_in_row.then_some(true)?
                 }
@@ -147,7 +149,7 @@ impl Frames {
             Place::Fixed { offset, length } => {
                 by_type!(field.column.ty, ty => self.fixed(ty, page, offset, length, field, out))
             }
-            Place::Variable(index) if matches!(out.kind, Kind::Text | Kind::Binary) => {
+            Place::Variable(index) if out.kind.is_string() => {
                 by_type!(field.column.ty, ty => self.variable(ty, page, index, field, out); SqlType::VarChar(_), SqlType::NVarChar(_))
             }
             _ => None,
@@ -164,7 +166,7 @@ impl Frames {
         field: &Field,
         out: &mut ColumnValues,
     ) -> Option<()> {
-        let nothing = if matches!(out.kind, Kind::Text | Kind::Binary) { &[][..] } else { ZEROS.get(..length)? };
+        let nothing = if out.kind.is_string() { &[][..] } else { ZEROS.get(..length)? };
         for (row, frame) in self.frames.iter().enumerate() {
             let stored = page.get(usize::from(frame.start) + offset..)?.get(..length)?;
             scalar::plain(
@@ -183,18 +185,21 @@ impl Frames {
         for (row, frame) in self.frames.iter().enumerate() {
             let (start, ends, count) =
                 (usize::from(frame.start), usize::from(frame.variable_ends), usize::from(frame.variable_count));
-            let bytes = if index < count && out.is_valid[row] {
+            let range = if index < count && out.is_valid[row] {
                 let from = if index == 0 {
                     ends + 2 * count
                 } else {
                     start + (end_at(page, ends + 2 * index - 2) & usize::from(!COMPLEX))
                 };
                 // A pointer's flag puts its end beyond any page.
-                page.get(from..start + end_at(page, ends + 2 * index))?
+                from..start + end_at(page, ends + 2 * index)
             } else {
-                &[]
+                0..0
             };
-            scalar::plain(ty, field.code_page, bytes, out).ok()?;
+            let (bytes, rest) = (page.get(range.clone())?, &page[range.start..]);
+            if out.push_text(|text| short_ascii::push(ty, rest, bytes.len(), text).ok_or(())).is_err() {
+                scalar::plain(ty, field.code_page, bytes, out).ok()?;
+            }
         }
         Some(())
     }

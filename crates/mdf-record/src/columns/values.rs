@@ -37,6 +37,12 @@ pub enum Kind {
 }
 
 impl Kind {
+    /// Whether its values are texts or bytes, which lie between offsets.
+    #[inline]
+    pub fn is_string(self) -> bool {
+        matches!(self, Self::Text | Self::Binary)
+    }
+
     /// `None` for a type that is only read a row at a time.
     pub fn of(ty: SqlType) -> Option<Self> {
         use SqlType::*;
