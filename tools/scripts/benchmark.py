@@ -1,6 +1,7 @@
 """Times each job in turn with md5sum on the same cached file, and prints medians as a Markdown table.
 
-Needs Linux and `cargo build --release --workspace`. The job `arrow` needs pyarrow and the Python package.
+Needs Linux and `cargo build --release --workspace`. The job `arrow` needs pyarrow and the Python package,
+and the images need ntfs-3g, qemu-utils and ewf-tools.
 """
 
 import argparse
@@ -15,6 +16,7 @@ from pathlib import Path
 
 RELEASE = Path(__file__).resolve().parents[2] / "target/release"
 COMPARED = ["rows", "export", "find", "recover"]
+COMPARED_INPUTS = ["none", "row", "page", "large", "bak"]
 POLL_SECONDS = 0.005
 STEAL_FIELD = 8
 TO_ARROW = """
@@ -36,16 +38,23 @@ TABLE_JOBS = {
     "arrow": "{file}",
     "limit": "rows {file} Bulk --limit 10",
 }
-# For each kind of input: its jobs, and the command that makes it. `plain` is the uncompressed data file.
+IMAGE_JOBS = {"rows": ROWS + " --member Bulk.mdf", "sources": "sources {file}"}
+SUFFIXES = {"ldf": "ldf", "bak": "bak", "ntfs": "dd", "vhdx": "vhdx", "e01": "E01"}
+# For each kind of input: its jobs, and the commands that make it, which may name another kind.
 INPUTS: dict[str, tuple[dict[str, str], str]] = {
     **{
         name: (TABLE_JOBS, f"{{forge}} bulk --compression {name} --size {{size}} --out {{file}}")
         for name in ("none", "row", "page")
     },
     "large": ({"rows": "rows {file} --format csv"}, "{forge} large-values --size {size} --out {file}"),
-    "bak": ({"tables": "tables {file}", "rows": ROWS, "export": EXPORT}, "{forge} backup {plain} --out {file}"),
-    "vhdx": ({"rows": ROWS}, "qemu-img convert -O vhdx {plain} {file}"),
-    "headless": ({"rows": ROWS}, "dd if={plain} of={file} bs=8192 skip=10 seek=10 status=none"),
+    "bak": ({"tables": "tables {file}", "rows": ROWS, "export": EXPORT}, "{forge} backup {none} --out {file}"),
+    "ntfs": (
+        IMAGE_JOBS,
+        "truncate -r {none} -s +256M {file}; mkntfs -F -Q -q {file}; ntfscp {file} {none} Bulk.mdf",
+    ),
+    "vhdx": (IMAGE_JOBS, "qemu-img convert -O vhdx {ntfs} {file}"),
+    "e01": (IMAGE_JOBS, "ewfacquire -u -q -c fast -t {stem} {ntfs}"),
+    "headless": ({"rows": ROWS}, "dd if={none} of={file} bs=8192 skip=10 seek=10 status=none"),
     "ldf": (
         {"verify": "verify {file}", "changes": "changes {data_file} --log {file} --format jsonl"},
         "{forge} log --size {size} --out {file}",
@@ -80,12 +89,14 @@ def peak_heap_mib(command: list[str]) -> float:
 
 
 def forged(folder: Path, size: str, kind: str) -> Path:
-    path = folder / f"bulk-{size}-{kind}.{kind if kind in ('ldf', 'bak', 'vhdx') else 'mdf'}"
+    path = folder / f"bulk-{size}-{kind}.{SUFFIXES.get(kind, 'mdf')}"
     if not path.exists():
         recipe = INPUTS[kind][1]
-        plain = forged(folder, size, "none") if "{plain}" in recipe else None
-        words = [word.format(forge=RELEASE / "mdf-forge", size=size, plain=plain, file=path) for word in recipe.split()]
-        subprocess.run(words, check=True)
+        names = {other: forged(folder, size, other) for other in INPUTS if f"{{{other}}}" in recipe}
+        names |= {"forge": RELEASE / "mdf-forge", "file": path, "stem": path.with_suffix("")}
+        for command in recipe.split(";"):
+            words = [word.format(size=size, **names) for word in command.split()]
+            subprocess.run(words, check=True, stdout=subprocess.DEVNULL)
         os.sync()
     return path
 
@@ -94,6 +105,8 @@ def measure(file: Path, job: str, template: str, runs: int, baseline: str | None
     out = file.parent / "benchmark-output"
     words = [word.format(file=file, data_file=file.with_suffix(".mdf"), out=out) for word in template.split()]
     command = [sys.executable, "-c", TO_ARROW, *words] if job == "arrow" else [str(RELEASE / "mdfscope"), *words]
+
+    rival = ["ewfverify", "-q", str(file)] if file.suffix == ".E01" else [baseline, *words] if baseline else None
 
     def timed(command: list[str]) -> tuple[float, float]:
         shutil.rmtree(out, ignore_errors=True)
@@ -104,7 +117,7 @@ def measure(file: Path, job: str, template: str, runs: int, baseline: str | None
     figures = []
     for _ in range(runs):
         wall, processor = timed(command)
-        before = timed([baseline, *words])[0] if baseline else 0
+        before = timed(rival)[0] if rival else 0
         figures.append((wall, processor, wall / timed(["md5sum", str(file)])[0], before / wall))
     medians = " | ".join(
         f"{median:.2f}" if median else "" for median in map(statistics.median, zip(*figures, strict=True))
@@ -129,7 +142,7 @@ def main() -> None:
         seconds(["md5sum", str(file)])
         for job, template in INPUTS[kind][0].items():
             if job in (arguments.jobs or [job]):
-                baseline = arguments.baseline if job in COMPARED and kind not in ("vhdx", "headless") else None
+                baseline = arguments.baseline if job in COMPARED and kind in COMPARED_INPUTS else None
                 print(f"| {job} | {kind} | {measure(file, job, template, arguments.runs, baseline)} |", flush=True)
 
 

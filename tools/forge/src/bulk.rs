@@ -71,10 +71,10 @@ fn pack_run(spec: &TableSpec, layout: &Layout, run: u64) -> Result<(Vec<PackedPa
 /// Adds `dbo.Bulk` as a table of documents of 20 to 200 KB, about `bytes` in all.
 pub fn add_large_values(forge: &mut Forge<'_>, bytes: u64) -> Result<()> {
     let (spec, words) =
-        (TableSpec::new("Bulk", "Id int primary key, Body varchar(max)", Compression::None)?, Words::default());
+        (TableSpec::new("Bulk", "Id int primary key, Body nvarchar(max)", Compression::None)?, Words::default());
     let row = |id: u64| {
         let rng = &mut Rng::with_seed(id);
-        let body: Vec<_> = (0..rng.usize(1500..15_000)).map(|_| words.person(rng)).collect();
+        let body: Vec<_> = (0..rng.usize(800..8000)).map(|_| words.person(rng)).collect();
         ([Value::Int(id as i64), Value::Text(&body.join(" "))].into_iter().collect(), Fate::Live)
     };
     forge.table(&spec, (0..bytes / 115_000).map(row))
