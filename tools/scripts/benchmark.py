@@ -34,7 +34,7 @@ TABLE_JOBS = {
     "recover": "recover {file} --format jsonl",
     "export": EXPORT,
     "report": "report {file} --out {out}/report.html",
-    "diff": "diff {file} {file}",
+    "diff": "diff {none} {file} --format jsonl",
     "arrow": "{file}",
     "limit": "rows {file} Bulk --limit 10",
 }
@@ -101,9 +101,10 @@ def forged(folder: Path, size: str, kind: str) -> Path:
     return path
 
 
-def measure(file: Path, job: str, template: str, runs: int, baseline: str | None) -> str:
+def measure(file: Path, plain: Path, job: str, template: str, runs: int, baseline: str | None) -> str:
     out = file.parent / "benchmark-output"
-    words = [word.format(file=file, data_file=file.with_suffix(".mdf"), out=out) for word in template.split()]
+    names = {"file": file, "none": plain, "data_file": file.with_suffix(".mdf"), "out": out}
+    words = [word.format(**names) for word in template.split()]
     command = [sys.executable, "-c", TO_ARROW, *words] if job == "arrow" else [str(RELEASE / "mdfscope"), *words]
 
     rival = ["ewfverify", "-q", str(file)] if file.suffix == ".E01" else [baseline, *words] if baseline else None
@@ -138,12 +139,13 @@ def main() -> None:
     print("| Job | Input | Wall, s | Processor, s | Over md5sum | Speed-up | Heap, MiB | Stolen, s |")
     print("|---|---|--:|--:|--:|--:|--:|--:|")
     for kind in arguments.inputs:
-        file = forged(arguments.folder, arguments.size, kind)
+        file, plain = (forged(arguments.folder, arguments.size, own) for own in (kind, "none"))
         seconds(["md5sum", str(file)])
         for job, template in INPUTS[kind][0].items():
             if job in (arguments.jobs or [job]):
                 baseline = arguments.baseline if job in COMPARED and kind in COMPARED_INPUTS else None
-                print(f"| {job} | {kind} | {measure(file, job, template, arguments.runs, baseline)} |", flush=True)
+                figures = measure(file, plain, job, template, arguments.runs, baseline)
+                print(f"| {job} | {kind} | {figures} |", flush=True)
 
 
 if __name__ == "__main__":
