@@ -18,7 +18,7 @@ mod test;
 
 pub use sieve::Sieve;
 
-use mdf_db::{Column, Filter, Value};
+use mdf_db::{Column, ColumnValues, Filter, Value};
 use sqlparser::{ast::Expr, dialect::MsSqlDialect, parser::Parser, tokenizer::Token};
 
 /// A longer text could nest deeper than the stack.
@@ -90,5 +90,9 @@ impl Filter for Predicate {
     #[inline]
     fn keeps<'v>(&self, value: &dyn Fn(usize) -> Value<'v>) -> Option<bool> {
         self.test.outcomes(value).is_true()
+    }
+
+    fn sift(&self, columns: &[ColumnValues], is_kept: &mut [bool]) -> Option<()> {
+        self.test.sift(columns.get(..self.positions.len())?, is_kept)
     }
 }

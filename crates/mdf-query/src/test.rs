@@ -1,7 +1,7 @@
 //! A condition's tree, and its outcome for a row.
 
 use crate::like::Pattern;
-use mdf_db::{Row, Value};
+use mdf_db::{ColumnValues, Kind, Row, Value};
 use mdf_record::Collation;
 use std::cmp::Ordering;
 
@@ -77,6 +77,34 @@ fn is_lost(value: Value<'_>) -> bool {
 }
 
 impl Test {
+    /// Unmarks each row for which the test is not true.
+    pub(crate) fn sift(&self, columns: &[ColumnValues], is_kept: &mut [bool]) -> Option<()> {
+        match self {
+            Self::All(tests) => tests.iter().try_for_each(|test| test.sift(columns, is_kept))?,
+            Self::Compare([Operand::Column(nth), Operand::Constant(constant)], collation, holds)
+                if !matches!(columns[*nth].kind(), Kind::Text | Kind::Skipped) =>
+            {
+                let (constant, mut marks) = (constant.get(0), is_kept.iter_mut());
+                let [if_less, if_equal, if_greater] = [Ordering::Less, Ordering::Equal, Ordering::Greater].map(holds);
+                columns[*nth].for_each(
+                    #[inline(always)]
+                    |is_valid, value| {
+                        let holds = value.compare(constant, *collation).is_some_and(|order| {
+                            order.is_lt() & if_less | order.is_eq() & if_equal | order.is_gt() & if_greater
+                        });
+                        marks.next().into_iter().for_each(|mark| *mark &= is_valid & holds);
+                    },
+                );
+            }
+            _ => {
+                for (row, mark) in is_kept.iter_mut().enumerate().filter(|(_, mark)| **mark) {
+                    *mark = self.outcomes(&|nth| columns[nth].get(row)).is_true()?;
+                }
+            }
+        }
+        Some(())
+    }
+
     pub(crate) fn outcomes<'v>(&self, column: &dyn Fn(usize) -> Value<'v>) -> Outcomes {
         let all = |tests: &[Self], turn: fn(Outcomes) -> Outcomes| {
             let mut so_far = Outcomes::of(Some(true));

@@ -80,7 +80,7 @@ impl Value<'_> {
     }
 
     /// How it compares with `other` in SQL Server. `None` if either is NULL or lost, or their kinds do not compare.
-    #[inline]
+    #[inline(always)]
     pub fn compare(self, other: Value<'_>, collation: Collation) -> Option<Ordering> {
         Some(match (self, other) {
             (Self::Int(left), Value::Int(right)) => left.cmp(&right),

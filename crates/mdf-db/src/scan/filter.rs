@@ -1,7 +1,7 @@
 //! Keeps only the rows for which a condition holds.
 
 use super::{Origin, Scan, Tally};
-use crate::{Row, Value};
+use crate::{ColumnValues, Row, Value};
 
 /// A condition on a row.
 pub trait Filter: Sync {
@@ -11,6 +11,10 @@ pub trait Filter: Sync {
     /// Whether to keep the row, given the value of the nth of those columns. `None` if that turns on a value that is
     /// missing.
     fn keeps<'v>(&self, value: &dyn Fn(usize) -> Value<'v>) -> Option<bool>;
+
+    /// [`Self::keeps`] for a page, given those columns: unmarks each row that fails. `None` leaves the page to be judged a
+    /// row at a time.
+    fn sift(&self, columns: &[ColumnValues], is_kept: &mut [bool]) -> Option<()>;
 
     /// [`Self::keeps`] for a whole row.
     fn keeps_row(&self, row: &Row) -> Option<bool> {

@@ -1,7 +1,7 @@
 //! The live rows of one ordinary page, as columns.
 
 use super::{Filter, Origin};
-use crate::{Row, Value};
+use crate::Row;
 use mdf_page::Page;
 use mdf_record::Layout;
 use mdf_record::columns::{ColumnValues, Frames, Kind};
@@ -73,12 +73,9 @@ impl Columns {
         };
         if let Some(filter) = filter {
             decode(&mut self.frames, &mut self.values, width..usize::MAX)?;
-            let tested = self.values.get(width..)?;
             self.is_kept.clear();
-            for row in 0..rows {
-                self.is_kept
-                    .push(filter.keeps(&|column| tested.get(column).map_or(Value::Missing, |own| own.get(row)))?);
-            }
+            self.is_kept.resize(rows, true);
+            filter.sift(self.values.get(width..)?, &mut self.is_kept)?;
             self.frames.retain(&self.is_kept);
         }
         decode(&mut self.frames, &mut self.values, 0..width).map(|()| rows)

@@ -32,6 +32,37 @@ fn has_bare_nulls(column: &mdf_db::ColumnValues) -> bool {
         .fold(true, |all, (&is_valid, span)| all & (is_valid | (span[0] == span[1])))
 }
 
+/// What Parquet stores of a value, for a part that is a number.
+#[inline(always)]
+fn plain_number(part: Part, value: Value<'_>) -> Option<i64> {
+    let day = |days: u32| i64::from(days) - i64::from(DAY_1970);
+    let microseconds = |ticks: u64| (ticks / TICKS_PER_MICROSECOND) as i64;
+    Some(match (part, value) {
+        (Part::Boolean, Value::Bit(bit)) => bit.into(),
+        // An older record of a narrowed column can hold what the type no longer does.
+        (Part::Integer { bits, is_signed }, Value::Int(number)) => {
+            let above = number >> (bits - i8::from(is_signed));
+            (above == 0 || is_signed && above == -1).then_some(number)?
+        }
+        (Part::Real, Value::Real(number)) => number.to_bits().into(),
+        (Part::Float, Value::Float(number)) => number.to_bits() as i64,
+        (Part::Decimal { precision, scale }, Value::Decimal { unscaled, scale: own }) if own == scale => {
+            if precision <= 9 { i32::try_from(unscaled).ok()?.into() } else { unscaled.try_into().ok()? }
+        }
+        (Part::Date, Value::Date { days }) => day(days),
+        (Part::Time, Value::Time { ticks, .. }) => microseconds(ticks),
+        (Part::Timestamp { .. }, Value::DateTime { days, ticks, .. } | Value::DateTimeOffset { days, ticks, .. }) => {
+            day(days) * microseconds(TICKS_PER_DAY) + microseconds(ticks)
+        }
+        (
+            Part::SeventhDigit,
+            Value::Time { ticks, .. } | Value::DateTime { ticks, .. } | Value::DateTimeOffset { ticks, .. },
+        ) => (ticks % TICKS_PER_MICROSECOND) as i64,
+        (Part::OffsetMinutes, Value::DateTimeOffset { offset, .. }) => offset.into(),
+        _ => return None,
+    })
+}
+
 impl Buffer {
     pub(in crate::export) fn new(part: Part, rows: usize) -> Self {
         Self {
@@ -61,10 +92,11 @@ impl Buffer {
         // With the part a constant, the loop has no dispatch left in it.
         match (self.part, column.kind()) {
             (Part::Text, Kind::Text) if has_bare_nulls(column) => self.extend_texts(column),
-            (part @ Part::Integer { .. }, Kind::Int) => self.extend_as(part, column),
-            (part @ Part::Timestamp { .. }, Kind::DateTime(_)) => self.extend_as(part, column),
-            (part @ Part::Decimal { .. }, Kind::Decimal(_)) => self.extend_as(part, column),
-            (part, _) => self.extend_as(part, column),
+            (part @ Part::Boolean, Kind::Bit) => self.extend_numbers(part, column),
+            (part @ Part::Integer { .. }, Kind::Int) => self.extend_numbers(part, column),
+            (part @ Part::Timestamp { .. }, Kind::DateTime(_)) => self.extend_numbers(part, column),
+            (part @ Part::Decimal { precision: ..=18, .. }, Kind::Decimal(_)) => self.extend_numbers(part, column),
+            _ => self.extend_by_value(column),
         }
     }
 
@@ -81,9 +113,30 @@ impl Buffer {
         self.numbers.truncate(count);
     }
 
+    /// For a part that has no bytes.
     #[inline(always)]
-    fn extend_as(&mut self, part: Part, column: &mdf_db::ColumnValues) {
-        let mut count = self.numbers.len();
+    fn extend_numbers(&mut self, part: Part, column: &mdf_db::ColumnValues) {
+        let (rows, first_level, first) = (column.is_valid().len(), self.levels.len(), self.numbers.len());
+        self.levels.resize(first_level + rows, 0);
+        self.numbers.resize(first + rows, 0);
+        let (mut levels, numbers) = (self.levels[first_level..].iter_mut(), &mut self.numbers[first..]);
+        let (mut kept, mut valid) = (0, 0);
+        column.for_each(
+            #[inline(always)]
+            |is_valid, value| {
+                let number = plain_number(part, value);
+                let is_kept = is_valid & number.is_some();
+                levels.next().into_iter().for_each(|level| *level = is_kept.into());
+                numbers[kept] = number.unwrap_or(0);
+                (kept, valid) = (kept + usize::from(is_kept), valid + usize::from(is_valid));
+            },
+        );
+        self.lost_values += (valid - kept) as u64;
+        self.numbers.truncate(first + kept);
+    }
+
+    fn extend_by_value(&mut self, column: &mdf_db::ColumnValues) {
+        let (part, mut count) = (self.part, self.numbers.len());
         self.numbers.resize(count + column.is_valid().len(), 0);
         column.for_each(
             #[inline(always)]
@@ -104,48 +157,22 @@ impl Buffer {
 
     #[inline(always)]
     fn number(&mut self, part: Part, value: Value<'_>) -> Option<i64> {
-        let day = |days: u32| i64::from(days) - i64::from(DAY_1970);
-        let microseconds = |ticks: u64| (ticks / TICKS_PER_MICROSECOND) as i64;
         Some(match (part, value) {
-            (Part::Boolean, Value::Bit(bit)) => bit.into(),
-            // An older record of a narrowed column can hold what the type no longer does.
-            (Part::Integer { bits, is_signed }, Value::Int(number)) => {
-                let above = number >> (bits - i8::from(is_signed));
-                (above == 0 || is_signed && above == -1).then_some(number)?
+            (Part::Decimal { precision: precision @ 19.., scale }, Value::Decimal { unscaled, scale: own })
+                if own == scale =>
+            {
+                let spare = size_of::<i128>() - decimal_size(precision);
+                let shifted = Some(unscaled << (8 * spare)).filter(|shifted| shifted >> (8 * spare) == unscaled)?;
+                let end = self.end_of(&shifted.to_be_bytes()) as usize - spare;
+                self.bytes.truncate(end);
+                end as i64
             }
-            (Part::Real, Value::Real(number)) => number.to_bits().into(),
-            (Part::Float, Value::Float(number)) => number.to_bits() as i64,
-            (Part::Decimal { precision, scale }, Value::Decimal { unscaled, scale: own }) if own == scale => {
-                match precision {
-                    ..=9 => i32::try_from(unscaled).ok()?.into(),
-                    10..=18 => unscaled.try_into().ok()?,
-                    _ => {
-                        let spare = size_of::<i128>() - decimal_size(precision);
-                        let shifted =
-                            Some(unscaled << (8 * spare)).filter(|shifted| shifted >> (8 * spare) == unscaled)?;
-                        let end = self.end_of(&shifted.to_be_bytes()) as usize - spare;
-                        self.bytes.truncate(end);
-                        end as i64
-                    }
-                }
-            }
-            (Part::Date, Value::Date { days }) => day(days),
-            (Part::Time, Value::Time { ticks, .. }) => microseconds(ticks),
-            (
-                Part::Timestamp { .. },
-                Value::DateTime { days, ticks, .. } | Value::DateTimeOffset { days, ticks, .. },
-            ) => day(days) * microseconds(TICKS_PER_DAY) + microseconds(ticks),
-            (
-                Part::SeventhDigit,
-                Value::Time { ticks, .. } | Value::DateTime { ticks, .. } | Value::DateTimeOffset { ticks, .. },
-            ) => (ticks % TICKS_PER_MICROSECOND) as i64,
-            (Part::OffsetMinutes, Value::DateTimeOffset { offset, .. }) => offset.into(),
             (Part::Uuid, Value::Guid(stored)) => self.end_of(&Value::guid_display_order(stored)),
             (Part::Binary, Value::Binary(bytes) | Value::Undecoded(bytes)) => self.end_of(bytes),
             (Part::Text, Value::Text(text)) => self.end_of(text.as_bytes()),
             (_, Value::Missing | Value::Undecoded(_)) => return None,
             (Part::Text, other) => self.end_of(other.to_string().as_bytes()),
-            _ => return None,
+            _ => plain_number(part, value)?,
         })
     }
 
