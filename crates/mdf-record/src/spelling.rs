@@ -1,13 +1,12 @@
 //! How values are written as text. This is the inner loop of `rows`, so it avoids `fmt`.
 
-use crate::Value;
 use crate::calendar::{self, TICKS_PER_SECOND};
 use crate::vardecimal::POWERS_OF_TEN;
+use crate::{SqlType, Value};
 use std::fmt;
 
 /// Room for the spelling of any value but a text or bytes, and for what is written past its end on the way.
 pub const SHORT_SPELLING: usize = 48;
-const MAX_SCALE: u8 = 38;
 const ZEROS: u64 = u64::from_le_bytes([b'0'; 8]);
 const EIGHT_DIGITS: u64 = 100_000_000;
 const DECIMAL_PAIRS: [[u8; 2]; 256] = pairs(10);
@@ -168,7 +167,7 @@ fn any_decimal(unscaled: i128, scale: usize, out: &mut [u8; SHORT_SPELLING]) -> 
     speller.all(if whole.is_empty() { b"0" } else { whole });
     if scale > 0 {
         speller.all(b".");
-        speller.all(&[b'0'; MAX_SCALE as usize][..scale - fraction.len()]);
+        speller.all(&[b'0'; SqlType::MAX_PRECISION as usize][..scale - fraction.len()]);
         speller.all(fraction);
     }
     speller.length
@@ -187,7 +186,9 @@ impl Value<'_> {
             Self::Int(number) => speller.number(number < 0, number.unsigned_abs()),
             Self::Real(number) => speller.all(ryu::Buffer::new().format(number).as_bytes()),
             Self::Float(number) => speller.all(ryu::Buffer::new().format(number).as_bytes()),
-            Self::Decimal { unscaled, scale: scale @ ..=MAX_SCALE } => speller.decimal(unscaled, scale.into()),
+            Self::Decimal { unscaled, scale: scale @ ..=SqlType::MAX_PRECISION } => {
+                speller.decimal(unscaled, scale.into())
+            }
             Self::Date { days } => speller.date(days),
             Self::Time { ticks, scale } => speller.time(ticks, scale),
             Self::DateTime { days, ticks, scale } => speller.moment(days, ticks, scale),
@@ -213,7 +214,7 @@ impl Value<'_> {
                 out.extend_from_slice(b"0x");
                 out.extend(bytes.iter().flat_map(|&byte| HEX_PAIRS[usize::from(byte)]));
             }
-            Self::Decimal { unscaled, scale } if scale > MAX_SCALE => {
+            Self::Decimal { unscaled, scale } if scale > SqlType::MAX_PRECISION => {
                 let (sign, width) = (if unscaled < 0 { "-" } else { "" }, usize::from(scale));
                 out.extend(format!("{sign}0.{:0width$}", unscaled.unsigned_abs()).bytes());
             }
