@@ -139,11 +139,12 @@ def main() -> None:
     print("| Job | Input | Wall, s | Processor, s | Over md5sum | Speed-up | Heap, MiB | Stolen, s |")
     print("|---|---|--:|--:|--:|--:|--:|--:|")
     for kind in arguments.inputs:
-        file, plain = (forged(arguments.folder, arguments.size, own) for own in (kind, "none"))
+        file = forged(arguments.folder, arguments.size, kind)
         seconds(["md5sum", str(file)])
         for job, template in INPUTS[kind][0].items():
             if job in (arguments.jobs or [job]):
                 baseline = arguments.baseline if job in COMPARED and kind in COMPARED_INPUTS else None
+                plain = forged(arguments.folder, arguments.size, "none") if "{none}" in template else file
                 figures = measure(file, plain, job, template, arguments.runs, baseline)
                 print(f"| {job} | {kind} | {figures} |", flush=True)
 
