@@ -68,6 +68,8 @@ pub struct Container {
     pub media: Option<Shared>,
     /// The names of the files in its folder that it is made of, its own included.
     pub parts: Vec<String>,
+    /// The names of those that make up the disks that it holds the changes to.
+    pub parents: Vec<String>,
     /// Why files may be missing from the list.
     pub problems: Vec<String>,
     pub(crate) ewf: Option<Arc<ewf::EwfReader>>,
@@ -75,7 +77,15 @@ pub struct Container {
 
 impl Container {
     pub(crate) fn of(format: &'static str) -> Self {
-        Self { format, entries: Vec::new(), media: None, parts: Vec::new(), problems: Vec::new(), ewf: None }
+        Self {
+            format,
+            entries: Vec::new(),
+            media: None,
+            parts: Vec::new(),
+            parents: Vec::new(),
+            problems: Vec::new(),
+            ewf: None,
+        }
     }
 
     /// Whether [`Self::open`] would take a file that starts with `head`, of at least a sector.
@@ -124,13 +134,13 @@ impl Container {
     }
 
     fn of_disk(disk: Disk, name: &str) -> Self {
-        let Disk { format, bytes, parts, mut problems, ewf } = disk;
+        let Disk { format, bytes, parts, parents, mut problems, ewf } = disk;
         let entries = match partitions::recognises(&Bytes::read(&*bytes, 0, disk::HEAD_SIZE).unwrap_or_default()) {
             true => partitions::files(&bytes, &mut problems),
             // An image may be of one file, and a file may have been split.
             false => vec![Entry::holding(name.rsplit_once('.').map_or(name, |parts| parts.0), bytes.clone())],
         };
-        Self { format, entries, media: Some(bytes), parts, problems, ewf }
+        Self { format, entries, media: Some(bytes), parts, parents, problems, ewf }
     }
 
     /// A live file keeps its path, and any other with the same one is numbered.

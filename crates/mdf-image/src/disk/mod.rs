@@ -1,23 +1,19 @@
 //! The formats that hold one disk.
 
 mod e01;
+mod parent;
 mod split;
 mod vhd;
+mod vhdx;
 mod vmdk;
 
 pub(crate) use e01::stored_hashes;
 
-use crate::bytes::Cursor;
-use crate::error::guarded;
-use crate::pooled::Pooled;
 use crate::{Folder, ImageError, Shared, partitions};
 use std::sync::Arc;
-use vhdx::{VhdxError, VhdxReader};
 
 /// Enough to tell every format by.
 pub(crate) const HEAD_SIZE: usize = 1024;
-const VHDX_MAGIC: &[u8] = b"vhdxfile";
-const MERGE_FIRST: &str = "merge a copy of the two, as Hyper-V's Merge-VHD does, and give that";
 
 /// Formats that are known and not read, each with the way out.
 const REFUSED: [(&[u8], &str); 5] = [
@@ -32,29 +28,20 @@ pub(crate) struct Disk {
     pub format: &'static str,
     pub bytes: Shared,
     pub parts: Vec<String>,
+    pub parents: Vec<String>,
     pub problems: Vec<String>,
     pub ewf: Option<Arc<ewf::EwfReader>>,
 }
 
 impl Disk {
     fn new(format: &'static str, bytes: Shared) -> Self {
-        Self { format, bytes, parts: Vec::new(), problems: Vec::new(), ewf: None }
+        Self { format, bytes, parts: Vec::new(), parents: Vec::new(), problems: Vec::new(), ewf: None }
     }
 }
 
 pub(crate) fn recognises(head: &[u8], name: &str) -> bool {
-    let magics = [e01::MAGIC, VHDX_MAGIC, vhd::MAGIC].into_iter().chain(REFUSED.map(|refused| refused.0));
+    let magics = [e01::MAGIC, vhdx::MAGIC, vhd::MAGIC].into_iter().chain(REFUSED.map(|refused| refused.0));
     magics.into_iter().any(|magic| head.starts_with(magic)) || vmdk::recognises(head) || split::is_first(name)
-}
-
-fn vhdx(bytes: Shared) -> Result<Disk, ImageError> {
-    let open = move || guarded(|| Ok::<_, VhdxError>(VhdxReader::open_reader(Box::new(Cursor::new(bytes.clone())))));
-    let first = match open().map_err(ImageError::damaged("VHDX image"))? {
-        Err(VhdxError::DifferencingNotSupported) => return Err(ImageError::MissingParent(None, MERGE_FIRST)),
-        opened => opened.map_err(ImageError::damaged("VHDX image"))?,
-    };
-    let size = first.virtual_disk_size();
-    Ok(Disk::new("VHDX image", Arc::new(Pooled::new(first, size, move || open()?.map_err(std::io::Error::other)))))
 }
 
 /// `None` if the bytes are no disk.
@@ -64,8 +51,8 @@ pub(crate) fn open(bytes: Shared, head: &[u8], name: &str, folder: &dyn Folder) 
     }
     Ok(match head {
         _ if head.starts_with(e01::MAGIC) => Some(e01::open(bytes, name, folder)?),
-        _ if head.starts_with(VHDX_MAGIC) => Some(vhdx(bytes)?),
-        _ if head.starts_with(vhd::MAGIC) => Some(vhd::open(bytes)?),
+        _ if head.starts_with(vhdx::MAGIC) => Some(vhdx::open(bytes, folder)?),
+        _ if head.starts_with(vhd::MAGIC) => Some(vhd::open(bytes, folder)?),
         _ if vmdk::recognises(head) => Some(vmdk::open(bytes, name, folder)?),
         // A fixed VHD is a raw disk with a footer after it.
         _ => split::open(name, folder)?

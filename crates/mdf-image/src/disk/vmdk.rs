@@ -1,6 +1,7 @@
 //! VMware's disks. The crate reads one sparse extent; the descriptor is read here, so that no path in it is followed.
 
 use super::Disk;
+use super::parent::{Parents, beside};
 use crate::bytes::{Cursor, SECTOR, available, read_all, read_blocks};
 use crate::error::guarded;
 use crate::pieces::Pieces;
@@ -14,7 +15,6 @@ const FORMAT: &str = "VMDK image";
 const SPARSE_MAGIC: &[u8] = b"KDMV";
 const DESCRIPTOR_START: &[u8] = b"# Disk DescriptorFile";
 const MAX_DESCRIPTOR: usize = 1 << 20;
-const MAX_SNAPSHOTS: usize = 32;
 /// In sectors, and in entries. VMware writes 128 and 512.
 const MAX_GRAIN: u64 = 2048;
 const MAX_TABLE: u32 = 4096;
@@ -94,14 +94,6 @@ fn setting<'t>(descriptor: &'t str, key: &str) -> Option<&'t str> {
     pairs.into_iter().find(|pair| pair.0.trim() == key).map(|pair| pair.1.trim().trim_matches('"'))
 }
 
-/// Only the last part of a path is used, and only to pick among the files beside the descriptor.
-fn beside(folder: &dyn Folder, path: &str) -> (String, Option<Shared>) {
-    let last = path.rsplit(['/', '\\']).next().unwrap_or_default();
-    let name =
-        folder.names().into_iter().filter(|name| name.eq_ignore_ascii_case(last)).max_by_key(|name| name == last);
-    (name.clone().unwrap_or(last.into()), name.and_then(|name| folder.open(&name)))
-}
-
 fn descriptor_of(file: &Shared) -> Result<(String, bool), ImageError> {
     let is_sparse = file.read(0, SPARSE_MAGIC.len()).is_ok_and(|magic| *magic == *SPARSE_MAGIC);
     let (start, length) = match is_sparse.then(|| sparse_header(file)).transpose()? {
@@ -114,29 +106,23 @@ fn descriptor_of(file: &Shared) -> Result<(String, bool), ImageError> {
     Ok((String::from_utf8_lossy(&text).trim_end_matches('\0').into(), is_sparse))
 }
 
-fn parent_of(
-    descriptor: &str,
-    folder: &dyn Folder,
-    parts: &mut Vec<String>,
-    depth: usize,
-) -> Result<Option<Shared>, ImageError> {
+fn parent_of(descriptor: &str, parents: &mut Parents<'_>) -> Result<Option<Shared>, ImageError> {
     let Some(wanted) = setting(descriptor, "parentCID").filter(|id| !id.eq_ignore_ascii_case("ffffffff")) else {
         return Ok(None);
     };
-    let (name, file) = beside(folder, setting(descriptor, "parentFileNameHint").unwrap_or_default());
-    let lack = |advice| ImageError::MissingParent(Some(name.clone()), advice);
-    let file = file.filter(|_| depth < MAX_SNAPSHOTS).ok_or_else(|| lack("put that in the same folder"))?;
     let id = |text: &str| u32::from_str_radix(text, 16).ok();
-    if setting(&descriptor_of(&file)?.0, "CID").and_then(id) != id(wanted) {
-        return Err(lack("the file of that name has changed since, so find the one that it was made from"));
-    }
-    parts.push(name.clone());
-    disk(file, folder, parts, depth + 1).map(Some)
+    let is_right =
+        |file: &Shared| descriptor_of(file).is_ok_and(|(own, _)| setting(&own, "CID").and_then(id) == id(wanted));
+    let file = parents.find(setting(descriptor, "parentFileNameHint").unwrap_or_default(), is_right)?;
+    let mut extents = Vec::new();
+    let parent = disk(file, parents, &mut extents)?;
+    parents.names.extend(extents);
+    Ok(Some(parent))
 }
 
-fn disk(file: Shared, folder: &dyn Folder, parts: &mut Vec<String>, depth: usize) -> Result<Shared, ImageError> {
+fn disk(file: Shared, parents: &mut Parents<'_>, parts: &mut Vec<String>) -> Result<Shared, ImageError> {
     let (descriptor, is_sparse) = descriptor_of(&file)?;
-    let parent = parent_of(&descriptor, folder, parts, depth)?;
+    let parent = parent_of(&descriptor, parents)?;
     if is_sparse {
         return sparse(file, parent);
     }
@@ -152,9 +138,9 @@ fn disk(file: Shared, folder: &dyn Folder, parts: &mut Vec<String>, depth: usize
             pieces.push(None, length);
             continue;
         }
-        let (name, extent) = beside(folder, quoted.next().unwrap_or_default());
+        let (name, extent) = beside(parents.folder, quoted.next().unwrap_or_default());
         let extent = extent.ok_or_else(|| ImageError::MissingPart(name.clone()))?;
-        if parts.contains(&name) && words.get(2) == Some(&"SPARSE") {
+        if (parts.contains(&name) || parents.names.contains(&name)) && words.get(2) == Some(&"SPARSE") {
             return Err(damaged(format!("it names {name} twice")));
         }
         parts.push(name);
@@ -175,8 +161,9 @@ fn disk(file: Shared, folder: &dyn Folder, parts: &mut Vec<String>, depth: usize
 }
 
 pub(super) fn open(file: Shared, name: &str, folder: &dyn Folder) -> Result<Disk, ImageError> {
-    let mut parts = vec![name.to_owned()];
-    let bytes = disk(file, folder, &mut parts, 0)?;
+    let (mut parts, mut parents) = (vec![name.to_owned()], Parents::new(folder));
+    let bytes = disk(file, &mut parents, &mut parts)?;
     parts.dedup();
-    Ok(Disk { parts, ..Disk::new(FORMAT, bytes) })
+    parents.names.dedup();
+    Ok(Disk { parts, parents: parents.names, ..Disk::new(FORMAT, bytes) })
 }

@@ -184,7 +184,8 @@ impl Options {
             else {
                 return Ok(None);
             };
-            let files = container.parts.iter().filter_map(|name| folder.evidence(name)).map(Arc::new).collect();
+            let names = container.parts.iter().chain(&container.parents);
+            let files = names.filter_map(|name| folder.evidence(name)).map(Arc::new).collect();
             Ok(Some(Image { path: path.into(), container, files, depth: 1 }))
         })
     }

@@ -30,7 +30,7 @@ struct Walk<'w> {
     visited: usize,
 }
 
-/// A descriptor comes before the extents that it names, and a snapshot before its parent.
+/// A descriptor comes before the extents that it names.
 fn order_of(path: &Path) -> (bool, PathBuf) {
     let name = name_of(path).to_lowercase();
     let is_extent = name
