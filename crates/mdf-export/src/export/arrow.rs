@@ -3,7 +3,7 @@
 use super::feed::{Encoder, Feed, Rows};
 use super::manifest::Output;
 use super::parquet::buffer::{Buffer, Draft};
-use super::parquet::schema::{self, Part, decimal_size};
+use super::parquet::schema::{self, Part};
 use arrow_array::types::{
     ArrowPrimitiveType, Date32Type, Decimal128Type, Float32Type, Float64Type, Int8Type, Int16Type, Int32Type,
     Int64Type, Time64MicrosecondType, TimestampMicrosecondType, UInt8Type,
@@ -18,7 +18,7 @@ use mdf_forensics::recover::Subject;
 use mdf_history::{Deletions, Filter, History};
 use std::{io, sync::Arc};
 
-const UUID_SIZE: usize = 16;
+const UUID_SIZE: i32 = 16;
 
 /// Rows that are yet to be read.
 pub struct Batches<'f> {
@@ -62,75 +62,49 @@ impl Encoder for Arrays {
     }
 }
 
-/// A number for every row. A NULL repeats the one before it, which for a string's end makes it empty.
-fn spaced<T>(buffer: &Buffer, convert: impl Fn(i64) -> T, mut out: Vec<T>) -> Vec<T> {
-    if buffer.numbers.len() == buffer.levels.len() {
-        out.extend(buffer.numbers.iter().map(|&number| convert(number)));
-        return out;
-    }
-    let mut taken = 0usize;
-    out.extend(buffer.levels.iter().map(|&level| {
-        taken += level as usize;
-        convert(buffer.numbers.get(taken.wrapping_sub(1)).copied().unwrap_or(0))
-    }));
-    out
-}
-
 fn array(buffer: Buffer) -> Result<ArrayRef, ArrowError> {
     fn of<T: ArrowPrimitiveType>(
-        buffer: &Buffer,
+        numbers: &[i64],
         nulls: Option<NullBuffer>,
         convert: impl Fn(i64) -> T::Native,
     ) -> PrimitiveArray<T> {
-        PrimitiveArray::new(spaced(buffer, convert, Vec::new()).into(), nulls)
+        PrimitiveArray::new(numbers.iter().map(|&number| convert(number)).collect(), nulls)
     }
-    let rows = buffer.levels.len();
-    let nulls = (buffer.numbers.len() < rows)
-        .then(|| NullBuffer::new(BooleanBuffer::collect_bool(rows, |row| buffer.levels[row] != 0)));
-    let ending_at =
-        |end: i64, size: usize| (end as usize).checked_sub(size).map(|start| &buffer.bytes[start..end as usize]);
-    Ok(match buffer.part {
-        Part::Boolean => Arc::new(BooleanArray::new(spaced(&buffer, |bit| bit != 0, Vec::new()).into(), nulls)),
-        Part::Integer { bits: 8, .. } => Arc::new(of::<UInt8Type>(&buffer, nulls, |number| number as u8)),
-        Part::SeventhDigit => Arc::new(of::<Int8Type>(&buffer, nulls, |number| number as i8)),
-        Part::Integer { bits: 16, .. } | Part::OffsetMinutes => {
-            Arc::new(of::<Int16Type>(&buffer, nulls, |number| number as i16))
+    let Buffer { part, is_valid, numbers, wide, bytes, .. } = buffer;
+    let nulls = Some(NullBuffer::from(is_valid)).filter(|nulls| nulls.null_count() > 0);
+    Ok(match part {
+        Part::Boolean => {
+            Arc::new(BooleanArray::new(BooleanBuffer::collect_bool(numbers.len(), |row| numbers[row] != 0), nulls))
         }
-        Part::Integer { bits: 32, .. } => Arc::new(of::<Int32Type>(&buffer, nulls, |number| number as i32)),
-        Part::Integer { .. } => Arc::new(of::<Int64Type>(&buffer, nulls, |number| number)),
-        Part::Real => Arc::new(of::<Float32Type>(&buffer, nulls, |bits| f32::from_bits(bits as u32))),
-        Part::Float => Arc::new(of::<Float64Type>(&buffer, nulls, |bits| f64::from_bits(bits as u64))),
+        Part::Integer { bits: 8, .. } => Arc::new(of::<UInt8Type>(&numbers, nulls, |number| number as u8)),
+        Part::SeventhDigit => Arc::new(of::<Int8Type>(&numbers, nulls, |number| number as i8)),
+        Part::Integer { bits: 16, .. } | Part::OffsetMinutes => {
+            Arc::new(of::<Int16Type>(&numbers, nulls, |number| number as i16))
+        }
+        Part::Integer { bits: 32, .. } => Arc::new(of::<Int32Type>(&numbers, nulls, |number| number as i32)),
+        Part::Integer { .. } => Arc::new(PrimitiveArray::<Int64Type>::new(numbers.into(), nulls)),
+        Part::Real => Arc::new(of::<Float32Type>(&numbers, nulls, |bits| f32::from_bits(bits as u32))),
+        Part::Float => Arc::new(of::<Float64Type>(&numbers, nulls, |bits| f64::from_bits(bits as u64))),
         Part::Decimal { precision, scale } => {
-            let wide = |end: i64| {
-                let digits = ending_at(end, decimal_size(precision)).unwrap_or(&[0]);
-                digits[1..].iter().fold(i128::from(digits[0] as i8), |high, &byte| high << 8 | i128::from(byte))
-            };
-            let values = match precision {
-                ..=18 => of::<Decimal128Type>(&buffer, nulls, i128::from),
-                _ => of(&buffer, nulls, wide),
+            let values = match part.is_wide() {
+                true => PrimitiveArray::<Decimal128Type>::new(wide.into(), nulls),
+                false => of(&numbers, nulls, i128::from),
             };
             Arc::new(values.with_precision_and_scale(precision, scale as i8)?)
         }
-        Part::Date => Arc::new(of::<Date32Type>(&buffer, nulls, |days| days as i32)),
-        Part::Time => Arc::new(of::<Time64MicrosecondType>(&buffer, nulls, |number| number)),
+        Part::Date => Arc::new(of::<Date32Type>(&numbers, nulls, |days| days as i32)),
+        Part::Time => Arc::new(PrimitiveArray::<Time64MicrosecondType>::new(numbers.into(), nulls)),
         Part::Timestamp { is_utc } => Arc::new(
-            of::<TimestampMicrosecondType>(&buffer, nulls, |number| number).with_timezone_opt(is_utc.then_some("UTC")),
+            PrimitiveArray::<TimestampMicrosecondType>::new(numbers.into(), nulls)
+                .with_timezone_opt(is_utc.then_some("UTC")),
         ),
-        Part::Uuid => {
-            let one =
-                |end| ending_at(end, UUID_SIZE).and_then(|bytes| bytes.try_into().ok()).unwrap_or([0u8; UUID_SIZE]);
-            Arc::new(FixedSizeBinaryArray::try_new(
-                UUID_SIZE as i32,
-                spaced(&buffer, one, Vec::new()).into_flattened().into(),
-                nulls,
-            )?)
-        }
+        Part::Uuid => Arc::new(FixedSizeBinaryArray::try_new(UUID_SIZE, wide.into(), nulls)?),
         Part::Text | Part::Binary => {
-            i32::try_from(buffer.bytes.len()).map_err(|_| ArrowError::OffsetOverflowError(buffer.bytes.len()))?;
-            let offsets = OffsetBuffer::new(spaced(&buffer, |end| end as i32, vec![0]).into());
-            match buffer.part {
-                Part::Text => Arc::new(StringArray::try_new(offsets, buffer.bytes.into(), nulls)?),
-                _ => Arc::new(BinaryArray::try_new(offsets, buffer.bytes.into(), nulls)?),
+            i32::try_from(bytes.len()).map_err(|_| ArrowError::OffsetOverflowError(bytes.len()))?;
+            let offsets = OffsetBuffer::new(numbers.iter().map(|&offset| offset as i32).collect());
+            match part {
+                Part::Text => Arc::new(StringArray::try_new(offsets, bytes.into(), nulls)?),
+                _ => Arc::new(BinaryArray::try_new(offsets, bytes.into(), nulls)?),
             }
         }
     })

@@ -1,6 +1,7 @@
 //! Parquet files. Each row group is encoded on a worker, and the file only joins them.
 
 pub(super) mod buffer;
+mod column;
 pub(super) mod schema;
 
 use super::feed::{Encoder, Rows};
@@ -64,7 +65,7 @@ impl Encoder for Groups {
                 self.properties.clone(),
                 Box::new(SerializedPageWriter::new(&mut sink)),
             );
-            buffer.write(&mut writer)?;
+            column::write(buffer, &mut writer)?;
             let closed = writer.close()?;
             Ok(Chunk { bytes: sink.into_inner()?.into(), closed, lost_values })
         };

@@ -46,6 +46,12 @@ pub(in crate::export) enum Part {
 }
 
 impl Part {
+    /// Whether it is a number of more than 64 bits.
+    #[inline]
+    pub(in crate::export) fn is_wide(self) -> bool {
+        matches!(self, Self::Decimal { precision: 19.., .. } | Self::Uuid)
+    }
+
     pub(in crate::export) fn physical(self) -> Physical {
         match self {
             Self::Boolean => Physical::BOOLEAN,
