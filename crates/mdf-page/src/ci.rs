@@ -95,9 +95,18 @@ impl Rebuilt {
                 None => joined.extend_from_slice(&page[part.clone()]),
             }
         }
+        let word = |part: &Range<usize>| page[part.start..].first_chunk().map(|&bytes| u64::from_le_bytes(bytes));
+        let length = prefix.len() + self.suffix.len();
+        // A number is joined in a register, since reading it back across two writes stalls the processor.
+        if let (Some(head), Some(tail), ..=8) = (word(prefix), word(&self.suffix), length) {
+            let bits = 8 * prefix.len() as u32;
+            joined.clear();
+            joined.extend_from_slice(&(head & !u64::MAX.unbounded_shl(bits) | tail.unbounded_shl(bits)).to_le_bytes());
+            return &joined[..length];
+        }
         append(joined, page, 0, prefix);
         append(joined, page, prefix.len(), &self.suffix);
-        &joined[..prefix.len() + self.suffix.len()]
+        &joined[..length]
     }
 }
 

@@ -1,5 +1,6 @@
 use crate::header::{self, HAS_CHECKSUM, HAS_TORN_BITS, MAX_SLOTS, SLOT_COUNT_OFFSET};
 use crate::reader::u16_at;
+use crate::record::{compressed, plain};
 use crate::{CompressionInfo, FormatError, HEADER_SIZE, Integrity, PAGE_SIZE, PageHeader, Record, Result, protection};
 use std::{borrow::Cow, ops::Range};
 
@@ -209,6 +210,23 @@ impl<'a> Page<'a> {
             return Err(FormatError::new(offset, "record framing", "its bytes to be in the dump", 0));
         }
         Ok(record)
+    }
+
+    /// Gives `visit` each slot with what [`Self::record_at`] finds there, until it returns `None`. A `visit` that is
+    /// marked to be inlined is compiled apart for the commonest status bytes, with no test of the record's kind left.
+    #[inline(always)]
+    pub fn try_each_record<'p>(&'p self, mut visit: impl FnMut(Slot, Result<Record<'p>>) -> Option<()>) -> Option<()> {
+        const PLAIN_ROW: u8 = plain::HAS_NULL_BITMAP | plain::HAS_VARIABLE_COLUMNS;
+        const COMPRESSED_ROW: u8 = compressed::IS_COMPRESSED | compressed::HAS_LONG_REGION;
+        let room = self.room_at(HEADER_SIZE).ok().filter(|_| self.fragment.is_none()).unwrap_or_default();
+        for slot in self.slots() {
+            match room.get(slot.offset).filter(|_| slot.offset >= HEADER_SIZE) {
+                Some(&PLAIN_ROW) => visit(slot, Record::with_status(room, slot.offset, PLAIN_ROW, 0))?,
+                Some(&COMPRESSED_ROW) => visit(slot, Record::with_status(room, slot.offset, COMPRESSED_ROW, 0))?,
+                _ => visit(slot, self.record_at(slot.offset))?,
+            }
+        }
+        Some(())
     }
 
     /// The CI record, if the page has one.

@@ -121,8 +121,13 @@ impl<'a> Record<'a> {
     /// `page` must end where the record's room does. Index records do not state their fixed length, so the caller does.
     #[inline(always)]
     pub fn parse(page: &'a [u8], start: usize, index_fixed_length: usize) -> Result<Self> {
-        let mut reader = Reader::at(page, start);
-        let status = reader.u8("record status")?;
+        Self::with_status(page, start, Reader::at(page, start).u8("record status")?, index_fixed_length)
+    }
+
+    /// [`Self::parse`], for a caller that has read the byte at `start`.
+    #[inline(always)]
+    pub(crate) fn with_status(page: &'a [u8], start: usize, status: u8, index_fixed_length: usize) -> Result<Self> {
+        let mut reader = Reader::at(page, start + 1);
         let is_compressed = status & compressed::IS_COMPRESSED != 0;
         let (mut kind, mut has_version_tag) = match is_compressed {
             true => (compressed::kind_of(status), status & compressed::HAS_VERSION_TAG != 0),

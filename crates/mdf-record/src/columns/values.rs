@@ -44,6 +44,7 @@ impl Kind {
     }
 
     /// `None` for a type that is only read a row at a time.
+    #[inline(always)]
     pub fn of(ty: SqlType) -> Option<Self> {
         use SqlType::*;
         Some(match ty {
@@ -180,40 +181,82 @@ impl ColumnValues {
         }; Kind::Bit, Kind::Int, Kind::DateTime(_), Kind::Decimal(_), Kind::Guid, Kind::Text, Kind::Date);
     }
 
-    /// Appends the value of an earlier row again.
+    /// Appends the string of an earlier row again.
     #[inline(always)]
-    pub(super) fn repeat(&mut self, kind: Kind, row: usize) {
-        match kind {
-            Kind::Decimal(_) | Kind::Guid => self.wide.push(self.wide[row]),
-            Kind::Text => {
-                self.text.extend_from_within(self.offsets[row] as usize..self.offsets[row + 1] as usize);
-                self.offsets.push(self.text.len() as u32);
-            }
-            Kind::Binary => {
-                self.bytes.extend_from_within(self.offsets[row] as usize..self.offsets[row + 1] as usize);
-                self.offsets.push(self.bytes.len() as u32);
-            }
-            _ => self.numbers.push(self.numbers[row]),
+    pub(super) fn repeat(&mut self, row: usize) {
+        let span = self.offsets[row] as usize..self.offsets[row + 1] as usize;
+        match self.kind {
+            Kind::Text => self.text.extend_from_within(span),
+            _ => self.bytes.extend_from_within(span),
         }
+        self.offsets.push((self.text.len() + self.bytes.len()) as u32);
+    }
+
+    /// Fills the column, which is of this `kind` and no string, with what `decode` gives for each row.
+    #[inline(always)]
+    pub(super) fn fill<R>(
+        &mut self,
+        kind: Kind,
+        rows: &[R],
+        mut decode: impl FnMut(&R, &mut Number) -> Option<bool>,
+    ) -> Option<()> {
+        macro_rules! fill {
+            ($buffer:ident as $width:ty) => {{
+                self.$buffer.resize(rows.len(), 0);
+                for ((row, place), is_valid) in rows.iter().zip(&mut self.$buffer).zip(&mut self.is_valid) {
+                    let mut number = Number(0);
+                    *is_valid = decode(row, &mut number)?;
+                    *place = number.0 as $width;
+                }
+            }};
+        }
+        self.is_valid.resize(rows.len(), false);
+        if matches!(kind, Kind::Decimal(_) | Kind::Guid) {
+            fill!(wide as i128)
+        } else {
+            fill!(numbers as i64)
+        }
+        Some(())
     }
 }
 
+/// One value that is no string, as its column's buffer holds it.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Number(pub i128);
+
+impl Sink for Number {
+    #[inline(always)]
+    fn push(&mut self, value: Value<'_>) {
+        self.0 = match value {
+            Value::Bit(bit) => bit.into(),
+            Value::Int(number) => number.into(),
+            Value::Real(number) => number.to_bits().into(),
+            Value::Float(number) => number.to_bits().into(),
+            Value::Date { days } => days.into(),
+            Value::Time { ticks, .. } => ticks.into(),
+            Value::DateTime { days, ticks, .. } => (u64::from(days) * TICKS_PER_DAY + ticks).into(),
+            Value::Decimal { unscaled, .. } => unscaled,
+            Value::Guid(stored) => i128::from_le_bytes(stored),
+            // No type that has such a kind gives any other, nor calls what follows.
+            _ => 0,
+        };
+    }
+
+    fn push_text<E>(&mut self, _: impl FnOnce(&mut String) -> Result<(), E>) -> Result<(), E> {
+        Ok(())
+    }
+
+    fn push_padded_binary(&mut self, _: &[u8], _: usize) {}
+
+    fn push_unsupported(&mut self, _: &[u8], _: String) {}
+}
+
+/// For a column of strings.
 impl Sink for ColumnValues {
     #[inline(always)]
     fn push(&mut self, value: Value<'_>) {
-        match value {
-            Value::Bit(bit) => self.numbers.push(bit.into()),
-            Value::Int(number) => self.numbers.push(number),
-            Value::Real(number) => self.numbers.push(number.to_bits().into()),
-            Value::Float(number) => self.numbers.push(number.to_bits() as i64),
-            Value::Date { days } => self.numbers.push(days.into()),
-            Value::Time { ticks, .. } => self.numbers.push(ticks as i64),
-            Value::DateTime { days, ticks, .. } => self.numbers.push((u64::from(days) * TICKS_PER_DAY + ticks) as i64),
-            Value::Decimal { unscaled, .. } => self.wide.push(unscaled),
-            Value::Guid(stored) => self.wide.push(i128::from_le_bytes(stored)),
-            Value::Binary(bytes) => self.push_padded_binary(bytes, bytes.len()),
-            // No type that has a kind gives any other.
-            _ => {}
+        if let Value::Binary(bytes) = value {
+            self.push_padded_binary(bytes, bytes.len());
         }
     }
 
