@@ -3,7 +3,7 @@
 use crate::provenance::unused_name;
 use crate::{LineFormat, LineOptions, LineWriter, json_string};
 use mdf_db::{Column, Row, SqlType, Value};
-use mdf_forensics::recover::{Recovered, Relation, Subject};
+use mdf_forensics::recover::{Failures, Recovered, Relation, Subject};
 use mdf_history::Deletions;
 use std::io::Write;
 
@@ -98,6 +98,8 @@ pub struct RecoveredJson<'s> {
     facts: LineWriter,
     values: LineWriter,
     row: Row,
+    /// The last record's failures, and how they are spelt.
+    checks: (Option<Failures>, String),
 }
 
 impl<'s> RecoveredJson<'s> {
@@ -105,7 +107,7 @@ impl<'s> RecoveredJson<'s> {
     pub fn new(subject: &'s Subject<'s>) -> Self {
         let writer = |columns: &[Column]| LineWriter::new(LineFormat::JsonLines, columns, LineOptions::default());
         let facts = writer(&FACTS.map(|(name, ty)| Column::new(name, ty))[..SCALAR_FACTS]);
-        Self { subject, facts, values: writer(subject.columns()), row: Row::default() }
+        Self { subject, facts, values: writer(subject.columns()), row: Row::default(), checks: Default::default() }
     }
 
     /// The values that the record has, as an object.
@@ -132,15 +134,17 @@ impl<'s> RecoveredJson<'s> {
         if found.origin.from_donor {
             out.extend_from_slice(br#","donor":true"#);
         }
-        let names = |failed| found.remnant.failures.names(failed);
-        // Check names need no escaping, so their debug form is JSON.
-        _ = write!(
-            out,
-            r#","checks":{{"passed":{:?},"failed":{:?}}},"inferred":{},"lost":{{"#,
-            names(false),
-            names(true),
-            self.subject.is_inferred()
-        );
+        let failures = found.remnant.failures;
+        // Most records fare as the one before did.
+        if self.checks.0 != Some(failures) {
+            // Check names need no escaping, so their debug form is JSON.
+            let (passed, failed, is_inferred) =
+                (failures.names(false), failures.names(true), self.subject.is_inferred());
+            let text =
+                format!(r#","checks":{{"passed":{passed:?},"failed":{failed:?}}},"inferred":{is_inferred},"lost":{{"#);
+            self.checks = (Some(failures), text);
+        }
+        out.extend_from_slice(self.checks.1.as_bytes());
         for fault in found.row.faults().iter().filter(|fault| !fault.unsupported) {
             json_string(&self.subject.columns()[fault.column].name, out);
             out.push(b':');

@@ -3,7 +3,7 @@
 use super::Relation;
 use foldhash::{HashMap, HashSet};
 use mdf_db::lob::LobReader;
-use mdf_db::{Batch, Column, Columns, Origin, PageId, PageSet, Problem, Row, Scan, Value};
+use mdf_db::{Batch, Column, Columns, Kind, Origin, PageId, PageSet, Problem, Row, Scan, Value};
 use mdf_record::{Fetched, Field};
 
 use xxhash_rust::xxh3::xxh3_128;
@@ -58,6 +58,12 @@ impl KeySet {
     }
 }
 
+/// The commonest key is its own digest.
+#[inline]
+fn integer_digest(number: i64) -> u128 {
+    number as u128
+}
+
 fn leave_off_row(_: &LobReader<'_>, _: &Field, _: &[u8], _: &mut Vec<u8>) -> Result<Fetched, String> {
     Ok(Fetched::Skipped)
 }
@@ -110,13 +116,18 @@ impl Batch for Matches<'_> {
 
     fn push_columns(&mut self, columns: &Columns) {
         let (mut least, mut greatest, mut has_match) = (u128::MAX, 0, false);
-        for row in 0..columns.rows() {
-            if let Some(key) =
-                self.comparison.key_digest(columns.columns().iter().map(|column| column.get(row)), &mut self.buffer)
-            {
-                (least, greatest, has_match) =
-                    (least.min(key), greatest.max(key), has_match || self.wanted.contains(key));
+        let mut see = |key: u128| {
+            (least, greatest, has_match) = (least.min(key), greatest.max(key), has_match || self.wanted.contains(key));
+        };
+        match columns.columns() {
+            [only] if only.kind() == Kind::Int && !only.is_valid().contains(&false) => {
+                only.numbers().iter().for_each(|&number| see(integer_digest(number)));
             }
+            all => (0..columns.rows())
+                .filter_map(|row| {
+                    self.comparison.key_digest(all.iter().map(|column| column.get(row)), &mut self.buffer)
+                })
+                .for_each(see),
         }
         self.note(columns.origin(0).page, least, greatest, has_match);
     }
@@ -141,8 +152,7 @@ impl Comparison {
         for (value, &folds_case) in values.zip(&self.folds_case) {
             match value {
                 Value::Missing => return None,
-                // The commonest key is its own digest.
-                Value::Int(number) if self.key.len() == 1 => return Some(number as u128),
+                Value::Int(number) if self.key.len() == 1 => return Some(integer_digest(number)),
                 Value::Text(text) if folds_case => {
                     Value::Text(&text.trim_end_matches(' ').to_lowercase()).append_identity(buffer)
                 }

@@ -7,7 +7,7 @@ use super::verdict::bytes_around;
 use super::{Check, Failures, Remnant, State};
 use mdf_page::record::plain::DATA_HEADER_SIZE;
 use mdf_page::record::{compressed, plain};
-use mdf_page::{CompressionInfo, HEADER_SIZE, Integrity, PAGE_SIZE, Page, PageType, Record};
+use mdf_page::{Body, CompressionInfo, HEADER_SIZE, Integrity, PAGE_SIZE, Page, PageType, Record, Slot};
 use mdf_record::plausible::could_start_row;
 use mdf_record::{Layout, Place};
 use std::ops::Range;
@@ -102,41 +102,59 @@ impl Searcher {
     ) -> Vec<Remnant> {
         let mut remnants = Vec::new();
         let is_headless = self.is_adrift && page.known_header().is_none();
-        for slot in page.slots() {
-            let record = page.record_at(slot.offset);
-            let is_junk = |record: &Record<'_>| {
-                !matches!(record.body, mdf_page::Body::Bare) && !self.admits(page, layout, record)
-            };
-            if self.is_adrift && record.as_ref().map_or(true, is_junk) {
-                continue;
-            }
-            let Ok(record) = record else {
-                // A live row that cannot be read must not turn up as a deleted one.
-                self.used.push(slot.offset..slot.offset + 1);
-                continue;
-            };
-            self.used.push(record.start..record.padded_end());
-            self.shapes.insert(column_count(&record).unwrap_or(0));
-            if (record.kind.is_ghost() || !in_use || is_headless)
-                && could_start_row(record.page[record.start])
-                && self.admits(page, layout, &record)
-            {
-                let mut failures = self.judge.values(layout, &record, ci).0;
-                // A slot vouches for the record, so odd characters are just its content.
-                failures.remove(Check::Text);
-                let state = if in_use { State::Ghost } else { State::Deallocated };
-                let own_end = record.end.min(bytes_around(page, record.start).len());
-                remnants.push(Remnant::new(record.start..own_end, slot.number, state, failures));
-            }
-        }
+        page.try_each_record(
+            #[inline(always)]
+            |slot, record| {
+                match record {
+                    _ if self.is_adrift && self.is_junk(page, slot, layout) => {}
+                    // A live row that cannot be read must not turn up as a deleted one.
+                    Err(_) => self.used.push(slot.offset..slot.offset + 1),
+                    Ok(record) => {
+                        self.used.push(record.start..record.padded_end());
+                        self.shapes.insert(column_count(&record).unwrap_or(0));
+                        if record.kind.is_ghost() || !in_use || is_headless {
+                            remnants.extend(self.in_slot(page, slot, in_use, layout, ci));
+                        }
+                    }
+                }
+                Some(())
+            },
+        );
         remnants
+    }
+
+    /// The remnant that a slot leads to. Parsing it again here lets the loop over all slots keep to its registers.
+    #[inline(never)]
+    fn in_slot(
+        &mut self,
+        page: &Page<'_>,
+        slot: Slot,
+        in_use: bool,
+        layout: &Layout,
+        ci: Option<&CompressionInfo<'_>>,
+    ) -> Option<Remnant> {
+        let record = page.record_at(slot.offset).ok()?;
+        (could_start_row(record.page[record.start]) && self.admits(page, layout, &record)).then_some(())?;
+        let mut failures = self.judge.values(layout, &record, ci).0;
+        // A slot vouches for the record, so odd characters are just its content.
+        failures.remove(Check::Text);
+        let state = if in_use { State::Ghost } else { State::Deallocated };
+        let own_end = record.end.min(bytes_around(page, record.start).len());
+        Some(Remnant::new(record.start..own_end, slot.number, state, failures))
+    }
+
+    /// Whether the slot leads to no record of the table.
+    #[cold]
+    fn is_junk(&self, page: &Page<'_>, slot: Slot, layout: &Layout) -> bool {
+        let is_sound = |record: Record<'_>| matches!(record.body, Body::Bare) || self.admits(page, layout, &record);
+        !page.record_at(slot.offset).is_ok_and(is_sound)
     }
 
     /// Tries every unused offset, so that reading resumes after any overwritten bytes.
     fn candidates(&mut self, page: &Page<'_>, layout: &Layout, ci: Option<&CompressionInfo<'_>>) -> Vec<Candidate> {
         let (mut candidates, mut at) = (Vec::new(), 0);
         let fixed_end = layout.fixed_end(layout.column_count()).unwrap_or(0);
-        for used in self.used.clone() {
+        for used in &self.used {
             for start in (at..used.start.min(PAGE_SIZE)).filter(|&start| could_start_row(page.bytes()[start])) {
                 let bytes = bytes_around(page, start);
                 let record = Record::parse(bytes, start, 0)

@@ -15,6 +15,7 @@ const MAX_UNLISTED_COLUMNS: usize = 16;
 pub(super) struct Shapes([u64; 16]);
 
 impl Shapes {
+    #[inline]
     pub(super) fn insert(&mut self, columns: usize) {
         if let Some(word) = self.0.get_mut(columns / 64) {
             *word |= 1 << (columns % 64);
@@ -31,7 +32,7 @@ impl Shapes {
 }
 
 /// `None` for a record that does not say.
-#[inline]
+#[inline(always)]
 pub(super) fn column_count(record: &Record<'_>) -> Option<usize> {
     match &record.body {
         Body::Plain(body) => body.column_count,
