@@ -131,12 +131,13 @@ impl<'r> Recovery<'r> {
             let in_use =
                 matches!(location, Location::Current(id) if self.database.store().is_allocated(id) != Some(false));
             let (unit, layout) = &self.subject.sources[source as usize];
-            let remnants =
-                self.subject.search(&mut searcher, &page, in_use && self.subject.has_live_rows_in(*unit), layout);
-            round.shapes.add_all(&searcher.shapes);
+            // First, as summing the page in order is the fastest way to bring it into the processor's cache.
             if in_use && page.known_header().is_some() {
                 problems.extend(Problem::of_integrity(&page));
             }
+            let remnants =
+                self.subject.search(&mut searcher, &page, in_use && self.subject.has_live_rows_in(*unit), layout);
+            round.shapes.add_all(&searcher.shapes);
             let ci = page.compression_info().unwrap_or_else(|error| {
                 problems.extend(in_use.then(|| Problem::of_record(page.header().id, None, error)));
                 None

@@ -21,6 +21,9 @@ use std::sync::Arc;
 /// Text with more distinct bytes than this in a row group is written plainly.
 const DICTIONARY_BYTES: usize = 64 << 10;
 
+/// The crate writes 8 KiB at a time, which costs the kernel more than the bytes do.
+const WRITE_BYTES: usize = 1 << 20;
+
 struct Groups {
     /// For each column of the file: its position in a row, and what it takes of the value.
     parts: Vec<(usize, Part)>,
@@ -101,7 +104,8 @@ pub(super) fn write(rows: Rows<'_>, out: &mut (impl Write + Send)) -> io::Result
     }
     let root = Arc::new(Type::group_type_builder("schema").with_fields(fields).build()?);
     let groups = Groups { parts, schema: SchemaDescriptor::new(root.clone()), properties: properties.build().into() };
-    let mut file = SerializedFileWriter::new(out, root, groups.properties.clone())?;
+    let mut out = io::BufWriter::with_capacity(WRITE_BYTES, out);
+    let mut file = SerializedFileWriter::new(&mut out, root, groups.properties.clone())?;
     rows.output.columns = columns;
     rows.pump(&groups, |chunks, output| {
         let mut group = file.next_row_group()?;
@@ -111,5 +115,6 @@ pub(super) fn write(rows: Rows<'_>, out: &mut (impl Write + Send)) -> io::Result
         }
         Ok(group.close().map(drop)?)
     })?;
-    Ok(file.close().map(drop)?)
+    file.close()?;
+    out.flush()
 }
