@@ -141,6 +141,11 @@ impl<'a> Page<'a> {
         })
     }
 
+    /// The page with its checksum computed now, so that [`Self::integrity`] need not compute it at each call.
+    pub fn checked(self) -> Self {
+        Self { settled: Some(self.integrity()), ..self }
+    }
+
     /// Where the slot array starts, or why `m_slotCnt` cannot be right.
     pub fn slot_array_start(&self) -> Result<usize> {
         match usize::from(self.header.slot_count) {
@@ -157,14 +162,15 @@ impl<'a> Page<'a> {
     /// The slots that point at a record, in slot order.
     #[inline]
     pub fn slots(&self) -> impl Iterator<Item = Slot> + '_ {
-        let (listed, count) = match self.fragment() {
-            Some(fragment) => (&fragment.slots[..], 0),
-            None => (&[][..], self.slot_array_start().map_or(0, |_| self.header.slot_count)),
+        let (listed, array) = match self.fragment() {
+            Some(fragment) => (&fragment.slots[..], &[][..]),
+            None => (&[][..], &self.bytes[self.slot_array_start().unwrap_or(PAGE_SIZE)..]),
         };
-        let stored = (0..count).map(|number| Slot {
-            number: Some(number),
-            offset: u16_at(&self.bytes, Self::slot_position(number)).into(),
-        });
+        let stored =
+            array.as_chunks().0.iter().rev().enumerate().map(|(number, &offset)| Slot {
+                number: Some(number as u16),
+                offset: u16::from_le_bytes(offset).into(),
+            });
         stored.filter(|slot| slot.offset != 0).chain(listed.iter().copied())
     }
 

@@ -93,6 +93,7 @@ impl Searcher {
         remnants
     }
 
+    #[inline(never)]
     fn slotted(
         &mut self,
         page: &Page<'_>,
@@ -105,17 +106,22 @@ impl Searcher {
         page.try_each_record(
             #[inline(always)]
             |slot, record| {
-                match record {
-                    _ if self.is_adrift && self.is_junk(page, slot, layout) => {}
+                let (room, columns, is_remnant) = match &record {
+                    Ok(record) => (
+                        record.start..record.padded_end(),
+                        Some(column_count(record).unwrap_or(0)),
+                        record.kind.is_ghost() || !in_use || is_headless,
+                    ),
                     // A live row that cannot be read must not turn up as a deleted one.
-                    Err(_) => self.used.push(slot.offset..slot.offset + 1),
-                    Ok(record) => {
-                        self.used.push(record.start..record.padded_end());
-                        self.shapes.insert(column_count(&record).unwrap_or(0));
-                        if record.kind.is_ghost() || !in_use || is_headless {
-                            remnants.extend(self.in_slot(page, slot, in_use, layout, ci));
-                        }
-                    }
+                    Err(_) => (slot.offset..slot.offset + 1, None, false),
+                };
+                if self.is_adrift && self.is_junk(page, slot, layout) {
+                    return Some(());
+                }
+                self.used.push(room);
+                columns.into_iter().for_each(|count| self.shapes.insert(count));
+                if is_remnant {
+                    remnants.extend(self.in_slot(page, slot, in_use, layout, ci));
                 }
                 Some(())
             },

@@ -126,18 +126,17 @@ impl<'r> Recovery<'r> {
         for (location, source) in part {
             let (page, loss) = self.page(location, source);
             problems.extend(loss);
-            let Some(page) = page else { continue };
+            let Some(page) = page.map(Page::checked) else { continue };
             // With its PFS page lost, a page's rows are taken as live: that errs towards missing a row.
             let in_use =
                 matches!(location, Location::Current(id) if self.database.store().is_allocated(id) != Some(false));
             let (unit, layout) = &self.subject.sources[source as usize];
-            // First, as summing the page in order is the fastest way to bring it into the processor's cache.
-            if in_use && page.known_header().is_some() {
-                problems.extend(Problem::of_integrity(&page));
-            }
             let remnants =
                 self.subject.search(&mut searcher, &page, in_use && self.subject.has_live_rows_in(*unit), layout);
             round.shapes.add_all(&searcher.shapes);
+            if in_use && page.known_header().is_some() {
+                problems.extend(Problem::of_integrity(&page));
+            }
             let ci = page.compression_info().unwrap_or_else(|error| {
                 problems.extend(in_use.then(|| Problem::of_record(page.header().id, None, error)));
                 None
