@@ -3,7 +3,7 @@
 use super::feed::{Encoder, Feed, Rows};
 use super::manifest::Output;
 use super::parquet::buffer::{Buffer, Draft};
-use super::parquet::schema::{self, Part};
+use super::parquet::schema::{self, Part, UUID_SIZE};
 use arrow_array::types::{
     ArrowPrimitiveType, Date32Type, Decimal128Type, Float32Type, Float64Type, Int8Type, Int16Type, Int32Type,
     Int64Type, Time64MicrosecondType, TimestampMicrosecondType, UInt8Type,
@@ -17,8 +17,6 @@ use mdf_db::{Database, Problem, ProblemKind, Row, Scan};
 use mdf_forensics::recover::Subject;
 use mdf_history::{Deletions, Filter, History};
 use std::{io, sync::Arc};
-
-const UUID_SIZE: i32 = 16;
 
 /// Rows that are yet to be read.
 pub struct Batches<'f> {

@@ -13,7 +13,7 @@ pub(in crate::export) fn decimal_size(precision: u8) -> usize {
     (usize::from(precision) * 333 / 100 + 2).div_ceil(8).min(size_of::<i128>())
 }
 
-const UUID_SIZE: i32 = 16;
+pub(in crate::export) const UUID_SIZE: i32 = 16;
 /// The finest scale that microseconds hold.
 const MICROSECOND_SCALE: u8 = 6;
 
