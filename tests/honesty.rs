@@ -65,7 +65,9 @@ fn a_copy_from_a_running_server_is_named() {
     assert_eq!(lines(3, &["verify", &path])[0]["problem"], "unsettled");
     run(&["rows", &path, "Customers"]).expect(0, "note: the server may have been running");
     assert_eq!(run(&["rows", &path, "Orders"]).expect(0, "").err, "");
-    run(&["export", &path, "Orders", "--out", &scratch.path("out")]).expect(3, "may have been running");
+    // One table has the same verdict by either route. Only an answer for every table is put in doubt.
+    run(&["export", &path, "Customers", "--out", &scratch.path("one")]).expect(0, "note: the server may have been");
+    run(&["export", &path, "--out", &scratch.path("all")]).expect(3, "warning: the server may have been running");
     run(&["report", &path, "--out", &scratch.path("r.html")]).expect(3, "may have been running");
 }
 

@@ -4,6 +4,7 @@ mod answers;
 mod as_of;
 mod backups;
 mod bad_input;
+mod case;
 mod catalog;
 mod changes;
 mod columns;

@@ -1,18 +1,19 @@
 //! A database: its pages, and its catalog as far as that can be read.
 
 use crate::catalog::{self, BaseRows, NamedRow, UnreadableColumn};
-use crate::donor::Mended;
+use crate::donor::Loans;
 use crate::{CatalogFile, Error, Index, Partition, Problem, ProblemKind, Store, Table, TableKind, UnitId, names};
 use mdf_page::boot::{BOOT_PAGE, Boot, FIRST_READABLE_VERSION};
 use mdf_page::{HEADER_SIZE, PageId, PageType, allocation};
 use mdf_record::ddl::Definition;
-use mdf_source::{Input, Options, PageSource};
+use mdf_source::{Input, Layer, Options, PageSource};
 use std::path::Path;
 use std::sync::Arc;
 
-/// The pages of one database, with its catalog.
+/// The pages of one database, with its catalog. A clone shares the pages.
+#[derive(Clone)]
 pub struct Database {
-    store: Store,
+    store: Arc<Store>,
     boot: Option<Boot>,
     rows: BaseRows,
     tables: Vec<Table>,
@@ -52,30 +53,46 @@ impl Database {
     /// Like [`Self::from_source`], with help for what the source's own pages cannot give.
     pub fn salvage(source: Box<dyn PageSource>, aids: &Aids) -> Self {
         let mut database = Self::load(source, aids);
-        loop {
-            let (wanted, source) = (database.wanted_files(), &mut database.store.source);
-            if wanted.iter().filter(|(id, path)| source.adopt(*id, path)).count() == 0 {
-                break;
-            }
-            database = Self::load(database.store.source, aids);
+        // A secondary file may hold the part of the catalog that names further files.
+        while database.adopt_wanted_files() {
+            database = Self::load(database.into_source(), aids);
         }
-        if !aids.donors.is_empty() && database.store.source.lent_pages().is_none() {
-            let mut notes = Vec::new();
-            let mended = Mended::new(database.store, &aids.donors, &mut notes);
-            database = Self { notes, ..Self::load(Box::new(mended), aids) };
+        let is_mended = database.store.source.lent_pages().is_some();
+        if !aids.donors.is_empty() && !is_mended {
+            let loans = Loans::offered_to(&database.store, &aids.donors);
+            let notes = loans.refusals.clone();
+            database = Self::load(loans.laid_over(database.into_source()), aids);
+            database.notes = notes;
         }
-        let catalog_problems = std::mem::take(&mut database.problems);
-        database.problems = database.file_problems();
-        database.problems.extend(database.unexplained(catalog_problems));
+        database.gather_problems();
+        database
+    }
+
+    /// Looks for the data files that the catalog names. Tells whether any was found.
+    fn adopt_wanted_files(&mut self) -> bool {
+        let wanted = self.wanted_files();
+        let Some(store) = Arc::get_mut(&mut self.store) else { return false };
+        let mut has_adopted = false;
+        for (id, path) in &wanted {
+            has_adopted |= store.source.adopt(*id, path);
+        }
+        has_adopted
+    }
+
+    /// Puts the problems of the files before those of the catalog, and says each once.
+    fn gather_problems(&mut self) {
+        let catalog_problems = std::mem::take(&mut self.problems);
+        self.problems = self.file_problems();
+        self.problems.extend(self.unexplained(catalog_problems));
         // Every base table meets the same lost map.
         let mut said = std::collections::HashSet::new();
-        database.problems.retain(|problem| {
-            problem.page.is_none() || problem.slot.is_some() || said.insert((problem.page, problem.kind.name()))
+        self.problems.retain(|problem| {
+            let is_of_whole_page = problem.page.is_some() && problem.slot.is_none();
+            !is_of_whole_page || said.insert((problem.page, problem.kind))
         });
-        if database.problems.is_empty() {
-            database.problems = database.rows.loose_ends(&database.tables);
+        if self.problems.is_empty() {
+            self.problems = self.rows.loose_ends(&self.tables);
         }
-        database
     }
 
     fn load(source: Box<dyn PageSource>, aids: &Aids) -> Self {
@@ -83,37 +100,55 @@ impl Database {
         let boot = store
             .sound_page(BOOT_PAGE, PageType::BOOT)
             .and_then(|page| Boot::parse(&page).map_err(|error| Problem::of_record(BOOT_PAGE, Some(0), error)));
-        store.signs.checkpoint = boot
-            .as_ref()
-            .ok()
-            .filter(|_| store.source.backup().is_none() && store.source.rewound().is_none())
-            .map(|boot| boot.checkpoint);
-        let (rows, tables, files, problems, notes) = Default::default();
-        let mut database = Self { store, boot: boot.clone().ok(), rows, tables, files, problems, notes };
-        if database.obstacle().is_some() {
-            return database;
+        // A backup's pages, and rebuilt ones, may well be newer than the checkpoint.
+        if store.source.backup().is_none() && store.source.rewound().is_none() {
+            store.signs.checkpoint = boot.as_ref().ok().map(|boot| boot.checkpoint);
         }
-        (database.rows, database.problems) = catalog::load(&database.store, database.boot.as_ref());
-        if let Err(problem) = boot {
+        let mut database = Self {
+            store: Arc::new(store),
+            boot: boot.clone().ok(),
+            rows: BaseRows::default(),
+            tables: Vec::new(),
+            files: Vec::new(),
+            problems: Vec::new(),
+            notes: Vec::new(),
+        };
+        if database.obstacle().is_none() {
+            database.read_catalog(boot.err(), aids);
+        }
+        database
+    }
+
+    fn read_catalog(&mut self, lost_boot: Option<Problem>, aids: &Aids) {
+        let (rows, problems) = catalog::load(&self.store, self.boot.as_ref());
+        self.rows = rows;
+        self.problems = problems;
+        if let Some(problem) = lost_boot {
             let reword =
                 |cause: &str| format!("the boot page is lost ({cause}), so the catalog was found by its page headers");
-            database.problems.insert(0, problem.saying(reword));
+            self.problems.insert(0, problem.saying(reword));
         }
-        if database.has_damaged_catalog() {
-            catalog::rebuild(&database.store, &mut database.rows, aids, database.boot.as_ref());
+        if self.has_damaged_catalog() {
+            catalog::rebuild(&self.store, &mut self.rows, aids, self.boot.as_ref());
         }
-        let dialect = database.rows.generation.dialect();
-        database.tables = database.rows.tables();
-        let (mut tables, (files, file_problems)) = (database.tables.clone(), dialect.files(&database));
-        let table_problems = dialect.complete(&database, &mut tables);
-        database.problems.extend(file_problems.into_iter().chain(table_problems));
-        (database.tables, database.files) = (tables, files);
-        database
+
+        // The remaining base tables are read as ordinary tables, so those must be in place first.
+        self.tables = self.rows.tables();
+        let dialect = self.rows.generation.dialect();
+        let (files, file_problems) = dialect.files(self);
+        let mut tables = self.tables.clone();
+        let table_problems = dialect.complete(self, &mut tables);
+        self.problems.extend(file_problems);
+        self.problems.extend(table_problems);
+        self.tables = tables;
+        self.files = files;
     }
 
     /// Whether rows of the catalog are lost or are a donor's, so that it had to be rebuilt.
     pub fn has_damaged_catalog(&self) -> bool {
-        self.rows.is_damaged && self.store.source.rewound().is_none()
+        // Where only the log falls short of a sound catalog, rebuilding would fill it with rows of a later time.
+        let was_damaged_as_stored = self.store.source.rewound().is_none_or(|rewound| rewound.had_damaged_catalog);
+        self.rows.is_damaged && was_damaged_as_stored
     }
 
     /// What is worth knowing of how it was opened, and takes nothing from a result.
@@ -172,7 +207,10 @@ impl Database {
 
     /// Gives up the catalog, for a caller that lays other pages over these.
     pub fn into_source(self) -> Box<dyn PageSource> {
-        self.store.source
+        match Arc::try_unwrap(self.store) {
+            Ok(store) => store.source,
+            Err(shared) => SharedPages(shared).into_source(),
+        }
     }
 
     /// The boot record, unless its page cannot be read.
@@ -257,6 +295,15 @@ impl Database {
     /// say what they were at another time.
     pub fn counts_are_exact(&self) -> bool {
         self.rows.generation.dialect().counts_are_exact() && self.store.source.rewound().is_none()
+    }
+}
+
+/// The pages of a database that a clone still reads.
+struct SharedPages(Arc<Store>);
+
+impl Layer for SharedPages {
+    fn beneath(&self) -> &dyn PageSource {
+        self.0.source()
     }
 }
 

@@ -57,6 +57,6 @@ pub use mdf_record::columns::{ColumnValues, Kind};
 pub use mdf_record::{Column, Row, SqlType, Value};
 pub use names::position_of;
 pub use page_set::PageSet;
-pub use problem::{Problem, ProblemKind, Remedy};
+pub use problem::{Cause, Problem, ProblemKind, Remedy};
 pub use scan::{Batch, Columns, Event, Filter, Origin, Scan, Tuple};
 pub use store::{Store, UnitPages};

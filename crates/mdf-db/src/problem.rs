@@ -1,8 +1,10 @@
 use mdf_page::{FormatError, PageId};
 use std::fmt;
+use std::hash::{Hash, Hasher};
+use std::panic::Location;
 
 /// What sort of fault a [`Problem`] is.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
 pub enum ProblemKind {
     /// A file is missing, truncated or from another database.
@@ -40,7 +42,7 @@ pub enum ProblemKind {
 }
 
 /// What the user can do about a problem.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Remedy {
     /// Give a further file of the same database or backup.
@@ -49,6 +51,8 @@ pub enum Remedy {
     Recovery,
     /// Give another copy or installation of the database, or a script of its tables.
     Donor,
+    /// Give the columns that the records have.
+    Script,
 }
 
 impl ProblemKind {
@@ -75,8 +79,17 @@ impl ProblemKind {
     }
 }
 
+/// What the repeats of one problem have in common, whatever places and values their messages name.
+///
+/// It is the check that failed: the place in this program that raised the problem, with the kind that it gave it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Cause {
+    kind: ProblemKind,
+    raised_at: &'static Location<'static>,
+}
+
 /// Something that makes a result incomplete or suspect, and where.
-#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[derive(Debug, Clone, thiserror::Error)]
 #[non_exhaustive]
 pub struct Problem {
     /// What sort of fault it is.
@@ -89,13 +102,42 @@ pub struct Problem {
     pub message: String,
     /// The way out, where there is one.
     pub remedy: Option<Remedy>,
+    pub(crate) raised_at: &'static Location<'static>,
+}
+
+// Two checks that find the same thing in the same place have found one problem, so `raised_at` is left out.
+impl PartialEq for Problem {
+    fn eq(&self, other: &Self) -> bool {
+        self.kind == other.kind
+            && self.page == other.page
+            && self.slot == other.slot
+            && self.message == other.message
+            && self.remedy == other.remedy
+    }
+}
+
+impl Eq for Problem {}
+
+impl Hash for Problem {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.page.hash(state);
+        self.slot.hash(state);
+        self.message.hash(state);
+    }
 }
 
 impl Problem {
     /// A problem that has no page.
     #[cold]
+    #[track_caller]
     pub fn new(kind: ProblemKind, message: impl fmt::Display) -> Self {
-        Self { kind, page: None, slot: None, message: message.to_string(), remedy: None }
+        let raised_at = Location::caller();
+        Self { kind, page: None, slot: None, message: message.to_string(), remedy: None, raised_at }
+    }
+
+    /// What it has in common with its repeats.
+    pub fn cause(&self) -> Cause {
+        Cause { kind: self.kind, raised_at: self.raised_at }
     }
 
     /// The same problem, with its message put in a wider one.
@@ -109,6 +151,7 @@ impl Problem {
 
     /// A dump's page may have no address; that is the null one.
     #[cold]
+    #[track_caller]
     pub fn at(page: PageId, kind: ProblemKind, message: impl fmt::Display) -> Self {
         Self { page: page.non_null(), ..Self::new(kind, message) }
     }

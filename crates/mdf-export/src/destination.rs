@@ -35,6 +35,9 @@ pub enum OutputError {
         /// What it is.
         kind: FileKind,
     },
+    /// The case cannot give what was to be written.
+    #[error(transparent)]
+    Case(#[from] mdf_case::Error),
 }
 
 /// Turns an error from writing into one that names the file.
@@ -48,7 +51,7 @@ pub struct Destination {
     evidence: Vec<PathBuf>,
     force: bool,
     /// Data files that an earlier run wrote, and that this one may replace.
-    own: HashSet<PathBuf>,
+    replaceable: HashSet<PathBuf>,
 }
 
 /// What the file at `path` is, if SQL Server could have written it.
@@ -68,20 +71,25 @@ impl Destination {
         Self {
             evidence: evidence.iter().flat_map(|file| file.files_on_disk()).map(Path::to_owned).collect(),
             force,
-            own: HashSet::new(),
+            replaceable: HashSet::new(),
         }
+    }
+
+    /// A destination that never touches any input of the case, its schema and logs included.
+    pub fn apart_from(case: &mdf_case::Case, force: bool) -> Self {
+        Self { evidence: case.paths().into_iter().map(Path::to_owned).collect(), force, replaceable: HashSet::new() }
     }
 
     /// Lets these data files be replaced like any other output.
     pub fn owning(self, paths: impl IntoIterator<Item = PathBuf>) -> Self {
-        Self { own: paths.into_iter().collect(), ..self }
+        Self { replaceable: paths.into_iter().collect(), ..self }
     }
 
     fn is_evidence(&self, path: &Path) -> bool {
         use same_file::Handle;
         // Evidence that came by standard input has no path.
         let is_standard_input = || {
-            path.is_file() && Handle::from_path(path).is_ok_and(|own| Handle::stdin().is_ok_and(|input| own == input))
+            path.is_file() && Handle::from_path(path).is_ok_and(|file| Handle::stdin().is_ok_and(|input| file == input))
         };
         self.evidence.iter().any(|evidence| same_file::is_same_file(evidence, path).unwrap_or(false))
             || is_standard_input()
@@ -93,7 +101,7 @@ impl Destination {
         if self.is_evidence(path) {
             return Err(OutputError::IsEvidence(path.into()));
         }
-        match kind_of_file(path).filter(|_| !self.own.contains(path)) {
+        match kind_of_file(path).filter(|_| !self.replaceable.contains(path)) {
             Some(kind) => Err(OutputError::MayBeEvidence { path: path.into(), kind }),
             None if !self.force => Err(OutputError::Exists(path.into())),
             None if found.is_file() || found.is_symlink() => Ok(()),

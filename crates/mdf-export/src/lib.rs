@@ -17,9 +17,11 @@ pub mod differences;
 pub mod export;
 mod lines;
 pub mod provenance;
+mod records;
 pub mod recovered;
 pub mod run_record;
 pub mod tsql;
 
 pub use destination::{Destination, FileNames, OutputError, Staged, kind_of_file};
 pub use lines::{LineBatch, LineFormat, LineOptions, LineWriter, Lines, json_string, json_text};
+pub use records::RecordWriter;

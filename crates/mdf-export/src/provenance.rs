@@ -24,11 +24,8 @@ pub struct Extras {
 impl Extras {
     /// Those that the database calls for.
     pub fn of(database: &mdf_db::Database) -> Self {
-        let source = database.store().source();
-        Self {
-            donor: source.lent_pages().is_some(),
-            image_offset: source.own_evidence().iter().any(|file| file.image().is_some()),
-        }
+        let available = mdf_case::records::Available::of(database);
+        Self { donor: available.donor, image_offset: available.image }
     }
 
     /// `columns`, followed by all those of provenance.
@@ -68,7 +65,8 @@ pub fn extended(columns: &[Column], wanted: bool) -> Vec<Column> {
 
 /// Appends the values of those columns.
 pub fn append(origin: &Origin, row: &mut Row) {
-    let (page, lsn) = (origin.page.map(|page| page.to_string()), origin.lsn.map(|lsn| lsn.to_string()));
+    let page = origin.page.map(|page| page.to_string());
+    let lsn = origin.lsn.map(|lsn| lsn.to_string());
     let number = |number: Option<u16>| number.map_or(Value::Null, |number| Value::Int(number.into()));
     row.push(page.as_deref().map_or(Value::Null, Value::Text));
     row.push(number(origin.slot));

@@ -197,6 +197,10 @@ impl mdf_forensics::custody::Custody for RunRecord {
         remarks
     }
 
+    fn problems(&self) -> Vec<Problem> {
+        Self::problems(self)
+    }
+
     fn tool(&self) -> &str {
         &self.tool
     }

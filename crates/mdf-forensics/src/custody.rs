@@ -18,8 +18,14 @@ pub trait Custody {
     fn remarks(&self) -> Vec<(&'static str, String)> {
         Vec::new()
     }
+
+    /// What hashing the inputs has found wrong, such as an image that does not match the hash that it keeps.
+    fn problems(&self) -> Vec<mdf_db::Problem> {
+        Vec::new()
+    }
 }
 
+#[deny(clippy::missing_trait_methods)]
 impl<P: std::ops::Deref<Target: Custody>> Custody for P {
     fn files(&self) -> Vec<(&str, u64, &str)> {
         (**self).files()
@@ -39,5 +45,9 @@ impl<P: std::ops::Deref<Target: Custody>> Custody for P {
 
     fn remarks(&self) -> Vec<(&'static str, String)> {
         (**self).remarks()
+    }
+
+    fn problems(&self) -> Vec<mdf_db::Problem> {
+        (**self).problems()
     }
 }

@@ -8,12 +8,12 @@
 //! An invented row is worse than a missed one, so every recovered row says which checks it passed.
 //!
 //! ```
-//! use mdf_forensics::recover::{History, Recovery};
+//! use mdf_forensics::recover::{Inventory, Recovery};
 //! use std::ops::ControlFlow;
 //!
 //! let database = mdf_db::Database::open("../../samples/shop.mdf")?;
 //! let mut found = 0;
-//! for subject in History::read(&database).tables() {
+//! for subject in Inventory::read(&database).tables() {
 //!     _ = Recovery::new(&database, &subject).run(&mut |problem| eprintln!("{problem}"), &mut |record| {
 //!         found += usize::from(record.is_given_by_default(&subject));
 //!         ControlFlow::Continue(())

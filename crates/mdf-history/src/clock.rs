@@ -3,7 +3,8 @@
 use crate::ParseError;
 use mdf_page::{DateTime, Lsn, TransactionId};
 use mdf_record::Value;
-use mdf_record::calendar::{self, DAY_1900, LAST_DAY, TICKS_PER_MILLISECOND};
+use mdf_record::calendar::{DAY_1900, LAST_DAY, TICKS_PER_MILLISECOND};
+use mdf_record::written_time::WrittenTime;
 use std::{fmt, str::FromStr};
 
 const MILLISECONDS_PER_DAY: u64 = 86_400_000;
@@ -16,8 +17,25 @@ impl Moment {
     /// `None` for bytes that are no `datetime`.
     pub fn of(time: DateTime) -> Option<Self> {
         let days = time.days.checked_add(DAY_1900).filter(|&days| days <= LAST_DAY)?;
-        let milliseconds = Some((u64::from(time.ticks) * 10 + 1) / 3).filter(|&own| own < MILLISECONDS_PER_DAY)?;
-        Some(Self(u64::from(days) * MILLISECONDS_PER_DAY + milliseconds))
+        // A `datetime` counts three-hundredths of a second, and is shown rounded to the millisecond.
+        let milliseconds = (u64::from(time.ticks) * 10 + 1) / 3;
+        (milliseconds < MILLISECONDS_PER_DAY).then(|| Self::on_day(days, milliseconds))
+    }
+
+    fn on_day(days: u32, milliseconds: u64) -> Self {
+        Self(u64::from(days) * MILLISECONDS_PER_DAY + milliseconds)
+    }
+
+    /// `bare_date` is the time of day that a date alone stands for.
+    fn parse(text: &str, bare_date: u64) -> Result<Self, ParseError> {
+        // The log does not say its time zone, so a time in any other cannot be placed in it.
+        let written = WrittenTime::parse(text).filter(|time| time.minutes_east.is_none()).ok_or(ParseError::Time)?;
+        Ok(Self::on_day(written.days, written.ticks.map_or(bare_date, |ticks| ticks / TICKS_PER_MILLISECOND)))
+    }
+
+    /// Reads the end of a span of time, where a date alone takes in its whole day.
+    pub fn parse_end(text: &str) -> Result<Self, ParseError> {
+        Self::parse(text, MILLISECONDS_PER_DAY - 1)
     }
 
     /// The time in a record, if it has one.
@@ -27,7 +45,8 @@ impl Moment {
 
     /// As a `datetime` value.
     pub fn value(self) -> Value<'static> {
-        let (days, milliseconds) = (self.0 / MILLISECONDS_PER_DAY, self.0 % MILLISECONDS_PER_DAY);
+        let days = self.0 / MILLISECONDS_PER_DAY;
+        let milliseconds = self.0 % MILLISECONDS_PER_DAY;
         Value::DateTime { days: days as u32, ticks: milliseconds * TICKS_PER_MILLISECOND, scale: 3 }
     }
 }
@@ -38,30 +57,11 @@ impl fmt::Display for Moment {
     }
 }
 
-fn digits(text: &str) -> Option<u32> {
-    text.bytes().all(|byte| byte.is_ascii_digit()).then(|| text.parse().ok())?
-}
-
-fn moment(text: &str) -> Option<Moment> {
-    let (date, time) = text.trim().split_once(['T', ' ']).unwrap_or((text.trim(), "0:0"));
-    let date: Vec<_> = date.split(['-', '/']).map(digits).collect::<Option<_>>()?;
-    let &[year @ 1000..=9999, month, day] = &date[..] else { return None };
-    let (time, fraction) = time.split_once('.').unwrap_or((time, "0"));
-    let (hour, minute, second) = match time.split(':').map(digits).collect::<Option<Vec<_>>>()?[..] {
-        [hour @ 0..24, minute @ 0..60] => (hour, minute, 0),
-        [hour @ 0..24, minute @ 0..60, second @ 0..60] => (hour, minute, second),
-        _ => return None,
-    };
-    let milliseconds = digits(fraction).and_then(|_| digits(&format!("{fraction:0<3.3}")))?;
-    let in_day = ((hour * 60 + minute) * 60 + second) * 1000 + milliseconds;
-    Some(Moment(u64::from(calendar::day_of(year, month, day)?) * MILLISECONDS_PER_DAY + u64::from(in_day)))
-}
-
 impl FromStr for Moment {
     type Err = ParseError;
 
     fn from_str(text: &str) -> Result<Self, ParseError> {
-        moment(text).ok_or(ParseError::Time)
+        Self::parse(text, 0)
     }
 }
 
@@ -72,9 +72,18 @@ fn numbers<const N: usize>(text: &str, widths: [usize; N]) -> Option<[u32; N]> {
     parts.iter().map(|part| u32::from_str_radix(part, radix).ok()).collect::<Option<Vec<_>>>()?.try_into().ok()
 }
 
-/// Takes `37:659:27` or `00000025:00000293:001b`.
+/// msdb and `RESTORE HEADERONLY` join the three parts in one decimal number: the last five digits are the slot, and
+/// the ten before them the block.
+fn joined_lsn(text: &str) -> Option<[u32; 3]> {
+    let digits = Some(text.trim()).filter(|text| text.bytes().all(|byte| byte.is_ascii_digit()))?;
+    let (rest, slot) = digits.split_at(digits.len().checked_sub(5)?);
+    let (log_file, block) = rest.split_at(rest.len().checked_sub(10)?);
+    Some([log_file.parse().ok()?, block.parse().ok()?, slot.parse().ok()?])
+}
+
+/// Takes `37:659:27`, `fn_dblog`'s `00000025:00000293:001b`, or msdb's `37000000065900027`.
 pub fn parse_lsn(text: &str) -> Result<Lsn, ParseError> {
-    let [log_file, block, slot] = numbers(text, [8, 8, 4]).ok_or(ParseError::Lsn)?;
+    let [log_file, block, slot] = numbers(text, [8, 8, 4]).or_else(|| joined_lsn(text)).ok_or(ParseError::Lsn)?;
     Ok(Lsn { log_file, block, slot: slot.try_into().map_err(|_| ParseError::Lsn)? })
 }
 
@@ -94,6 +103,19 @@ mod tests {
         assert_eq!(spelt("2024-02-29").unwrap(), "2024-02-29T00:00:00.000");
         assert_eq!(spelt("2017-06-01 13:22:44.5").unwrap(), "2017-06-01T13:22:44.500");
         assert_eq!(["2023-02-29", "2024-01-01T24:00", "1-2-3", "2024-01-01T10:00:00Z"].map(spelt), [const { None }; 4]);
+    }
+
+    #[test]
+    fn a_date_alone_ends_with_its_day() {
+        assert_eq!(Moment::parse_end("20240229").unwrap().to_string(), "2024-02-29T23:59:59.999");
+        assert_eq!(Moment::parse_end("2024/02/29 10:25:00:000").unwrap().to_string(), "2024-02-29T10:25:00.000");
+    }
+
+    #[test]
+    fn msdb_joins_the_parts_of_an_lsn() {
+        assert_eq!(parse_lsn("37000000065900027"), parse_lsn("37:659:27"));
+        assert_eq!(parse_lsn("1234567000001234500001").unwrap().to_string(), "1234567:12345:1");
+        assert!(parse_lsn("20240105").is_err());
     }
 
     #[test]

@@ -43,10 +43,12 @@ pub enum Error {
 #[non_exhaustive]
 pub enum ParseError {
     /// It is no time.
-    #[error("a time is written 2024-03-01 or 2024-03-01T14:05:30.5, in the server's local time")]
+    #[error(
+        "a time is written 2024-03-01, 20240301, 2024-03-01T14:05:30.5 or 2024/03/01 14:05:30:500, in the server's local time"
+    )]
     Time,
     /// It is no LSN.
-    #[error("an LSN is written 37:659:27, or in fn_dblog's hex as 00000025:00000293:001b")]
+    #[error("an LSN is written 37:659:27, in fn_dblog's hex as 00000025:00000293:001b, or as msdb's 37000000065900027")]
     Lsn,
     /// It is no transaction id.
     #[error("a transaction is written 0:974, or in fn_dblog's hex as 0000:000003ce")]
@@ -54,4 +56,7 @@ pub enum ParseError {
     /// It is no time, no LSN and not `latest`.
     #[error("write a time such as 2024-03-01T14:05:30, an LSN such as 37:659:27, or `latest`")]
     Target,
+    /// It is no operation's name.
+    #[error("an operation is one of {}", crate::Action::ALL.iter().map(|action| action.name()).collect::<Vec<_>>().join(", "))]
+    Action,
 }

@@ -43,6 +43,6 @@ pub use error::{Error, ParseError};
 pub use log::{Coverage, Log, Summary};
 pub use principals::{Principal, principals};
 pub use replay::{PageState, Step};
-pub use rewind::{Target, rewind};
+pub use rewind::{Past, Target, rewind, rewind_with};
 pub use transaction::{Outcome, Transaction};
 pub use users::sid_text;

@@ -66,6 +66,11 @@ impl Transaction {
         Some(own)
     }
 
+    /// The time that places it among others: its end, or else its start.
+    pub(crate) fn nearest_time(&self) -> Option<Moment> {
+        self.ended.or(self.began)
+    }
+
     pub(crate) fn take_in(&mut self, record: &LogRecord<'_>) {
         (self.id, self.last) = (record.header.transaction, record.lsn);
         match record.header.operation {

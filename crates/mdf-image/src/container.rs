@@ -72,6 +72,8 @@ pub struct Container {
     pub parents: Vec<String>,
     /// Why files may be missing from the list.
     pub problems: Vec<String>,
+    /// Those of the problems that concern the whole disk, such as stretches that could not be acquired.
+    pub damage: Vec<String>,
     pub(crate) ewf: Option<Arc<ewf::EwfReader>>,
 }
 
@@ -84,6 +86,7 @@ impl Container {
             parts: Vec::new(),
             parents: Vec::new(),
             problems: Vec::new(),
+            damage: Vec::new(),
             ewf: None,
         }
     }
@@ -135,12 +138,13 @@ impl Container {
 
     fn of_disk(disk: Disk, name: &str) -> Self {
         let Disk { format, bytes, parts, parents, mut problems, ewf } = disk;
+        let damage = problems.clone();
         let entries = match partitions::recognises(&Bytes::read(&*bytes, 0, disk::HEAD_SIZE).unwrap_or_default()) {
             true => partitions::files(&bytes, &mut problems),
             // An image may be of one file, and a file may have been split.
             false => vec![Entry::holding(name.rsplit_once('.').map_or(name, |parts| parts.0), bytes.clone())],
         };
-        Self { format, entries, media: Some(bytes), parts, parents, problems, ewf }
+        Self { format, entries, media: Some(bytes), parts, parents, problems, damage, ewf }
     }
 
     /// A live file keeps its path, and any other with the same one is numbered.

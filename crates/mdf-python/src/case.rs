@@ -1,111 +1,140 @@
-//! An open database, with the logs that were named for it.
+//! A case, as the package's Python half calls on it.
 
-use crate::errors::{evidence, not_found, of_database, query};
+use crate::errors::{not_found, of_case, query};
 use crate::stream::capsule;
-use mdf_db::{Aids, Column, Database, Problem};
+use mdf_case::{CaseBuilder, ChangeQuery, Condition, LogUse, Outcome, RecoverQuery, RowQuery, Table, Target};
 use mdf_export::export::arrow::Batches;
-use mdf_history::{Deletions, Filter, History, Log};
-use mdf_query::{Condition, Predicate};
-use mdf_source::{Input, Options};
-use pyo3::prelude::{Bound, Py, PyAny, PyResult, Python, pyclass, pymethods};
+use mdf_view::PageError;
+use pyo3::prelude::{Bound, FromPyObject, IntoPyObject, Py, PyAny, PyResult, Python, pyclass, pymethods};
 use pyo3::types::PyCapsule;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 
+/// The width that a page's text is laid out for.
+const TEXT_WIDTH: usize = 100;
+
 type Stream<'p> = PyResult<Bound<'p, PyCapsule>>;
-/// Schema, name, rows, pages.
-type TableLine = (String, String, u64, u64);
+
+/// The arguments of `mdfscope.open`, as a dictionary.
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct Opening {
+    path: PathBuf,
+    with_files: Vec<PathBuf>,
+    logs: Vec<PathBuf>,
+    donors: Vec<PathBuf>,
+    member: Option<String>,
+    set: Option<usize>,
+    as_of: Option<String>,
+    schema: Option<String>,
+}
+
+/// An outcome, as a dictionary.
+#[derive(IntoPyObject)]
+pub(crate) struct Verdict {
+    whole: bool,
+    problems: Vec<String>,
+    notes: Vec<String>,
+}
+
+impl From<Outcome> for Verdict {
+    fn from(outcome: Outcome) -> Self {
+        let mut problems: Vec<_> = outcome.problems().iter().map(ToString::to_string).collect();
+        if outcome.problem_count() > problems.len() as u64 {
+            problems.push("and more".into());
+        }
+        Self { whole: outcome.is_whole(), problems, notes: outcome.notes().iter().map(ToString::to_string).collect() }
+    }
+}
+
+#[derive(IntoPyObject)]
+struct TableLine {
+    schema: String,
+    name: String,
+    rows: u64,
+    pages: u64,
+}
+
+#[derive(IntoPyObject)]
+struct PageTexts {
+    title: String,
+    text: String,
+    html: String,
+}
 
 #[pyclass(frozen)]
-#[derive(Clone)]
-pub(crate) struct Case {
-    database: Arc<Database>,
-    logs: Vec<PathBuf>,
-    options: Options,
-}
+pub(crate) struct Case(Arc<mdf_case::Case>);
 
-fn source(path: &Path, options: &Options) -> PyResult<Box<dyn mdf_source::PageSource>> {
-    match mdf_source::open(path, options).map_err(evidence)? {
-        Input::Database(source) => Ok(source),
-        Input::Dump(_) => Err(evidence(mdf_db::Error::NotADatabase)),
-    }
-}
-
-fn predicate(text: Option<String>, columns: &[Column]) -> PyResult<Option<Predicate>> {
-    text.map(|text| text.parse::<Condition>()?.on(columns)).transpose().map_err(query)
-}
-
-impl Case {
-    fn log(&self) -> PyResult<Log> {
-        Log::open_with(&self.logs, Some(&self.database), &self.options).map_err(evidence)
-    }
+fn condition(text: Option<&str>) -> PyResult<Option<Condition>> {
+    text.map(str::parse).transpose().map_err(query)
 }
 
 #[pymethods]
 impl Case {
     #[new]
-    fn open(
-        python: Python<'_>,
-        paths: (PathBuf, Vec<PathBuf>),
-        logs: Vec<PathBuf>,
-        donors: Vec<PathBuf>,
-        choice: (Option<String>, Option<usize>),
-        as_of: Option<&str>,
-    ) -> PyResult<Self> {
-        let target = as_of.map(str::parse::<mdf_history::Target>).transpose().map_err(query)?;
-        python.detach(|| {
-            let ((path, with), options) = (paths, Options::default());
-            let (mut own, mut aids) = (options.clone(), Aids::default());
-            (own.with, (own.member, own.set)) = (with, choice);
-            let pages = source(&path, &own)?;
-            let logs: Vec<_> = logs.iter().map(|log| options.resolved(&path, log)).collect();
-            for donor in donors {
-                let donor = Database::from_source(source(&options.resolved(&path, &donor), &options)?);
-                donor.require_catalog().map_err(evidence)?;
-                aids.donors.push(donor.into());
-            }
-            let log = |database: &Database| Log::open_with(&logs, Some(database), &options).map_err(evidence);
-            let mut database = Database::salvage(pages, &aids);
-            if database.has_damaged_catalog() && !logs.is_empty() {
-                aids.logged_records = log(&database)?.catalog_records();
-                database = Database::salvage(database.into_source(), &aids);
-            }
-            database.require_catalog().map_err(evidence)?;
-            if let Some(target) = target {
-                let log = log(&database)?;
-                database = mdf_history::rewind(database, log, target).map_err(evidence)?.0;
-            }
-            Ok(Self { database: database.into(), logs, options })
-        })
+    fn open(python: Python<'_>, opening: Opening) -> PyResult<Self> {
+        let as_of = opening.as_of.as_deref().map(str::parse::<Target>).transpose().map_err(query)?;
+        let mut builder = mdf_case::Case::builder(opening.path);
+        builder = opening.with_files.into_iter().fold(builder, CaseBuilder::with);
+        builder = opening.logs.into_iter().fold(builder, CaseBuilder::log);
+        builder = opening.donors.into_iter().fold(builder, CaseBuilder::donor);
+        builder = opening.member.into_iter().fold(builder, CaseBuilder::member);
+        builder = opening.set.into_iter().fold(builder, CaseBuilder::set);
+        builder = as_of.into_iter().fold(builder, CaseBuilder::as_of);
+        if let Some(schema) = opening.schema {
+            builder = match schema.strip_prefix('@') {
+                Some(path) => builder.schema_file(path),
+                None => builder.schema(schema),
+            };
+        }
+        let case = python.detach(|| builder.open()).map_err(of_case)?;
+        case.database().map_err(of_case)?;
+        Ok(Self(case.into()))
     }
 
-    fn problems(&self) -> Vec<String> {
-        self.database.problems().iter().map(Problem::to_string).collect()
+    fn outcome(&self) -> Verdict {
+        self.0.outcome().into()
     }
 
     fn is_backup(&self) -> bool {
-        self.database.store().source().backup().is_some()
+        self.0.database().is_ok_and(|database| database.store().source().backup().is_some())
     }
 
-    fn tables(&self, python: Python<'_>, name: Option<&str>) -> PyResult<Vec<TableLine>> {
-        let line = |table: &mdf_db::Table| {
-            let pages = table.base().into_iter().flat_map(|index| index.units()).map(|unit| unit.used_pages).sum();
-            (table.schema.clone(), table.name.clone(), self.database.count_rows(table), pages)
+    /// The table of this name, or all user tables.
+    fn tables(&self, python: Python<'_>, name: Option<&str>) -> PyResult<(Vec<TableLine>, Verdict)> {
+        let list = || {
+            let database = self.0.database()?;
+            let (mut tables, outcome) = self.0.tables(false)?;
+            if name.is_some() {
+                tables = vec![self.0.table(name)?];
+            }
+            let line = |table: &Table| TableLine {
+                schema: table.schema.clone(),
+                name: table.name.clone(),
+                rows: database.count_rows(table),
+                pages: table.base().into_iter().flat_map(|index| index.units()).map(|unit| unit.used_pages).sum(),
+            };
+            Ok((tables.into_iter().map(line).collect(), outcome.into()))
         };
-        python.detach(|| match name {
-            Some(name) => Ok(vec![line(self.database.table(name).map_err(of_database)?)]),
-            None => Ok(self.database.user_tables().map(line).collect()),
-        })
+        python.detach(list).map_err(of_case)
     }
 
-    /// The title, the text, the HTML and the problems of a page.
-    fn page(&self, id: &str) -> PyResult<(String, String, String, Vec<String>)> {
-        let page = mdf_view::annotate_stored(&self.database, id.parse().map_err(query)?, None).map_err(not_found)?;
+    /// The findings are the verdict's problems.
+    fn verify(&self, python: Python<'_>) -> PyResult<Verdict> {
+        let (_, outcome) = python.detach(|| self.0.verify(LogUse::Given, |_| {})).map_err(of_case)?;
+        Ok(outcome.into())
+    }
+
+    fn page(&self, id: &str) -> PyResult<(PageTexts, Verdict)> {
+        let (page, outcome) =
+            mdf_view::page_of(&self.0, id.parse().map_err(query)?, None).map_err(|error| match error {
+                PageError::Case(cause) => of_case(cause),
+                absent => not_found(absent),
+            })?;
         let mut styled = Vec::new();
-        mdf_view::terminal::render(&page, 100, &mut styled)?;
+        mdf_view::terminal::render(&page, TEXT_WIDTH, &mut styled)?;
         let text = anstream::adapter::strip_str(&String::from_utf8_lossy(&styled)).to_string();
-        let problems = page.problems.iter().map(ToString::to_string).collect();
-        Ok((page.title.clone(), text, mdf_view::html::pages(&[page]), problems))
+        Ok((PageTexts { title: page.title.clone(), text, html: mdf_view::html::pages(&[page]) }, outcome.into()))
     }
 
     /// With a share, the types are those that Spark has.
@@ -115,34 +144,19 @@ impl Case {
         watcher: Py<PyAny>,
         table: String,
         columns: Option<Vec<String>>,
-        condition: Option<String>,
+        predicate: Option<&str>,
         share: Option<(u32, u32)>,
     ) -> Stream<'p> {
-        let database = self.database.clone();
+        let mut wanted = RowQuery::of(table);
+        wanted.columns = columns.unwrap_or_default();
+        wanted.condition = condition(predicate)?;
+        let case = self.0.clone();
         capsule(python, watcher, move |outlet| {
-            let (table, filter) = (database.table(&table).map_err(of_database)?, std::cell::OnceCell::new());
-            let mut scan = database.scan(table).map_err(of_database)?;
-            let position =
-                |name: &String| mdf_db::position_of("column", name, scan.columns().iter().map(|own| &own.name[..]));
-            let positions = columns
-                .map(|names| names.iter().map(position).collect::<Result<Vec<_>, _>>())
-                .transpose()
-                .map_err(of_database)?;
-            if let Some(predicate) = predicate(condition, scan.columns())? {
-                scan = scan.filtered(filter.get_or_init(|| predicate));
-            }
-            if let Some(positions) = positions {
-                scan = scan.select(&positions);
-            }
+            let mut rows = case.rows(&wanted).map_err(of_case)?;
             if let Some((index, count)) = share {
-                scan = scan.shard(index, count);
+                rows = rows.tuned(|scan| scan.shard(index, count));
             }
-            outlet.pour(
-                Batches::live(&database, &table.full_name(), scan).with_plain_types(share.is_some()),
-                database.problems(),
-            )?;
-            database.persistent_versions().iter().for_each(|problem| outlet.report(problem));
-            Ok(())
+            outlet.pour(Batches::of_rows(rows).with_plain_types(share.is_some()))
         })
     }
 
@@ -151,38 +165,28 @@ impl Case {
         python: Python<'p>,
         watcher: Py<PyAny>,
         table: String,
-        condition: Option<String>,
+        predicate: Option<&str>,
     ) -> Stream<'p> {
-        let case = self.clone();
+        let mut wanted = RecoverQuery::default();
+        wanted.table = Some(table);
+        wanted.condition = condition(predicate)?;
+        let case = self.0.clone();
         capsule(python, watcher, move |outlet| {
-            let (database, mut known) = (&*case.database, case.database.problems().to_vec());
-            let subject = mdf_forensics::recover::History::read(database).table(&table).map_err(of_database)?;
-            if subject.units().next().is_none() && subject.live_table().is_none() {
-                return Err(evidence("the catalog has lost which pages were this table's"));
-            }
-            let mut deletions = None;
-            if !case.logs.is_empty() {
-                let log = case.log()?;
-                let history = History::read(database, &log).map_err(evidence)?;
-                let found = deletions.insert(Deletions::of(&history).map_err(evidence)?);
-                known.extend(log.problems().iter().chain(history.problems()).cloned().chain(found.problem()));
-            }
-            outlet.pour(
-                Batches::recovered(database, &subject, deletions.as_ref(), predicate(condition, subject.columns())?),
-                &known,
-            )
+            let recoverable = case.recovered(&wanted).map_err(of_case)?;
+            let subject = recoverable.subjects().first().ok_or_else(|| not_found("there is no such table"))?;
+            outlet.pour(Batches::of_recovered(recoverable.rows_of(subject).map_err(of_case)?))
         })
     }
 
-    fn changes<'p>(&self, python: Python<'p>, watcher: Py<PyAny>, table: Option<String>) -> Stream<'p> {
-        let case = self.clone();
+    /// `filters` are pairs of a filter's name and its text.
+    fn changes<'p>(&self, python: Python<'p>, watcher: Py<PyAny>, filters: Vec<(String, String)>) -> Stream<'p> {
+        let mut wanted = ChangeQuery::default();
+        for (filter, text) in &filters {
+            wanted.set(filter, text).map_err(of_case)?;
+        }
+        let case = self.0.clone();
         capsule(python, watcher, move |outlet| {
-            let (log, mut filter) = (case.log()?, Filter::default());
-            let history = History::read(&case.database, &log).map_err(evidence)?;
-            filter.tables =
-                table.map(|name| history.tables_named(&name)).transpose().map_err(not_found)?.unwrap_or_default();
-            let known = case.database.problems().iter().chain(log.problems()).chain(history.problems());
-            outlet.pour(Batches::changes(&history, &filter), known)
+            outlet.pour(Batches::of_changes(case.changes(&wanted).map_err(of_case)?))
         })
     }
 }

@@ -1,5 +1,6 @@
 //! The libraries' errors as the package's exceptions.
 
+use mdf_case::Error;
 use pyo3::{PyErr, import_exception};
 use std::fmt::Display;
 
@@ -19,6 +20,10 @@ pub(crate) fn query(error: impl Display) -> PyErr {
     QueryError::new_err(error.to_string())
 }
 
-pub(crate) fn of_database(error: mdf_db::Error) -> PyErr {
-    if matches!(error, mdf_db::Error::Name(_)) { not_found(error) } else { evidence(error) }
+pub(crate) fn of_case(error: Error) -> PyErr {
+    match error {
+        Error::Database(mdf_db::Error::Name(_)) | Error::NotATable { .. } | Error::Dropped(_) => not_found(error),
+        _ if error.is_in_the_question() => query(error),
+        _ => evidence(error),
+    }
 }

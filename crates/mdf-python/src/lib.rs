@@ -7,6 +7,7 @@ mod stream;
 
 use pyo3::prelude::{Bound, PyModule, PyModuleMethods, PyResult, Python, pyfunction, pymodule, wrap_pyfunction};
 
+/// The `mdfscope` command that the package installs. The package's own API does not go through it.
 #[pyfunction]
 fn run(python: Python<'_>, words: Vec<std::ffi::OsString>) -> u8 {
     python.detach(|| {

@@ -1,5 +1,6 @@
 //! An Arrow stream that a thread of its own fills, one batch ahead of its reader.
 
+use crate::case::Verdict;
 use crate::errors;
 use arrow_array::{RecordBatch, RecordBatchReader, ffi_stream::FFI_ArrowArrayStream};
 use arrow_schema::{ArrowError, SchemaRef};
@@ -20,6 +21,8 @@ enum Message {
     Start,
     Batch(RecordBatch),
     Problem(String),
+    /// It comes after the last batch.
+    Verdict(Verdict),
     Failure(PyErr),
     End,
 }
@@ -27,18 +30,14 @@ enum Message {
 pub(crate) struct Outlet(SyncSender<Message>);
 
 impl Outlet {
-    /// `known` are the problems that were met on the way to the rows.
-    pub(crate) fn pour<'p>(&self, batches: Batches<'_>, known: impl IntoIterator<Item = &'p Problem>) -> PyResult<()> {
+    /// Sends the schema, then each batch after its problems, and at last the verdict on them all.
+    pub(crate) fn pour(&self, batches: Batches<'_>) -> PyResult<()> {
         let send = |message| self.0.send(message).map_err(|_| io::Error::from(io::ErrorKind::BrokenPipe));
         let report = |problem: &Problem| _ = send(Message::Problem(problem.to_string()));
         send(Message::Schema(batches.schema().map_err(errors::evidence)?))?;
         send(Message::Start)?;
-        known.into_iter().for_each(report);
-        batches.read(&report, |batch| send(Message::Batch(batch))).map_err(errors::evidence)
-    }
-
-    pub(crate) fn report(&self, problem: &Problem) {
-        _ = self.0.send(Message::Problem(problem.to_string()));
+        let outcome = batches.stream(&report, |batch| send(Message::Batch(batch))).map_err(errors::evidence)?;
+        Ok(send(Message::Verdict(outcome.into()))?)
     }
 }
 
@@ -59,7 +58,7 @@ struct Reader {
     schema: SchemaRef,
     /// `None` after the end.
     inlet: Option<Receiver<Message>>,
-    /// Has the methods `problem` and `failed`.
+    /// Has the methods `problem`, `ended` and `failed`.
     watcher: Py<PyAny>,
 }
 
@@ -69,6 +68,7 @@ impl Reader {
             match receive(python, inlet)? {
                 Message::Batch(batch) => return Ok(Some(batch)),
                 Message::Problem(text) => _ = self.watcher.bind(python).call_method1("problem", (text,))?,
+                Message::Verdict(verdict) => _ = self.watcher.bind(python).call_method1("ended", (verdict,))?,
                 Message::End => self.inlet = None,
                 _ => {}
             }

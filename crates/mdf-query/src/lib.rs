@@ -16,10 +16,11 @@ mod literal;
 mod sieve;
 mod test;
 
+pub use literal::is_spelling_of;
 pub use sieve::Sieve;
 
 use mdf_db::{Column, ColumnValues, Filter, Value};
-use sqlparser::{ast::Expr, dialect::MsSqlDialect, parser::Parser, tokenizer::Token};
+use sqlparser::{ast::Expr, dialect::MsSqlDialect, keywords::Keyword, parser::Parser, tokenizer::Token};
 
 /// A longer text could nest deeper than the stack.
 const MAX_LENGTH: usize = 16 << 10;
@@ -58,6 +59,8 @@ impl std::str::FromStr for Condition {
         let syntax =
             |error: sqlparser::parser::ParserError| Error::Syntax(error.to_string().replace("sql parser error: ", ""));
         let mut parser = Parser::new(&MsSqlDialect {}).with_recursion_limit(24).try_with_sql(text).map_err(syntax)?;
+        // A predicate is often pasted with the keyword before it.
+        _ = parser.parse_keyword(Keyword::WHERE);
         let expression = parser.parse_expr().map_err(syntax)?;
         match parser.peek_token().token {
             Token::EOF => Ok(Self(expression.into())),

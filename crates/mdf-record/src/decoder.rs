@@ -164,8 +164,7 @@ fn push_added(field: &Field, row: &mut Row) {
         AddedValue::Variant(bytes) => (SqlType::Variant, bytes),
         AddedValue::Plain(bytes) => (field.column.ty, bytes),
         AddedValue::Unknown => {
-            return row
-                .push_faulty(Value::Missing, "the record predates the column, whose default is not in the input");
+            return row.push_predated();
         }
     };
     scalar::decode(ty, field.code_page, Form::Plain, bytes, row);

@@ -40,6 +40,7 @@ mod utf16;
 mod value;
 mod vardecimal;
 mod vector;
+pub mod written_time;
 mod xml;
 
 pub use code_page::CodePage;

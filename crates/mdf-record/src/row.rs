@@ -11,6 +11,8 @@ pub struct Fault {
     pub reason: Cow<'static, str>,
     /// The bytes are sound, but their type is one that this reader does not decode.
     pub unsupported: bool,
+    /// The record was written before the column was added, so it has no bytes for it.
+    pub predates_column: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -232,12 +234,30 @@ impl Row {
     /// Appends a value that is not what the column should hold, and says why.
     #[cold]
     pub fn push_faulty(&mut self, value: Value<'_>, reason: impl Into<Cow<'static, str>>) {
-        self.faults.push(Fault { column: self.len(), reason: reason.into(), unsupported: false });
+        self.faults.push(Fault {
+            column: self.len(),
+            reason: reason.into(),
+            unsupported: false,
+            predates_column: false,
+        });
         self.push(value);
     }
 
+    /// Appends the value of a column that is younger than the record, when its default is not known.
+    #[cold]
+    pub(crate) fn push_predated(&mut self) {
+        let reason = "the record predates the column, whose default is not in the input".into();
+        self.faults.push(Fault { column: self.len(), reason, unsupported: false, predates_column: true });
+        self.push(Value::Missing);
+    }
+
     pub(crate) fn push_unsupported(&mut self, bytes: &[u8], reason: String) {
-        self.faults.push(Fault { column: self.len(), reason: reason.into(), unsupported: true });
+        self.faults.push(Fault {
+            column: self.len(),
+            reason: reason.into(),
+            unsupported: true,
+            predates_column: false,
+        });
         self.push(Value::Undecoded(bytes));
     }
 

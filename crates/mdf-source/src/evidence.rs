@@ -14,6 +14,9 @@ use std::sync::{Mutex, PoisonError};
 /// The most that is read from a pipe, or parsed as text.
 pub(crate) const MAX_BUFFERED: u64 = 256 << 20;
 
+/// A data file's first page and the header of a log's first virtual log file lie in this.
+pub(crate) const HEAD_SIZE: usize = 9 << 10;
+
 /// How a file's bytes are reached.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -171,14 +174,26 @@ impl Evidence {
     /// The other files that `is_wanted` accepts by their path and first page: those in its folder, or if it was reached
     /// through an image, archive or folder, anywhere in that.
     pub(crate) fn neighbours(&self, access: Access, is_wanted: impl Fn(&Path, &[u8]) -> bool) -> Vec<Self> {
+        self.try_neighbours(access, is_wanted).into_iter().flatten().collect()
+    }
+
+    /// Like [`Self::neighbours`], with the reason for each wanted file that cannot be opened.
+    pub(crate) fn try_neighbours(
+        &self,
+        access: Access,
+        is_wanted: impl Fn(&Path, &[u8]) -> bool,
+    ) -> Vec<Result<Self, OpenError>> {
         if let Some(place) = &self.place {
             return place.others(&self.path, &is_wanted);
         }
-        let paths = crate::case::files_beside(&self.path)
-            .into_iter()
-            .filter(|path| self.path.is_file() && path.file_name() != self.path.file_name());
-        let files = paths.filter_map(|path| Self::open(&path, access).ok());
-        files.filter(|file| is_wanted(&file.path, &file.read(0, mdf_page::PAGE_SIZE).unwrap_or_default())).collect()
+        if !self.path.is_file() {
+            return Vec::new();
+        }
+        let mut paths = crate::case::files_beside(&self.path);
+        paths.retain(|path| path.file_name() != self.path.file_name());
+        let files = paths.iter().filter_map(|path| Self::open(path, access).ok());
+        let has_wanted_start = |file: &Self| is_wanted(&file.path, &file.read(0, HEAD_SIZE).unwrap_or_default());
+        files.filter(has_wanted_start).map(Ok).collect()
     }
 
     pub(crate) fn unusable(&self, reason: impl Into<String>) -> OpenError {

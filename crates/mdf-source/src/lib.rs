@@ -14,11 +14,12 @@
 mod backup;
 mod case;
 mod data_files;
+mod differential;
 mod displaced;
 mod dump;
 mod error;
 mod evidence;
-mod layered;
+mod layer;
 mod log_file;
 mod recognise;
 pub mod text;
@@ -26,15 +27,16 @@ pub mod xpress;
 
 pub use backup::compressed_backup_at;
 pub use backup::{BackupInfo, BackupSet, ChoiceError, SetKind, format as backup_format};
-pub use case::{Image, Listing, Source};
+pub use case::{Choice, Image, Listing, Source};
 pub use data_files::DataFiles;
+pub use differential::differential_over;
 pub use dump::Dump;
 pub use error::{NotAPage, OpenError, ReadError};
 pub use evidence::{Access, Evidence};
-pub use layered::differential_over;
-pub use log_file::LogFile;
+pub use layer::Layer;
+pub use log_file::{LogFile, NearbyLogs};
 pub use mdf_image::{Budget, ImageError, StoredHash};
-pub use recognise::{FileKind, Input, Options, looks_encrypted, open, open_evidence};
+pub use recognise::{FileKind, Input, Options, looks_encrypted, open, open_chosen, open_evidence};
 
 use mdf_page::{Lsn, PageId, UnitId};
 use std::borrow::Cow;
@@ -94,6 +96,8 @@ pub struct Rewound {
     pub lsn: Lsn,
     /// Why the pages of an allocation unit are not certain, for each unit whose pages are not.
     pub doubts: Vec<(UnitId, PageId, String)>,
+    /// Whether the stored catalog was damaged, before any page was rebuilt.
+    pub had_damaged_catalog: bool,
 }
 
 /// How a page stands to the donor that lends pages in place of lost ones.
@@ -108,7 +112,7 @@ pub enum Lending {
     Changed,
 }
 
-/// The pages of one database, by address.
+/// The pages of one database, by address. A source that wraps another is written as a [`Layer`].
 pub trait PageSource: Send + Sync {
     /// The page's 8192 bytes as stored.
     fn read(&self, id: PageId) -> Result<Cow<'_, [u8]>, ReadError>;

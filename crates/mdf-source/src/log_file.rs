@@ -16,8 +16,19 @@ pub struct LogFile {
     form: Form,
     stretches: Vec<Range<u64>>,
     binding: Option<[u8; 16]>,
+    file_id: Option<u16>,
     sets: Vec<BackupSet>,
     warnings: Vec<String>,
+}
+
+/// What a search for logs around a file has found.
+#[derive(Default)]
+#[non_exhaustive]
+pub struct NearbyLogs {
+    /// The logs that may be the database's, and every backup, whoever's it is.
+    pub files: Vec<LogFile>,
+    /// Why each of the others cannot be opened.
+    pub unreadable: Vec<OpenError>,
 }
 
 impl LogFile {
@@ -28,7 +39,7 @@ impl LogFile {
                 let medium = Medium::new(evidence)?;
                 let backup::LogStreams { stretches, sets, warnings } = backup::log_streams(&medium);
                 let warnings = [&warnings, medium.evidence.doubts()].concat();
-                Ok(Self { form: Form::Backup(medium), stretches, binding: None, sets, warnings })
+                Ok(Self { form: Form::Backup(medium), stretches, binding: None, file_id: None, sets, warnings })
             }
             Some(FileKind::Data) => Err(evidence.unusable("it is a data file, and not a transaction log or a backup")),
             // With its start destroyed, only its blocks tell that a file is a log.
@@ -40,7 +51,8 @@ impl LogFile {
                     (evidence.size() < stated).then(|| format!("{path} is truncated: its header says {stated} bytes"));
                 Ok(Self {
                     stretches: Vec::from_iter(Some(0..evidence.size())),
-                    binding: header.map(|header| header.binding),
+                    binding: header.as_ref().map(|header| header.binding),
+                    file_id: header.map(|header| header.file_id),
                     sets: Vec::new(),
                     warnings: cut.into_iter().chain(evidence.doubts().iter().cloned()).collect(),
                     form: Form::Plain(evidence),
@@ -55,6 +67,28 @@ impl LogFile {
             header_in(head).is_some_and(|header| header.is_log() && header.binding == binding)
         };
         data_file.neighbours(access, is_ours).into_iter().filter_map(|file| Self::open(file).ok()).collect()
+    }
+
+    /// The logs with this `BindingID` and the backups in the folder of `file`. If `file` was reached through an image,
+    /// archive or folder, those anywhere in that.
+    pub fn near(file: &Evidence, binding: Option<[u8; 16]>, access: crate::Access) -> NearbyLogs {
+        let is_candidate = |_: &std::path::Path, head: &[u8]| match header_in(head) {
+            Some(header) => header.is_log() && Some(header.binding) == binding,
+            None => backup::is_backup(head),
+        };
+        let mut nearby = NearbyLogs::default();
+        for neighbour in file.try_neighbours(access, is_candidate) {
+            match neighbour.and_then(Self::open) {
+                Ok(log) => nearby.files.push(log),
+                Err(error) => nearby.unreadable.push(error),
+            }
+        }
+        nearby
+    }
+
+    /// An .ldf's number among the files of its database, if its header survives.
+    pub fn file_id(&self) -> Option<u16> {
+        self.file_id
     }
 
     /// The file itself.

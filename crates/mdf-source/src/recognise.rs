@@ -88,11 +88,20 @@ pub(crate) enum Kind {
 /// Opens a file, or standard input for `-`, and recognises it by its content. Of an image, archive or folder it opens
 /// `options.member`, or else the only database there.
 pub fn open(path: &Path, options: &Options) -> Result<Input, OpenError> {
-    let first = options.chosen(path)?;
-    let more = options.with.iter().map(|other| options.evidence(&options.resolved(path, other)));
-    let mut more: Vec<_> = more.collect::<Result<_, _>>()?;
-    let stripes = backup::other_stripes(&first, options.access).into_iter();
-    more.extend(stripes.filter(|stripe| more.iter().all(|given| given.path() != stripe.path())).collect::<Vec<_>>());
+    open_chosen(options.chosen(path)?, path, options)
+}
+
+/// Like [`open`], for the file that [`Options::choose`] has picked from the input at `path`.
+pub fn open_chosen(first: Evidence, path: &Path, options: &Options) -> Result<Input, OpenError> {
+    let mut more = Vec::new();
+    for other in &options.with {
+        more.push(options.evidence(&options.resolved(path, other))?);
+    }
+    for stripe in backup::other_stripes(&first, options.access) {
+        if more.iter().all(|given| given.path() != stripe.path()) {
+            more.push(stripe);
+        }
+    }
     open_evidence(first, more, options)
 }
 

@@ -20,6 +20,8 @@ pub mod json;
 pub mod listings;
 pub mod losses;
 pub mod map;
+mod of_case;
+pub mod records;
 pub mod segment;
 pub mod sources;
 pub mod table;
@@ -28,3 +30,4 @@ pub mod words;
 
 pub use annotate::{Context, annotate, annotate_log_record, annotate_stored};
 pub use annotation::{Annotated, Borrowed, Kind, Link, Section, Span};
+pub use of_case::{PageError, log_record_of, page_of};

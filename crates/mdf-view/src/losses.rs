@@ -1,12 +1,15 @@
 //! What damage has cost, in words.
 
+use crate::records::Fields;
 use crate::words;
+use mdf_case::records::Available;
 use mdf_db::{Row, Value};
 use mdf_forensics::verify::{Damage, Loss, Pattern};
 use mdf_page::PAGE_SIZE;
 use serde_json::{Value as Json, json};
 
 /// The names of the values in [`row`].
+#[deprecated(note = "use `records::Fields`")]
 pub const FIELDS: [&str; 8] = [
     "table",
     "rows_read",
@@ -20,20 +23,16 @@ pub const FIELDS: [&str; 8] = [
 
 /// A table's account as a line of a list. At most `most` key ranges are spelt out.
 pub fn row(loss: &Loss, most: usize) -> Row {
-    let number = |number: u64| Value::Int(number.try_into().unwrap_or(i64::MAX));
+    let row = Fields::of::<Loss>(Available::default()).row(loss);
+    let Some(unspelt @ 1..) = loss.missing_keys.len().checked_sub(most).filter(|_| loss.is_located) else { return row };
     let mut ranges: Vec<_> = loss.missing_keys.iter().take(most).map(ToString::to_string).collect();
-    ranges.extend((loss.missing_keys.len() > most).then(|| format!("and {} more", loss.missing_keys.len() - most)));
-    let ranges = if loss.is_located || loss.rows_expected == Some(0) {
-        ranges.join("; ")
-    } else {
-        "its pages are not known".into()
-    };
-    let counts = [loss.rows_suspect, loss.rows_from_donor, loss.pages_lost, loss.pages_damaged].map(number);
-    let first = [Value::Text(&loss.table), number(loss.rows_read), loss.rows_expected.map_or(Value::Null, number)];
-    first.into_iter().chain(counts).chain([Value::Text(&ranges)]).collect()
+    ranges.push(format!("and {unspelt} more"));
+    // The missing keys are its last field.
+    row.values().take(row.len() - 1).chain([Value::Text(&ranges.join("; "))]).collect()
 }
 
 /// The same for a program.
+#[deprecated(note = "use `mdf_export::RecordWriter`")]
 pub fn json(loss: &Loss) -> Json {
     let ranges = loss.missing_keys.iter().map(|range| json!({"after": range.after, "before": range.before}));
     json!({"table": loss.table, "whole": loss.is_whole(), "located": loss.is_located, "rows_read": loss.rows_read, "rows_expected": loss.rows_expected,
@@ -62,4 +61,16 @@ pub fn pattern(damage: &Damage) -> String {
         _ => "",
     };
     format!("the damage covers {}: {place}{content}", words::count(damage.pages, "page"))
+}
+
+/// What a verification covered and found, in a sentence.
+pub fn verified(verified: &mdf_case::Verified) -> String {
+    let records = verified.log_records.map(|count| words::count(count, "log record"));
+    match (verified.pages, records) {
+        (Some(pages), None) => pages.sentence(verified.findings),
+        (Some(pages), Some(records)) => format!("checked {records}, and {}", pages.sentence(verified.findings)),
+        (None, records) => {
+            format!("checked {}: {}", records.unwrap_or_default(), words::count(verified.findings, "finding"))
+        }
+    }
 }

@@ -39,7 +39,7 @@ pub(crate) struct Common {
     pub donor: Vec<PathBuf>,
     /// For rows, tables, schema and export: the database as it was then, by the server's clock
     #[arg(long, global = true, value_name = "TIME|LSN|latest")]
-    pub as_of: Option<mdf_history::Target>,
+    pub as_of: Option<mdf_case::Target>,
     /// Read this set of a backup, as `info` numbers them [default: the last full one]
     #[arg(long, global = true, value_name = "N")]
     pub set: Option<usize>,
@@ -61,22 +61,16 @@ pub(crate) struct Common {
     /// Read with ordinary calls and not a memory map: for failing media, and files that may change
     #[arg(long, global = true)]
     pub no_mmap: bool,
-    /// Print this many problems, and only count the rest
-    #[arg(long, global = true, value_name = "N", default_value_t = 100)]
-    pub max_problems: u64,
+    /// Print this many problems, and only count the rest [default: the first 3 of each cause, and 100 in all]
+    #[arg(long, global = true, value_name = "N")]
+    pub max_problems: Option<u64>,
 }
 
 #[derive(Debug, Args)]
 pub(crate) struct Where {
     /// Only rows for which this T-SQL predicate holds, such as "Freight > 100 AND ShipCity LIKE 'Ber%'"
     #[arg(long = "where", value_name = "PREDICATE", allow_hyphen_values = true)]
-    pub condition: Option<mdf_query::Condition>,
-}
-
-impl Where {
-    pub(crate) fn sieve(&self) -> mdf_query::Sieve {
-        mdf_query::Sieve::new(self.condition.clone())
-    }
+    pub condition: Option<mdf_case::Condition>,
 }
 
 /// A number in decimal, or in hex as the hex views show it: `0x60`, or four digits such as `01a0`.

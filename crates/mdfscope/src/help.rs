@@ -1,73 +1,105 @@
 //! What `--help` says of each command: examples, and only those common options that it heeds.
 
-use clap::Command;
+use clap::parser::ValueSource;
+use clap::{ArgMatches, Command};
 
-/// The common options of every command that reads evidence.
-const READING: &str = "member max_unpacked with set threads no_mmap max_problems";
+// Common options by their ids, in the groups that commands heed together.
+const READING: &str = "member max_unpacked threads no_mmap max_problems";
+const OPENING: &str = "with set donor schema";
 const LISTING: &str = "format color exact null";
 
-/// A command, the common options that it heeds beyond [`READING`], and its examples.
-const COMMANDS: &[(&str, &[&str], &[&str])] = &[
-    ("info", &[LISTING, "donor"], &["shop.mdf", "shop.bak --format jsonl"]),
-    ("sources", &[LISTING], &["server.E01", "case.zip --format csv"]),
-    ("tables", &[LISTING, "log as_of donor schema"], &["shop.mdf", "damaged.mdf --donor old.bak"]),
-    ("schema", &[LISTING, "log as_of donor schema"], &["shop.mdf > shop.sql", "shop.mdf Orders"]),
-    ("modules", &[LISTING, "donor"], &["shop.mdf", "shop.mdf --deleted --format jsonl"]),
-    ("users", &[LISTING, "donor"], &["shop.mdf", "shop.bak --format csv"]),
-    (
+struct Entry {
+    name: &'static str,
+    heeded: &'static [&'static str],
+    examples: &'static [&'static str],
+}
+
+const fn entry(name: &'static str, heeded: &'static [&'static str], examples: &'static [&'static str]) -> Entry {
+    Entry { name, heeded, examples }
+}
+
+const LISTS_CASE: &[&str] = &[READING, OPENING, LISTING];
+const LISTS_WITH_LOG: &[&str] = &[READING, OPENING, LISTING, "log"];
+const LISTS_AS_OF: &[&str] = &[READING, OPENING, LISTING, "log as_of"];
+
+const COMMANDS: &[Entry] = &[
+    entry("info", LISTS_CASE, &["shop.mdf", "shop.bak --format jsonl"]),
+    entry("sources", &[READING, LISTING], &["server.E01", "case.zip --format csv"]),
+    entry("tables", LISTS_AS_OF, &["shop.mdf", "damaged.mdf --donor old.bak"]),
+    entry("schema", LISTS_AS_OF, &["shop.mdf > shop.sql", "shop.mdf Orders"]),
+    entry("modules", LISTS_CASE, &["shop.mdf", "shop.mdf --deleted --format jsonl"]),
+    entry("users", LISTS_CASE, &["shop.mdf", "shop.bak --format csv"]),
+    entry(
         "rows",
-        &[LISTING, "log as_of donor schema"],
+        LISTS_AS_OF,
         &["shop.mdf Orders --where \"Freight > 100\"", "shop.mdf Orders --as-of \"2024-03-01 09:00\" --format csv"],
     ),
-    (
+    entry(
         "page",
-        &["format color donor schema"],
+        &[READING, OPENING, "format color"],
         &["shop.mdf 1:153 --slot 2", "dump.txt --schema \"id int, name varchar(20)\""],
     ),
-    ("segments", &[LISTING, "donor"], &["warehouse.mdf Sales"]),
-    (
+    entry("segments", LISTS_CASE, &["warehouse.mdf Sales"]),
+    entry(
         "recover",
-        &[LISTING, "log donor schema"],
+        LISTS_WITH_LOG,
         &["shop.mdf", "shop.mdf Customers --where \"City = 'Berlin'\" --log shop_log.ldf", "shop.mdf --list"],
     ),
-    (
+    entry(
         "changes",
-        &[LISTING, "log donor"],
+        LISTS_WITH_LOG,
         &["shop.mdf Orders --operation delete", "shop.mdf --transaction 0:974 --format tsql > undo.sql"],
     ),
-    ("log", &[LISTING, "log donor"], &["shop_log.ldf", "shop.mdf --format jsonl"]),
-    ("diff", &[LISTING, "donor"], &["monday.bak shop.mdf"]),
-    ("verify", &[LISTING, "log donor schema"], &["shop.mdf", "damaged.mdf --losses"]),
-    ("find", &[LISTING, "log donor schema"], &["shop.mdf Zoe --ignore-accents", "shop.mdf 0xDEADBEEF"]),
-    ("carve", &[LISTING], &["disk.img --out carved"]),
-    ("map", &[LISTING, "donor"], &["shop.mdf", "shop.mdf --format html > map.html"]),
-    ("report", &["log donor schema"], &["shop.mdf --out report.html --case 2024-117 --log shop_log.ldf"]),
-    ("serve", &["log donor schema exact null"], &["shop.mdf", "shop.mdf --log shop_log.ldf --port 8080"]),
-    (
+    entry("log", LISTS_WITH_LOG, &["shop_log.ldf", "shop.mdf --format jsonl"]),
+    entry("diff", LISTS_CASE, &["monday.bak shop.mdf"]),
+    entry("verify", LISTS_WITH_LOG, &["shop.mdf", "damaged.mdf --losses"]),
+    entry("find", LISTS_WITH_LOG, &["shop.mdf Zoe --ignore-accents", "shop.mdf 0xDEADBEEF"]),
+    entry("carve", &[READING, LISTING], &["disk.img --out carved"]),
+    entry("map", LISTS_CASE, &["shop.mdf", "shop.mdf --format html > map.html"]),
+    entry("report", &[READING, OPENING, "log"], &["shop.mdf --out report.html --case 2024-117"]),
+    entry("serve", &[READING, OPENING, "log exact null"], &["shop.mdf", "shop.mdf --log backups --port 8080"]),
+    entry(
         "export",
-        &["format exact null log as_of donor schema"],
+        &[READING, OPENING, "format exact null log as_of"],
         &["shop.mdf --out shop --format parquet", "damaged.mdf --out restore.sql --recovered"],
     ),
-    ("estimate", &[LISTING, "donor"], &["shop.mdf Orders"]),
-    ("completions", &[], &["bash > mdfscope.bash"]),
-    ("man", &[], &["> mdfscope.1"]),
+    entry("estimate", LISTS_CASE, &["shop.mdf Orders"]),
+    entry("completions", &[], &["bash > mdfscope.bash"]),
+    entry("man", &[], &["> mdfscope.1"]),
 ];
 
-/// Hidden options are still accepted.
+impl Entry {
+    fn named(name: &str) -> Option<&'static Self> {
+        COMMANDS.iter().find(|entry| entry.name == name)
+    }
+
+    fn heeds(&self, id: &str) -> bool {
+        self.heeded.iter().flat_map(|group| group.split(' ')).any(|heeded| heeded == id)
+    }
+}
+
+/// Gives each command its examples, and hides the common options that it does not heed. Those are still accepted.
 pub(crate) fn tailored(mut root: Command) -> Command {
     root.build();
     root.mut_subcommands(|command| {
-        let Some((name, groups, examples)) = COMMANDS.iter().find(|own| own.0 == command.get_name()) else {
-            return command;
-        };
-        let reading = (!groups.is_empty()).then_some(&READING);
-        let heeded: Vec<_> = groups.iter().chain(reading).flat_map(|group| group.split(' ')).collect();
-        let examples: Vec<_> = examples.iter().map(|example| format!("  mdfscope {name} {example}")).collect();
+        let Some(entry) = Entry::named(command.get_name()) else { return command };
+        let examples: Vec<_> =
+            entry.examples.iter().map(|example| format!("  mdfscope {} {example}", entry.name)).collect();
         command.after_help(format!("Examples:\n{}", examples.join("\n"))).mut_args(|argument| {
-            let is_idle = argument.is_global_set() && !heeded.contains(&argument.get_id().as_str());
+            let is_idle = argument.is_global_set() && !entry.heeds(argument.get_id().as_str());
             if is_idle { argument.hide(true) } else { argument }
         })
     })
+}
+
+/// The common options that were typed, and that the command does not heed.
+pub(crate) fn idle_options(matches: &ArgMatches) -> Vec<String> {
+    let Some((entry, given)) = matches.subcommand().and_then(|(name, given)| Some((Entry::named(name)?, given))) else {
+        return Vec::new();
+    };
+    let common = [READING, OPENING, LISTING].into_iter().flat_map(|group| group.split(' '));
+    let idle = common.filter(|id| given.value_source(id) == Some(ValueSource::CommandLine) && !entry.heeds(id));
+    idle.map(|id| format!("--{}", id.replace('_', "-"))).collect()
 }
 
 /// The hint for a first argument that is no file, but nearly a command.
@@ -93,18 +125,18 @@ mod tests {
     fn every_command_has_examples_that_parse() {
         let root = crate::commands::Cli::command();
         assert_eq!(root.get_subcommands().count(), COMMANDS.len());
-        for (name, _, examples) in COMMANDS {
-            for example in examples.iter().filter_map(|example| {
-                example
-                    .rsplit_once("> ")
-                    .filter(|split| !split.1.contains('"'))
-                    .map_or(Some(*example), |split| Some(split.0))
-            }) {
-                let words = example
-                    .split('"')
-                    .enumerate()
-                    .flat_map(|(nth, part)| if nth % 2 == 1 { vec![part] } else { part.split_whitespace().collect() });
-                tailored(root.clone()).try_get_matches_from(["mdfscope", name].into_iter().chain(words)).unwrap();
+        for entry in COMMANDS {
+            for example in entry.examples {
+                let redirection = example.rsplit_once("> ").filter(|(_, target)| !target.contains('"'));
+                let arguments = redirection.map_or(*example, |(arguments, _)| arguments);
+                // Every second piece lies between quotes.
+                let words = arguments.split('"').enumerate().flat_map(|(nth, piece)| match nth % 2 {
+                    0 => piece.split_whitespace().collect(),
+                    _ => vec![piece],
+                });
+                let line = ["mdfscope", entry.name].into_iter().chain(words);
+                let matches = tailored(root.clone()).try_get_matches_from(line).unwrap();
+                assert_eq!(idle_options(&matches), [""; 0], "{example}");
             }
         }
     }

@@ -1,11 +1,9 @@
-//! The command line: arguments in, library calls, exit status out.
+//! The command line: arguments in, a call on the case, output and exit status out.
 
-mod aids;
 mod args;
 mod commands;
 mod diagnostics;
 mod help;
-mod logs;
 mod output;
 mod progress;
 mod session;
@@ -21,33 +19,38 @@ const FAILED: u8 = 1;
 const WRONG_USAGE: u8 = 2;
 const INCOMPLETE: u8 = 3;
 
+/// A reader that has seen enough, as `head` does, is no failure.
+fn is_closed_pipe(error: &anyhow::Error) -> bool {
+    let mut system_errors = error.chain().filter_map(|cause| cause.downcast_ref::<io::Error>());
+    system_errors.any(|cause| cause.kind() == io::ErrorKind::BrokenPipe)
+}
+
+fn is_wrong_usage(error: &anyhow::Error) -> bool {
+    error.is::<Usage>() || way_out::case_error(error).is_some_and(mdf_case::Error::is_in_the_question)
+}
+
 /// Runs the command that these words spell, the program's name first, and gives its exit status.
 /// It is public for the Python package, which installs the same command.
 #[doc(hidden)]
 pub fn run(words: Vec<OsString>) -> u8 {
     let root = help::tailored(commands::Cli::command());
     if let Some(hint) = words.get(1).and_then(|word| help::mistyped_command(&root, word.to_str()?)) {
-        Diagnostics::new(0).say("error", hint);
+        Diagnostics::new(None).say("error", hint);
         // Alone, the word is an input that does not exist.
         return if words.len() == 2 { FAILED } else { WRONG_USAGE };
     }
-    let cli = commands::Cli::from_arg_matches(&root.get_matches_from(words)).unwrap_or_else(|error| error.exit());
+    let matches = root.get_matches_from(words);
+    let cli = commands::Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     let diagnostics = Diagnostics::new(cli.common.max_problems);
-    let outcome = commands::run(cli, &diagnostics);
-    let is_incomplete = diagnostics.finish();
-    let is_closed_pipe = |error: &anyhow::Error| {
-        error
-            .chain()
-            .filter_map(|cause| cause.downcast_ref::<io::Error>())
-            .any(|cause| cause.kind() == io::ErrorKind::BrokenPipe)
-    };
-    match outcome {
+    let result = commands::run(cli, &help::idle_options(&matches), &diagnostics);
+    let outcome = diagnostics.finish();
+    match result {
         Err(error) if !is_closed_pipe(&error) => {
             let way_out = way_out::of_error(&error).map_or(String::new(), |advice| format!("; {advice}"));
             diagnostics.say("error", format_args!("{error:#}{way_out}"));
-            if error.is::<Usage>() || error.is::<mdf_query::Error>() { WRONG_USAGE } else { FAILED }
+            if is_wrong_usage(&error) { WRONG_USAGE } else { FAILED }
         }
-        _ if is_incomplete => INCOMPLETE,
-        _ => COMPLETE,
+        _ if outcome.is_whole() => COMPLETE,
+        _ => INCOMPLETE,
     }
 }

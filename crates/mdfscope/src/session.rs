@@ -1,231 +1,174 @@
-//! What every command needs: its input, opened, and the common options, applied.
+//! What every command needs: the common options, turned into a case.
 
-use crate::args::{Common, Format};
-use crate::{args::Usage, diagnostics::Diagnostics, progress};
+use crate::args::{Common, Format, Usage};
+use crate::diagnostics::Diagnostics;
+use crate::progress;
 use anyhow::{Result, bail};
 use clap::ValueEnum;
-use mdf_db::{Database, Error, Table};
+use mdf_case::{Aid, Case, CaseBuilder};
+use mdf_export::run_record::shell_word;
 use mdf_page::PAGE_SIZE;
-
-use mdf_source::{Access, Dump, Evidence, Input, Options};
+use mdf_source::{Access, Budget};
+use std::cell::RefCell;
 use std::io::{IsTerminal, stdout};
-use std::path::{Path, PathBuf};
-use std::{cell::RefCell, sync::Arc};
+use std::path::Path;
+use std::sync::Arc;
 
-pub(crate) enum Opened {
-    Database(Arc<Database>),
-    Dump(Dump),
-}
-
-impl Opened {
-    pub(crate) fn database(&self) -> Option<&Database> {
-        if let Self::Database(database) = self { Some(database) } else { None }
-    }
-    pub(crate) fn evidence(&self) -> Vec<&Evidence> {
-        match self {
-            Self::Database(database) => database.store().source().evidence(),
-            Self::Dump(dump) => vec![dump.evidence()],
-        }
-    }
-}
+const BYTES_PER_GIB: f64 = (1u64 << 30) as f64;
 
 pub(crate) struct Session<'s> {
     pub common: &'s Common,
     pub diagnostics: &'s Diagnostics,
-    /// How the input is opened. It keeps the images that are open.
-    pub options: Options,
-    /// `--log` was given to a command whose only use for it is to rebuild a damaged catalog.
-    pub log_only_mends: std::cell::Cell<bool>,
-    /// The input that was opened last, in which other paths may name members.
-    input: RefCell<PathBuf>,
-    databases: RefCell<Vec<Arc<Database>>>,
+    /// All that the run opens shares one limit on unpacking.
+    budget: Budget,
+    /// The case of the common options, once it is open.
+    case: RefCell<Option<Arc<Case>>>,
 }
 
 impl<'s> Session<'s> {
     pub(crate) fn new(common: &'s Common, diagnostics: &'s Diagnostics) -> Self {
-        let mut options = Options::default();
-        options.access = if common.no_mmap { Access::Positioned } else { Access::Mapped };
-        (options.with, options.set, options.member) = (common.with.clone(), common.set, common.member.clone());
-        options.budget = mdf_source::Budget::of((common.max_unpacked * f64::from(1 << 30)) as u64);
-        Self {
-            common,
-            diagnostics,
-            options,
-            input: RefCell::default(),
-            log_only_mends: false.into(),
-            databases: RefCell::default(),
+        let budget = Budget::of((common.max_unpacked * BYTES_PER_GIB) as u64);
+        Self { common, diagnostics, budget, case: RefCell::default() }
+    }
+
+    /// A builder with only those options that say how any file is read.
+    pub(crate) fn plain_builder(&self, input: &Path) -> CaseBuilder {
+        let access = if self.common.no_mmap { Access::Positioned } else { Access::Mapped };
+        let listed = self.common.max_problems.map_or(0, |most| most.try_into().unwrap_or(usize::MAX));
+        Case::builder(input).access(access).budget(self.budget.clone()).listing_problems(listed)
+    }
+
+    /// A builder with all the common options.
+    pub(crate) fn builder(&self, input: &Path) -> Result<CaseBuilder> {
+        let common = self.common;
+        let mut builder = self.plain_builder(input);
+        builder = common.member.iter().fold(builder, CaseBuilder::member);
+        builder = common.with.iter().fold(builder, CaseBuilder::with);
+        builder = common.set.into_iter().fold(builder, CaseBuilder::set);
+        builder = common.log.iter().fold(builder, CaseBuilder::log);
+        builder = common.donor.iter().fold(builder, CaseBuilder::donor);
+        builder = common.as_of.into_iter().fold(builder, CaseBuilder::as_of);
+        let Some(schema) = &common.schema else { return Ok(builder) };
+        match schema.strip_prefix('@') {
+            Some(path) => Ok(builder.schema_file(path)),
+            None if Path::new(schema).is_file() => {
+                bail!(Usage(format!("to read the columns from a file, write --schema @{schema}")))
+            }
+            None => Ok(builder.schema(schema)),
         }
     }
 
-    /// Says what the pages that the command has read show of the state that the server left them in.
-    pub(crate) fn finish(self) {
-        for database in self.databases.take() {
-            self.diagnostics.problems(database.persistent_versions().as_slice());
-            if let Some(problem) = database.running_server().filter(|problem| self.diagnostics.is_news(problem)) {
-                self.diagnostics.note(problem);
+    /// The arguments that would open the same input again, but for the schema.
+    pub(crate) fn input_arguments(&self, input: &Path) -> String {
+        let word = |path: &Path| shell_word(&path.to_string_lossy());
+        let common = self.common;
+        let mut words = vec![word(input)];
+        for (flag, paths) in [("--with", &common.with), ("--log", &common.log), ("--donor", &common.donor)] {
+            words.extend(paths.iter().map(|path| format!("{flag} {}", word(path))));
+        }
+        words.extend(common.member.iter().map(|member| format!("--member {}", shell_word(member))));
+        words.extend(common.set.map(|set| format!("--set {set}")));
+        words.join(" ")
+    }
+
+    /// Runs a job that may unpack archives, with progress shown.
+    pub(crate) fn unpacking<T>(&self, job: impl FnOnce() -> T) -> T {
+        let budget = &self.budget;
+        progress::during(&self.diagnostics.progress, None, || budget.spent(), job)
+    }
+
+    /// Opens the case of the common options with `open`, and says nothing yet of what is wrong with it.
+    pub(crate) fn open_with(&self, open: impl FnOnce() -> Result<Case, mdf_case::Error>) -> Result<Arc<Case>> {
+        let case = Arc::new(self.unpacking(open)?);
+        refuse_as_output(&case.paths())?;
+        self.case.replace(Some(case.clone()));
+        Ok(case)
+    }
+
+    pub(crate) fn open_quietly(&self, input: &Path) -> Result<Arc<Case>> {
+        let builder = self.builder(input)?;
+        self.open_with(|| builder.open())
+    }
+
+    /// Opens the case, and says at once what is wrong with it, since the answer may take long.
+    pub(crate) fn open(&self, input: &Path) -> Result<Arc<Case>> {
+        let case = self.open_quietly(input)?;
+        self.diagnostics.hear(case.outcome());
+        Ok(case)
+    }
+
+    /// Like [`Self::open`], for a command that reads the stored pages. Whoever gives it a log that it has no use for
+    /// expects that log to be applied, and would take stale rows for current ones.
+    pub(crate) fn open_without_log(&self, input: &Path) -> Result<Arc<Case>> {
+        let case = self.open(input)?;
+        if case.idle_aids().contains(&Aid::Log) {
+            bail!(Usage("no log is applied without --as-of; add --as-of latest, or a time".into()));
+        }
+        Ok(case)
+    }
+
+    /// Says which of the aids that were given have had no effect.
+    pub(crate) fn finish(&self) {
+        let Some(case) = self.case.take() else { return };
+        for aid in case.idle_aids() {
+            match aid {
+                Aid::Log => self.diagnostics.no_effect("--log", "here"),
+                _ => self.diagnostics.no_effect(
+                    "--schema",
+                    "here: it serves a page dump, a damaged catalog, or a unit that no table owns (--unit)",
+                ),
             }
         }
     }
+
     /// The format asked for, which must be one of `allowed`; the first is the default.
     pub(crate) fn format(&self, allowed: &[Format]) -> Result<Format> {
         let format = self.common.format.unwrap_or(allowed[0]);
         if !allowed.contains(&format) {
-            let names: Vec<_> =
-                allowed.iter().filter_map(|format| Some(format.to_possible_value()?.get_name().to_owned())).collect();
+            let name = |format: &Format| Some(format.to_possible_value()?.get_name().to_owned());
+            let names: Vec<_> = allowed.iter().filter_map(name).collect();
             bail!(Usage(format!("here --format takes {}", names.join(", "))));
         }
+        if allowed.contains(&Format::Csv) {
+            self.mind_csv_options(format);
+        }
         Ok(format)
+    }
+
+    pub(crate) fn mind_csv_options(&self, format: Format) {
+        for (flag, is_given) in [("--exact", self.common.exact), ("--null", self.common.null.is_some())] {
+            if is_given && format != Format::Csv {
+                self.diagnostics.no_effect(flag, "on any format but CSV");
+            }
+        }
     }
 
     pub(crate) fn table_format(&self) -> Result<Format> {
         self.format(&[Format::Text, Format::Jsonl, Format::Csv])
     }
 
-    /// The options for another file than the input.
-    pub(crate) fn bare_options(&self) -> Options {
-        let mut options = self.options.clone();
-        (options.with, options.set, options.member) = Default::default();
-        options
-    }
-
-    /// A path from an option: a file, or else a member of the input.
-    pub(crate) fn resolved(&self, path: &Path) -> PathBuf {
-        self.options.resolved(&self.input.borrow(), path)
-    }
-
-    /// Runs a job that may unpack archives, with progress shown.
-    pub(crate) fn unpacking<T>(&self, job: impl FnOnce() -> T) -> T {
-        let budget = &self.options.budget;
-        progress::during(&self.diagnostics.progress, None, || budget.spent(), job)
-    }
-
-    pub(crate) fn source(&self, path: &Path) -> Result<Input> {
-        self.input.replace(path.into());
-        let input = self.unpacking(|| mdf_source::open(path, &self.options))?;
-        if let Input::Database(source) = &input
-            && self.options.member.is_none()
-            && self.options.has_members(path)
-        {
-            source
-                .evidence()
-                .first()
-                .into_iter()
-                .for_each(|file| self.diagnostics.note(format_args!("reading {}", file.path().display())));
-        }
-        Ok(input)
-    }
-
-    /// Opens the input without reporting what is wrong with it.
-    pub(crate) fn open_quietly(&self, path: &Path) -> Result<Opened> {
-        self.read(self.source(path)?)
-    }
-
-    pub(crate) fn read(&self, input: Input) -> Result<Opened> {
-        let opened = match input {
-            Input::Database(source) => Opened::Database(match self.common.as_of {
-                Some(target) => self.rewound(self.aided(source)?, target)?,
-                None => self.aided(source)?.into(),
-            }),
-            Input::Dump(_) if self.common.as_of.is_some() || !self.common.donor.is_empty() => {
-                bail!(Error::NotADatabase)
+    /// Runs a job on the case's pages with progress shown, unless its output is what fills the terminal.
+    pub(crate) fn reading<T>(&self, case: &Case, prints_as_it_goes: bool, job: impl FnOnce() -> T) -> T {
+        match case.stored_pages() {
+            Ok(database) if !(prints_as_it_goes && stdout().is_terminal()) => {
+                let bytes_read = || database.store().pages_read() * PAGE_SIZE as u64;
+                progress::during(&self.diagnostics.progress, None, bytes_read, job)
             }
-            Input::Dump(dump) => Opened::Dump(dump),
-        };
-        opened.evidence().into_iter().try_for_each(refuse_as_output)?;
-        if let Opened::Database(database) = &opened {
-            self.databases.borrow_mut().push(database.clone());
+            _ => job(),
         }
-        if let Opened::Database(database) = &opened
-            && let Some(backup) = database.store().source().backup()
-            && self.common.set.is_none()
-            && backup.sets.iter().any(|set| !set.is_read)
-        {
-            let read: Vec<_> = backup.sets.iter().filter(|set| set.is_read).map(|set| set.number.to_string()).collect();
-            let (read, count) = (read.join(" and "), backup.sets.len());
-            self.diagnostics.note(format!("reading set {read} of {count}; `info` lists them, and --set picks another"));
-        }
-        Ok(opened)
-    }
-
-    pub(crate) fn open(&self, path: &Path) -> Result<Opened> {
-        let opened = self.open_quietly(path)?;
-        self.say_problems(&opened);
-        Ok(opened)
-    }
-
-    pub(crate) fn say_problems(&self, opened: &Opened) {
-        match opened {
-            Opened::Database(database) => self.diagnostics.problems(database.problems()),
-            Opened::Dump(dump) => dump.warnings().iter().for_each(|warning| self.diagnostics.warn(warning)),
-        }
-    }
-
-    /// Opens a database whose catalog can be read.
-    pub(crate) fn database(&self, path: &Path) -> Result<Arc<Database>> {
-        let Opened::Database(database) = self.open(path)? else { bail!(Error::NotADatabase) };
-        database.require_catalog()?;
-        Ok(database)
-    }
-
-    /// Opens a database for a job that needs only its pages.
-    pub(crate) fn pages(&self, path: &Path) -> Result<Arc<Database>> {
-        let Opened::Database(database) = self.open(path)? else { bail!(Error::NotADatabase) };
-        self.tolerate_lost_catalog(&database)?;
-        Ok(database)
-    }
-
-    /// Warns if there is no catalog, and fails if the pages themselves cannot be understood.
-    pub(crate) fn tolerate_lost_catalog(&self, database: &Database) -> Result<()> {
-        match database.require_catalog() {
-            Err(error @ (Error::Encrypted | Error::TooOld(_))) => bail!(error),
-            Err(error) => self.diagnostics.warn(error),
-            Ok(()) => {}
-        }
-        Ok(())
-    }
-
-    /// The arguments that would open the same input again.
-    pub(crate) fn input_arguments(&self, path: &Path) -> String {
-        let word = |path: &Path| mdf_export::run_record::shell_word(&path.to_string_lossy());
-        let more = self.common.with.iter().map(|path| format!(" --with {}", word(path)));
-        let more = more.chain(self.common.log.iter().map(|path| format!(" --log {}", word(path))));
-        let more = more.chain(self.common.donor.iter().map(|path| format!(" --donor {}", word(path))));
-        let more = more.chain(self.common.member.iter().map(|member| format!(" --member {}", word(member.as_ref()))));
-        word(path) + &more.chain(self.common.set.map(|set| format!(" --set {set}"))).collect::<String>()
-    }
-
-    /// The table named, or the only one there is.
-    pub(crate) fn table<'d>(&self, database: &'d Database, name: Option<&str>) -> Result<&'d Table> {
-        database.require_catalog()?;
-        match (name, &database.user_tables().collect::<Vec<_>>()[..]) {
-            (Some(name), _) => {
-                database.table(name).map_err(|miss| crate::way_out::of_missing_table(database, name, miss))
-            }
-            (None, [only]) => Ok(only),
-            (None, _) => bail!(Usage("name a TABLE; `mdfscope tables` lists them".into())),
-        }
-    }
-
-    /// Runs a job on a database with progress shown, unless its output is what fills the terminal.
-    pub(crate) fn reading<T>(&self, database: &Database, prints_as_it_goes: bool, job: impl FnOnce() -> T) -> T {
-        if prints_as_it_goes && stdout().is_terminal() {
-            return job();
-        }
-        progress::during(&self.diagnostics.progress, None, || database.store().pages_read() * PAGE_SIZE as u64, job)
     }
 }
 
 /// Stops `>> evidence.mdf`.
-pub(crate) fn refuse_as_output(evidence: &Evidence) -> Result<()> {
+pub(crate) fn refuse_as_output(inputs: &[&Path]) -> Result<()> {
     use same_file::Handle;
-    let is_output = |path: &Path| {
-        path.is_file() && Handle::from_path(path).is_ok_and(|own| Handle::stdout().is_ok_and(|out| own == out))
+    let is_output = |path: &&&Path| {
+        path.is_file() && Handle::from_path(path).is_ok_and(|file| Handle::stdout().is_ok_and(|out| file == out))
     };
-    anyhow::ensure!(
-        !evidence.files_on_disk().into_iter().any(is_output),
-        "standard output is redirected to the evidence, {}",
-        evidence.path().display()
-    );
+    if let Some(path) = inputs.iter().find(is_output) {
+        bail!("standard output is redirected to the evidence, {}", path.display());
+    }
+    // This covers the logs that are found later, too.
     match mdf_export::kind_of_file(Path::new("/dev/stdout")) {
         Some(kind) => bail!("standard output is redirected to a SQL Server {kind}, which could be evidence"),
         None => Ok(()),

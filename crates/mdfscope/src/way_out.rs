@@ -1,71 +1,89 @@
 //! What to type next. The libraries name the cause of a failure; only the command line knows its own flags.
 
-use mdf_db::{Error, Remedy};
+use mdf_case::{Error, NoteKind};
+use mdf_db::Remedy;
 use mdf_export::OutputError;
-use mdf_source::{ChoiceError, OpenError};
+use mdf_source::{ChoiceError, ImageError, OpenError};
+use mdf_view::PageError;
 
 pub(crate) fn of_remedy(remedy: Remedy) -> &'static str {
     match remedy {
         Remedy::AnotherFile => "give it with --with",
         Remedy::Recovery => "`mdfscope recover` gives the records that survive there",
         Remedy::Donor => "another copy or installation as --donor, or its script as --schema @FILE, would name it",
+        Remedy::Script => "correct them and pass them as --schema",
         _ => "see `mdfscope --help`",
     }
 }
 
-pub(crate) fn of_error(error: &anyhow::Error) -> Option<&'static str> {
-    if let Some(Error::NoPrimaryFile(_)) = error.downcast_ref() {
-        return Some("add this one with --with");
-    }
-    if let Some(Error::NoCatalog(_)) = error.downcast_ref() {
-        return Some(
-            "give another copy of the database with --donor, or look for its pages on the disk with `mdfscope carve`",
-        );
-    }
-    match error.downcast_ref() {
-        Some(OpenError::NotOneDatabase { members, .. }) if members.is_empty() => {
-            return Some("`mdfscope sources` lists what is there, and `mdfscope carve` looks for pages in free space");
-        }
-        Some(OpenError::NotOneDatabase { .. }) => return Some("`mdfscope sources` lists them; pick one with --member"),
-        Some(OpenError::NoSuchMember { .. }) => return Some("`mdfscope sources` lists the members"),
-        Some(OpenError::Image { cause: mdf_source::ImageError::TooLarge(_), .. }) => {
-            return Some("--max-unpacked raises it");
-        }
-        _ => {}
-    }
-    if let Some(OpenError::Unrecognised { .. }) = error.downcast_ref() {
-        return Some("`mdfscope carve` looks for pages at any place in it, or on the disk that it came from");
-    }
-    if let Some(OpenError::BackupChoice { cause: ChoiceError::NoSuchSet(..), .. }) = error.downcast_ref() {
-        return Some("`mdfscope info` lists them");
-    }
-    if let Some(OpenError::LogFile { .. } | OpenError::BackupChoice { cause: ChoiceError::LogBackup(_), .. }) =
-        error.downcast_ref()
-    {
-        return Some("add the log with --log, or read it alone with `mdfscope log`");
-    }
-    if let Some(mdf_history::Error::NoLog) = error.downcast_ref() {
-        return Some("give it with --log");
-    }
-    if let Some(OutputError::Exists(_)) = error.downcast_ref() {
-        return Some("choose another place, or pass --force to replace it");
-    }
-    None
+pub(crate) fn of_note(kind: NoteKind) -> Option<&'static str> {
+    Some(match kind {
+        NoteKind::OtherCopy => "--member picks it",
+        NoteKind::BackupSet => "`info` lists them, and --set picks another",
+        NoteKind::LogNotRead => "--log reads it",
+        NoteKind::UnownedUnits => "see `mdfscope recover --list`",
+        NoteKind::NoColumns => "--schema gives them",
+        NoteKind::NoCollation => "COLLATE in --schema picks another",
+        NoteKind::NoLiveRows => "`mdfscope page` shows ghosts and forwarding stubs too",
+        _ => return None,
+    })
 }
 
-/// Says so if the name is that of a view, a procedure or a dropped table.
-pub(crate) fn of_missing_table(database: &mdf_db::Database, name: &str, miss: Error) -> anyhow::Error {
-    let modules = mdf_db::script::Scripter::new(database).modules();
-    if let Some(module) = modules.iter().find(|module| crate::commands::is_named(module, name)) {
-        let (schema, name, kind) = (&module.schema, &module.name, module.kind);
-        return anyhow::anyhow!("{schema}.{name} is a {kind}, which stores no rows; `mdfscope schema` gives its text");
+/// The case's own error, whichever layer has handed it on.
+pub(crate) fn case_error(error: &anyhow::Error) -> Option<&Error> {
+    if let Some(OutputError::Case(cause)) = error.downcast_ref() {
+        return Some(cause);
     }
-    let history = mdf_forensics::recover::History::read_quickly(database);
-    match history.table(name).ok().filter(|subject| subject.is_dropped()) {
-        Some(subject) => anyhow::anyhow!(
-            "{} was dropped; `mdfscope recover` gives what is left of its rows",
-            subject.name().unwrap_or(name)
-        ),
-        None => miss.into(),
+    if let Some(PageError::Case(cause)) = error.downcast_ref() {
+        return Some(cause);
     }
+    error.downcast_ref()
+}
+
+pub(crate) fn of_error(error: &anyhow::Error) -> Option<&'static str> {
+    match error.downcast_ref() {
+        Some(OutputError::Exists(_)) => Some("choose another place, or pass --force to replace it"),
+        _ => of_case_error(case_error(error)?),
+    }
+}
+
+const LOG_ALONE: &str = "add the log with --log, or read it alone with `mdfscope log`";
+
+fn of_case_error(error: &Error) -> Option<&'static str> {
+    Some(match error {
+        Error::Open(cause) => return of_open_error(cause),
+        Error::Database(mdf_db::Error::NoPrimaryFile(_)) => "add this one with --with",
+        Error::Database(mdf_db::Error::NoCatalog(_)) => {
+            "give another copy of the database with --donor, or look for its pages on the disk with `mdfscope carve`"
+        }
+        Error::Log(mdf_history::Error::NoLog) => "give it with --log",
+        Error::Donor { .. } => "--donor takes another copy or installation of the database",
+        Error::Script(_) => "--schema takes a column list, CREATE TABLE statements, or @FILE",
+        Error::OnlyLog(_) => LOG_ALONE,
+        Error::NoTableNamed => "`mdfscope tables` lists them",
+        Error::NotATable { .. } => "`mdfscope schema` gives its text",
+        Error::Dropped(_) => "`mdfscope recover` gives what is left of its rows",
+        Error::NoRowsInDump => "`mdfscope page` explains what it has",
+        Error::NoSuchUnit(_) => "`recover --list` shows the units",
+        Error::NoColumns => "give --schema",
+        Error::PagesUnknown => "pick a unit from `recover --list`, and add --unit",
+        _ => return None,
+    })
+}
+
+fn of_open_error(error: &OpenError) -> Option<&'static str> {
+    Some(match error {
+        OpenError::NotOneDatabase { members, .. } if members.is_empty() => {
+            "`mdfscope sources` lists what is there, and `mdfscope carve` looks for pages in free space"
+        }
+        OpenError::NotOneDatabase { .. } => "`mdfscope sources` lists them; pick one with --member",
+        OpenError::NoSuchMember { .. } => "`mdfscope sources` lists the members",
+        OpenError::Image { cause: ImageError::TooLarge(_), .. } => "--max-unpacked raises it",
+        OpenError::Unrecognised { .. } => {
+            "`mdfscope carve` looks for pages at any place in it, or on the disk that it came from"
+        }
+        OpenError::BackupChoice { cause: ChoiceError::NoSuchSet(..), .. } => "`mdfscope info` lists them",
+        OpenError::LogFile { .. } | OpenError::BackupChoice { cause: ChoiceError::LogBackup(_), .. } => LOG_ALONE,
+        _ => return None,
+    })
 }

@@ -10,7 +10,7 @@ pub use mutate::mutated;
 
 use mdf_db::{Database, loose, script::Scripter};
 use mdf_forensics::find::{Pattern, Search};
-use mdf_forensics::recover::{self, History, Recovery};
+use mdf_forensics::recover::{self, Inventory, Recovery};
 use mdf_forensics::{carve, verify};
 use mdf_page::{CompressionInfo, PAGE_SIZE, Page, PageHeader, Record, header::HAS_CHECKSUM};
 use mdf_record::ddl::{self, Definition};
@@ -180,7 +180,7 @@ fn dump(dump: &Dump) {
 fn database(database: &Database) {
     mdf_view::facts::of_database(database);
     verify::database(database, &mut drop);
-    let (scripter, history) = (Scripter::new(database), History::read(database));
+    let (scripter, history) = (Scripter::new(database), Inventory::read(database));
     database.tables().iter().for_each(|table| _ = (scripter.table(table), mdf_view::facts::of_table(table)));
     history.leads();
     for subject in history.tables() {

@@ -13,6 +13,7 @@ use arrow_array::{
 };
 use arrow_buffer::{BooleanBuffer, NullBuffer, OffsetBuffer};
 use arrow_schema::{ArrowError, Field, Schema, SchemaRef};
+use mdf_case::{Changes, Outcome, RecoveredRows};
 use mdf_db::{Database, Problem, ProblemKind, Row, Scan};
 use mdf_forensics::recover::Subject;
 use mdf_history::{Deletions, Filter, History};
@@ -21,7 +22,6 @@ use std::{io, sync::Arc};
 /// Rows that are yet to be read.
 pub struct Batches<'f> {
     feed: Feed<'f>,
-    name: String,
     has_plain_types: bool,
 }
 
@@ -109,28 +109,46 @@ fn array(buffer: Buffer) -> Result<ArrayRef, ArrowError> {
 }
 
 impl<'f> Batches<'f> {
-    fn of(feed: Feed<'f>, name: &str) -> Self {
-        Self { feed, name: name.into(), has_plain_types: false }
+    fn of(feed: Feed<'f>) -> Self {
+        Self { feed, has_plain_types: false }
+    }
+
+    /// Live rows.
+    pub fn of_rows(rows: mdf_case::Rows<'f>) -> Self {
+        Self::of(Feed::live(rows, false, None))
+    }
+
+    /// Recovered records, each followed by what is known of it.
+    pub fn of_recovered(rows: RecoveredRows<'f>) -> Self {
+        Self::of(Feed::recovered(rows))
+    }
+
+    /// The log's changes.
+    pub fn of_changes(changes: Changes<'f>) -> Self {
+        Self::of(Feed::changes(changes))
     }
 
     /// The rows of a scan.
-    pub fn live(database: &Database, name: &str, scan: Scan<'f>) -> Self {
-        Self::of(Feed::live(database, scan, &super::Options::default()), name)
+    #[deprecated(note = "use `of_rows`")]
+    pub fn live(_database: &Database, _name: &str, scan: Scan<'f>) -> Self {
+        Self::of_rows(scan.into())
     }
 
     /// The records that recovery gives by default, each followed by what is known of it.
+    #[deprecated(note = "use `of_recovered`")]
     pub fn recovered(
         database: &'f Database,
         subject: &'f Subject<'f>,
         deletions: Option<&'f Deletions>,
         predicate: Option<mdf_query::Predicate>,
     ) -> Self {
-        Self::of(Feed::recovered(database, subject, deletions, predicate), subject.name().unwrap_or_default())
+        Self::of_recovered(RecoveredRows::new(database, subject, deletions, predicate))
     }
 
     /// The log's changes.
+    #[deprecated(note = "use `of_changes`")]
     pub fn changes(history: &'f History<'f>, filter: &'f Filter) -> Self {
-        Self::of(Feed::changes(history, filter), "the log")
+        Self::of_changes(Changes::new(history, filter.clone()))
     }
 
     /// For readers that lack UUIDs, times of day and unsigned numbers: the first two as text, the last widened.
@@ -161,24 +179,42 @@ impl<'f> Batches<'f> {
         Ok(Schema::new(parts.into_iter().zip(names).map(field).collect::<Result<Vec<_>, ArrowError>>()?).into())
     }
 
-    /// Decodes on all cores, and gives `take` each batch in order. A batch's problems are reported before it.
-    pub fn read(
+    /// Decodes on all cores, and gives `take` each batch in order. `report` hears of each problem that the outcome
+    /// lists, before the batch that it concerns.
+    pub fn stream(
         self,
         report: &dyn Fn(&Problem),
         mut take: impl FnMut(RecordBatch) -> io::Result<()>,
-    ) -> io::Result<()> {
-        let (schema, arrays) = (self.schema().map_err(io::Error::other)?, Arrays(self.parts().0));
-        let mut output = Output { table: self.name, ..Output::default() };
-        let rows = Rows { feed: self.feed, output: &mut output, report: &mut |problem| report(problem), lobs: None };
+    ) -> io::Result<Outcome> {
+        let schema = self.schema().map_err(io::Error::other)?;
+        let arrays = Arrays(self.parts().0);
+        let mut reported = 0;
+        let mut watch = |so_far: &Outcome| {
+            so_far.problems().iter().skip(reported).for_each(report);
+            reported = so_far.problems().len();
+        };
+        // Arrow has only NULL for a value that is missing, which a reader would take as true.
+        let mut false_nulls = Outcome::default();
+        let mut output = Output::default();
+        let rows = Rows { feed: self.feed, output: &mut output, watch: &mut watch, lobs: None };
         rows.pump(&arrays, |piece, _| {
             let (columns, losses): (Vec<_>, Vec<_>) = piece.map_err(io::Error::other)?.into_iter().unzip();
-            for (field, lost) in schema.fields().iter().zip(losses).filter(|own| own.1 > 0) {
-                report(&Problem::new(
-                    ProblemKind::Value,
-                    format!("values of {} that could not be read, and are NULL here: {lost}", field.name()),
-                ));
+            for (field, lost) in schema.fields().iter().zip(losses).filter(|&(_, lost)| lost > 0) {
+                let message = format!("values of {} that could not be read, and are NULL here: {lost}", field.name());
+                let problem = Problem::new(ProblemKind::Value, message);
+                report(&problem);
+                false_nulls.add(problem);
             }
             take(RecordBatch::try_new(schema.clone(), columns).map_err(io::Error::other)?)
-        })
+        })?;
+        watch(&output.outcome);
+        output.outcome.absorb(false_nulls);
+        Ok(output.outcome)
+    }
+
+    /// Decodes on all cores, and gives `take` each batch in order. A batch's problems are reported before it.
+    #[deprecated(note = "use `stream`, which gives the outcome")]
+    pub fn read(self, report: &dyn Fn(&Problem), take: impl FnMut(RecordBatch) -> io::Result<()>) -> io::Result<()> {
+        self.stream(report, take).map(drop)
     }
 }

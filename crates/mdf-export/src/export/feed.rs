@@ -1,12 +1,11 @@
 //! One output's rows, live or recovered, on their way to any format.
 
 use super::lobs::{LobFiles, is_large};
-use super::{Options, manifest::Output};
-use crate::{changes, provenance, recovered};
-use mdf_db::{Batch, Column, Database, Origin, Problem, ProblemKind, Row, Scan, SqlType, Value};
-use mdf_forensics::recover::{Recovery, Relation, Subject};
-use mdf_history::{Change, Deletions, Filter, History};
-use std::cell::RefCell;
+use super::manifest::Output;
+use crate::{RecordWriter, provenance, recovered};
+use mdf_case::records::{Available, flat_columns};
+use mdf_case::{Change, Changes, Outcome, RecoveredRows};
+use mdf_db::{Batch, Column, Origin, Row, SqlType, Value};
 use std::io;
 use std::ops::ControlFlow;
 
@@ -29,9 +28,9 @@ pub(super) trait Encoder: Sync {
 }
 
 enum Source<'f> {
-    Live { scan: Box<Scan<'f>>, additions: Additions },
-    Recovered(&'f Database, &'f Subject<'f>, Option<&'f Deletions>, Option<Box<mdf_query::Predicate>>),
-    Changes(&'f History<'f>, &'f Filter),
+    Live(mdf_case::Rows<'f>, Additions),
+    Recovered(Box<RecoveredRows<'f>>),
+    Changes(Box<Changes<'f>>),
 }
 
 /// The columns that follow a live row's own.
@@ -48,10 +47,13 @@ impl Additions {
             return row;
         }
         longer.clear();
-        row.values()
-            .enumerate()
-            .for_each(|(at, value)| longer.push(if row.is_reference(at) { Value::Null } else { value }));
-        self.large.iter().for_each(|&at| longer.push(if row.is_reference(at) { row.get(at) } else { Value::Null }));
+        // A value that went to a file is NULL in its own column, and the file's name stands in the added one.
+        for (position, value) in row.values().enumerate() {
+            longer.push(if row.is_reference(position) { Value::Null } else { value });
+        }
+        for &position in &self.large {
+            longer.push(if row.is_reference(position) { row.get(position) } else { Value::Null });
+        }
         if let Some(extras) = self.provenance {
             extras.append(origin, longer);
         }
@@ -65,39 +67,29 @@ pub(super) struct Feed<'f> {
 }
 
 impl<'f> Feed<'f> {
-    pub(super) fn live(database: &Database, scan: Scan<'f>, options: &Options) -> Self {
-        let mut columns = scan.columns().to_vec();
-        let large: Vec<_> = (0..columns.len()).filter(|&at| options.lobs && is_large(columns[at].ty)).collect();
-        for &at in &large {
-            columns.push(Column::new(
-                provenance::unused_name(&format!("{}_file", columns[at].name), &columns),
-                SqlType::NVarChar(Some(100)),
-            ));
+    /// With `has_lob_files`, each large column gets another that names its value's file.
+    pub(super) fn live(rows: mdf_case::Rows<'f>, has_lob_files: bool, provenance: Option<provenance::Extras>) -> Self {
+        let mut columns = rows.columns().to_vec();
+        let large: Vec<_> = (0..columns.len()).filter(|&at| has_lob_files && is_large(columns[at].ty)).collect();
+        for &position in &large {
+            let name = provenance::unused_name(&format!("{}_file", columns[position].name), &columns);
+            columns.push(Column::new(name, SqlType::NVarChar(Some(100))));
         }
-        let additions = Additions { large, provenance: options.provenance.then(|| provenance::Extras::of(database)) };
-        Self {
-            columns: additions.provenance.map(|extras| extras.after(&columns)).unwrap_or(columns),
-            source: Source::Live {
-                scan: scan.locating(additions.provenance.is_some_and(|extras| extras.image_offset)).into(),
-                additions,
-            },
+        if let Some(extras) = provenance {
+            columns = extras.after(&columns);
         }
+        let rows = rows.tuned(|scan| scan.locating(provenance.is_some_and(|extras| extras.image_offset)));
+        Self { columns, source: Source::Live(rows, Additions { large, provenance }) }
     }
 
-    pub(super) fn recovered(
-        database: &'f Database,
-        subject: &'f Subject<'f>,
-        deletions: Option<&'f Deletions>,
-        predicate: Option<mdf_query::Predicate>,
-    ) -> Self {
-        let mut columns: Vec<_> =
-            subject.columns().iter().cloned().chain(recovered::fact_columns(subject.columns())).collect();
-        columns.extend(deletions.map(|_| recovered::ending_columns(subject.columns())).into_iter().flatten());
-        Self { columns, source: Source::Recovered(database, subject, deletions, predicate.map(Box::new)) }
+    pub(super) fn recovered(rows: RecoveredRows<'f>) -> Self {
+        let mut columns = rows.subject().columns().to_vec();
+        columns.extend(recovered::columns_beside(&columns, rows.available()));
+        Self { columns, source: Source::Recovered(rows.into()) }
     }
 
-    pub(super) fn changes(history: &'f History<'f>, filter: &'f Filter) -> Self {
-        Self { columns: changes::columns(), source: Source::Changes(history, filter) }
+    pub(super) fn changes(changes: Changes<'f>) -> Self {
+        Self { columns: flat_columns::<Change<'_>>(Available::default()), source: Source::Changes(changes.into()) }
     }
 
     pub(super) fn is_changes(&self) -> bool {
@@ -139,12 +131,104 @@ impl<E: Encoder> Batch for Collector<'_, E> {
     }
 }
 
-/// A feed, with where its count and its problems go.
+/// One worker's changes, on their way to a piece.
+struct ChangeDraft<D> {
+    draft: Option<D>,
+    rows: u64,
+    writer: RecordWriter,
+}
+
+impl<D> Default for ChangeDraft<D> {
+    fn default() -> Self {
+        Self { draft: None, rows: 0, writer: RecordWriter::default() }
+    }
+}
+
+/// A feed, with where its count and its outcome go.
 pub(super) struct Rows<'r> {
     pub feed: Feed<'r>,
     pub output: &'r mut Output,
-    pub report: &'r mut dyn FnMut(&Problem),
+    /// Sees the outcome so far, before each piece is written.
+    pub watch: &'r mut dyn FnMut(&Outcome),
     pub lobs: Option<&'r LobFiles<'r>>,
+}
+
+/// Hands pieces to the format's writer, and keeps the first failure.
+struct Drain<'d, W> {
+    write: W,
+    output: &'d mut Output,
+    watch: &'d mut dyn FnMut(&Outcome),
+    lobs: Option<&'d LobFiles<'d>>,
+    result: io::Result<()>,
+}
+
+impl<W> Drain<'_, W> {
+    fn take<P>(&mut self, piece: P, rows: u64, so_far: &Outcome) -> ControlFlow<()>
+    where
+        W: FnMut(P, &mut Output) -> io::Result<()>,
+    {
+        (self.watch)(so_far);
+        self.output.rows += rows;
+        self.result = self.lobs.map_or(Ok(()), LobFiles::check);
+        if self.result.is_ok() && rows > 0 {
+            self.result = (self.write)(piece, self.output);
+        }
+        if self.result.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    }
+
+    fn live<E: Encoder>(&mut self, encoder: &E, rows: mdf_case::Rows<'_>, additions: &Additions) -> Outcome
+    where
+        W: FnMut(E::Piece, &mut Output) -> io::Result<()>,
+    {
+        rows.tuned(|scan| scan.in_parts_of(E::PAGES)).batches(
+            || Collector { encoder, additions, draft: encoder.start(), longer: Row::default(), rows: 0 },
+            |collector| (encoder.finish(collector.draft), collector.rows),
+            |(piece, rows), so_far| self.take(piece, rows, so_far),
+        )
+    }
+
+    fn changes<E: Encoder>(&mut self, encoder: &E, changes: Changes<'_>) -> io::Result<Outcome>
+    where
+        W: FnMut(E::Piece, &mut Output) -> io::Result<()>,
+    {
+        let push = |batch: &mut ChangeDraft<E::Draft>, change: &Change<'_>| {
+            let draft = batch.draft.get_or_insert_with(|| encoder.start());
+            encoder.push(draft, &batch.writer.flat_row(change));
+            batch.rows += 1;
+            if E::is_full(draft) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        };
+        let take = |batch: ChangeDraft<E::Draft>, so_far: &Outcome| match batch.draft {
+            Some(draft) => self.take(encoder.finish(draft), batch.rows, so_far),
+            None => ControlFlow::Continue(()),
+        };
+        changes.batches(push, take).map_err(io::Error::other)
+    }
+
+    fn recovered<E: Encoder>(&mut self, encoder: &E, records: RecoveredRows<'_>) -> Outcome
+    where
+        W: FnMut(E::Piece, &mut Output) -> io::Result<()>,
+    {
+        let mut writer = RecordWriter::new(records.available());
+        let mut draft = encoder.start();
+        let mut rows = 0;
+        let mut row = Row::default();
+        let (left_out, outcome) = records.for_each(|record, so_far| {
+            row.clone_from(record.found.row);
+            writer.push_flat(record, &mut row);
+            encoder.push(&mut draft, &row);
+            rows += 1;
+            if !E::is_full(&draft) {
+                return ControlFlow::Continue(());
+            }
+            let full = std::mem::replace(&mut draft, encoder.start());
+            self.take(encoder.finish(full), std::mem::take(&mut rows), so_far)
+        });
+        if self.result.is_ok() {
+            _ = self.take(encoder.finish(draft), rows, &outcome);
+        }
+        self.output.left_out = left_out;
+        outcome
+    }
 }
 
 impl Rows<'_> {
@@ -152,92 +236,14 @@ impl Rows<'_> {
     pub(super) fn pump<E: Encoder>(
         self,
         encoder: &E,
-        mut write: impl FnMut(E::Piece, &mut Output) -> io::Result<()>,
+        write: impl FnMut(E::Piece, &mut Output) -> io::Result<()>,
     ) -> io::Result<()> {
-        let Self { feed, output, report, lobs } = self;
-        let mut take = |piece, rows, output: &mut Output| {
-            output.rows += rows;
-            if rows > 0 { write(piece, output) } else { Ok(()) }
+        let mut drain = Drain { write, output: self.output, watch: self.watch, lobs: self.lobs, result: Ok(()) };
+        drain.output.outcome = match self.feed.source {
+            Source::Live(rows, additions) => drain.live(encoder, rows, &additions),
+            Source::Changes(changes) => drain.changes(encoder, *changes)?,
+            Source::Recovered(records) => drain.recovered(encoder, *records),
         };
-        match feed.source {
-            Source::Live { scan, additions } => scan.in_parts_of(E::PAGES).finished_batches(
-                || Collector {
-                    encoder,
-                    additions: &additions,
-                    draft: encoder.start(),
-                    longer: Row::default(),
-                    rows: 0,
-                },
-                |collector| (encoder.finish(collector.draft), collector.rows),
-                |(piece, rows), problems| {
-                    lobs.map(LobFiles::check).transpose()?;
-                    problems.iter().for_each(&mut *report);
-                    take(piece, rows, output)
-                },
-            ),
-            Source::Changes(history, filter) => {
-                let push = |(draft, rows, writer): &mut (Option<E::Draft>, u64, changes::ChangeWriter),
-                            change: &Change<'_>| {
-                    let draft = draft.get_or_insert_with(|| encoder.start());
-                    encoder.push(draft, &writer.flat_row(change));
-                    *rows += 1;
-                    if E::is_full(draft) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
-                };
-                let written = history.collect(filter, push, |(draft, rows, _), problems| {
-                    problems.iter().for_each(&mut *report);
-                    Ok::<_, Box<dyn std::error::Error + Send + Sync>>(
-                        draft.map_or(Ok(()), |draft| take(encoder.finish(draft), rows, output))?,
-                    )
-                });
-                written.map_err(io::Error::other)
-            }
-            Source::Recovered(database, subject, deletions, predicate) => {
-                let (mut draft, mut rows, mut row, mut outcome) = (encoder.start(), 0, Row::default(), Ok(()));
-                if subject.is_inferred() {
-                    let message = format!("the column types of {} are inferred", output.table);
-                    report(&Problem::new(ProblemKind::Catalog, message));
-                }
-                let shared = RefCell::new(report);
-                let report = |problem: Problem| shared.borrow_mut()(&problem);
-                _ = Recovery::new(database, subject).run(&mut &report, &mut |found| {
-                    if !found.is_given_by_default(subject) {
-                        match found.relation {
-                            _ if found.is_deleted_entry() => output.index_entries += 1,
-                            Relation::Copy => output.copies += 1,
-                            _ => output.doubtful += 1,
-                        }
-                        return ControlFlow::Continue(());
-                    }
-                    match predicate.as_deref().map(|predicate| mdf_db::Filter::keeps_row(predicate, found.row)) {
-                        Some(Some(false)) => return ControlFlow::Continue(()),
-                        Some(None) => {
-                            report(Problem::new(
-                                ProblemKind::Value,
-                                format!(
-                                    "the record at {} is left out, as a value that the condition needs is missing",
-                                    found.origin.place()
-                                ),
-                            ));
-                            return ControlFlow::Continue(());
-                        }
-                        _ => {}
-                    }
-                    found.lost_values(subject).for_each(report);
-                    row.clone_from(found.row);
-                    recovered::push_facts(subject, &found, &mut row);
-                    deletions
-                        .into_iter()
-                        .for_each(|deletions| recovered::push_ending(deletions, subject, &found, &mut row));
-                    encoder.push(&mut draft, &row);
-                    rows += 1;
-                    if E::is_full(&draft) {
-                        let piece = encoder.finish(std::mem::replace(&mut draft, encoder.start()));
-                        outcome = take(piece, std::mem::take(&mut rows), output);
-                    }
-                    if outcome.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
-                });
-                outcome.and_then(|()| take(encoder.finish(draft), rows, output))
-            }
-        }
+        drain.result
     }
 }

@@ -2,13 +2,12 @@
 
 use super::{Options, hashed::WrittenFile};
 use crate::run_record::{EvidenceRecord, ImageRecord, RunRecord};
-use mdf_db::{Column, Database, Problem, ProblemKind};
+use mdf_case::{LeftOut, Outcome};
+use mdf_db::{Column, Database, Problem, ProblemKind, Table};
 use serde_json::{Value as Json, json};
 use std::path::PathBuf;
 
 const FORMAT_VERSION: u32 = 1;
-/// Problems past this many are only counted.
-const MAX_LISTED_PROBLEMS: usize = 10_000;
 
 #[derive(Debug)]
 pub(super) struct OutputColumn {
@@ -36,10 +35,8 @@ pub(super) struct Output {
     pub columns: Vec<OutputColumn>,
     pub rows: u64,
     pub guarded_cells: u64,
-    /// Recovered records that were left out.
-    pub copies: u64,
-    pub doubtful: u64,
-    pub index_entries: u64,
+    pub left_out: LeftOut,
+    pub outcome: Outcome,
 }
 
 /// What an export wrote.
@@ -65,26 +62,52 @@ pub struct Manifest {
     pub(super) lobs: u64,
     outputs: Vec<Output>,
     skipped: Vec<Json>,
+    /// The outcome's problems, each with its table.
     problems: Vec<Json>,
-    problem_count: u64,
+    outcome: Outcome,
 }
 
 impl Manifest {
-    pub(super) fn new(path: PathBuf, problems: &[Problem]) -> Self {
-        let mut manifest = Self { path, ..Self::default() };
-        problems.iter().for_each(|problem| manifest.add_problem(None, problem));
-        manifest
+    pub(super) fn new(path: PathBuf) -> Self {
+        Self { path, ..Self::default() }
     }
 
-    pub(super) fn add_problem(&mut self, table: Option<&str>, problem: &Problem) {
-        // An undecoded type is one fact about a column, not one about each row.
-        let is_general = problem.kind == ProblemKind::Unsupported;
-        let (page, slot) =
-            if is_general { (None, None) } else { (problem.page.map(|page| page.to_string()), problem.slot) };
-        let entry = json!({"table": table, "page": page, "slot": slot, "problem": problem.kind.name(), "message": problem.message});
-        if !(is_general && self.problems.iter().rev().take(1024).any(|known| *known == entry)) {
-            self.problem_count += 1;
-            self.problems.extend((self.problems.len() < MAX_LISTED_PROBLEMS).then_some(entry));
+    pub(super) fn outcome(&self) -> &Outcome {
+        &self.outcome
+    }
+
+    /// Takes in the outcome of one part of the export, which is about this table if any.
+    pub(super) fn hear(&mut self, table: Option<&str>, outcome: Outcome) {
+        for problem in outcome.problems() {
+            // Two tables may each have a column of one name whose type is not decoded, and both must be named.
+            let is_of_this_table = table.is_some() && problem.kind == ProblemKind::Unsupported;
+            let is_new = is_of_this_table || !self.outcome.lists(problem);
+            if is_new && self.problems.len() < Outcome::MOST_LISTED {
+                self.problems.push(json!({
+                    "table": table,
+                    "page": problem.page.map(|page| page.to_string()),
+                    "slot": problem.slot,
+                    "problem": problem.kind.name(),
+                    "message": problem.message,
+                }));
+            }
+        }
+        self.outcome.absorb(outcome);
+    }
+
+    pub(super) fn add_problems(&mut self, table: Option<&str>, problems: impl IntoIterator<Item = Problem>) {
+        let mut outcome = Outcome::default();
+        outcome.extend(problems);
+        self.hear(table, outcome);
+    }
+
+    /// Some formats have only NULL for a value that is missing, which a reader would take as true.
+    pub(super) fn account_for_lost_values(&mut self) {
+        if self.lost_values > 0 {
+            let count = self.lost_values;
+            let message =
+                format!("NULL stands for values that could not be read: {count}; the manifest counts them by column");
+            self.add_problems(None, [Problem::new(ProblemKind::Value, message)]);
         }
     }
 
@@ -92,13 +115,14 @@ impl Manifest {
         self.skipped.push(json!({"table": table, "what": what.to_string(), "reason": reason.to_string()}));
     }
 
-    pub(super) fn add(&mut self, output: Output) {
+    pub(super) fn add(&mut self, mut output: Output) {
+        self.hear(Some(&output.table), std::mem::take(&mut output.outcome));
         let left_out = [
-            (output.copies, "they are copies of live rows"),
-            (output.doubtful, "they have low confidence"),
-            (output.index_entries, "they are deleted entries of indexes"),
+            (output.left_out.copies, "they are copies of live rows"),
+            (output.left_out.doubtful, "they have low confidence"),
+            (output.left_out.index_entries, "they are deleted entries of indexes"),
         ];
-        for (count, reason) in left_out.into_iter().filter(|left_out| left_out.0 > 0) {
+        for (count, reason) in left_out.into_iter().filter(|&(count, _)| count > 0) {
             self.skip(&output.table, format!("recovered records: {count}"), reason);
         }
         self.guarded_cells += output.guarded_cells;
@@ -107,69 +131,97 @@ impl Manifest {
         } else if output.is_recovered {
             self.recovered_rows += output.rows;
         } else {
-            (self.tables, self.live_rows) = (self.tables + 1, self.live_rows + output.rows);
+            self.tables += 1;
+            self.live_rows += output.rows;
             self.lost_values += output.columns.iter().map(|column| column.lost_values).sum::<u64>();
         }
-        self.outputs.extend((output.rows > 0 || !output.is_recovered).then_some(output));
+        if output.rows > 0 || !output.is_recovered {
+            self.outputs.push(output);
+        }
+    }
+
+    fn output_json(&self, output: &Output) -> Json {
+        let file = output.file.as_ref().or(self.sqlite.as_ref());
+        let kind = match output {
+            Output { is_changes: true, .. } => "changes",
+            Output { is_recovered: true, .. } => "recovered",
+            _ => "live",
+        };
+        json!({
+            "table": output.table,
+            "kind": kind,
+            "rows": output.rows,
+            "path": file.map(|file| &file.path),
+            "bytes": file.map(|file| file.bytes),
+            "sha256": file.map(|file| &file.sha256),
+            "sqlite_table": output.sqlite_tables.first(),
+            "sqlite_tables": output.sqlite_tables,
+            "guarded_cells": output.guarded_cells,
+            "columns": output.columns.iter().map(column_json).collect::<Json>(),
+        })
     }
 
     pub(super) fn json(&self, run: &RunRecord, database: &Database, options: &Options) -> Json {
-        let column = |column: &OutputColumn| {
-            json!({"name": column.name, "source": column.source.name, "type": column.source.ty.to_string(), "stored_as": column.stored_as,
-                "unreadable_as_null": column.lost_values})
+        let source = database.store().source();
+        let sets_read = |backup: &mdf_source::BackupInfo| -> Json {
+            backup.sets.iter().filter(|set| set.is_read).map(|set| set.number).collect()
         };
-        let output = |output: &Output| {
-            let file = output.file.as_ref().or(self.sqlite.as_ref());
-            let kind = if output.is_changes {
-                "changes"
-            } else if output.is_recovered {
-                "recovered"
-            } else {
-                "live"
-            };
-            json!({"table": output.table, "kind": kind, "rows": output.rows,
-                "path": file.map(|file| &file.path), "bytes": file.map(|file| file.bytes), "sha256": file.map(|file| &file.sha256),
-                "sqlite_table": output.sqlite_tables.first(), "sqlite_tables": output.sqlite_tables, "guarded_cells": output.guarded_cells,
-                "columns": output.columns.iter().map(column).collect::<Json>()})
-        };
-        let sets = database
-            .store()
-            .source()
-            .backup()
-            .map(|backup| backup.sets.iter().filter(|set| set.is_read).map(|set| set.number).collect::<Json>());
         let mut all = json!({
-        "manifest_version": FORMAT_VERSION,
-                    "tool": run.tool,
-                    "command": run.command,
-                    "started": run.started,
-                    "evidence": run.evidence.iter().map(EvidenceRecord::json).collect::<Json>(),
-                    "database": database.boot().map(|boot| &boot.name),
-                    "backup_sets": sets,
-                    "format": options.format.extension(),
-                    "shard": options.shard.map(|(index, count)| json!({"index": index, "count": count})),
-                    "complete": self.problem_count == 0 && self.lost_values == 0,
-                    "outputs": self.outputs.iter().map(output).collect::<Json>(),
-                    "values_in_files": self.lobs,
-                    "skipped": self.skipped,
-                    "problem_count": self.problem_count,
-                    "problems": self.problems,
+            "manifest_version": FORMAT_VERSION,
+            "tool": run.tool,
+            "command": run.command,
+            "started": run.started,
+            "evidence": run.evidence.iter().map(EvidenceRecord::json).collect::<Json>(),
+            "database": database.boot().map(|boot| &boot.name),
+            "backup_sets": source.backup().map(sets_read),
+            "format": options.format.extension(),
+            "shard": options.shard.map(|(index, count)| json!({"index": index, "count": count})),
+            "complete": self.outcome.is_whole(),
+            "outputs": self.outputs.iter().map(|output| self.output_json(output)).collect::<Json>(),
+            "values_in_files": self.lobs,
+            "skipped": self.skipped,
+            "problem_count": self.outcome.problem_count().max(self.problems.len() as u64),
+            "problems": self.problems,
         });
-        let as_of = database.store().source().rewound().map(|rewound| rewound.lsn.to_string().into());
-        let inference = |table: &mdf_db::Table, own: &mdf_db::catalog::Inference| json!({"table": table.full_name(), "fact": own.fact.name(), "witness": own.witness.name(), "remark": own.remark});
-        let inferences =
-            database.user_tables().flat_map(|table| table.inferences.iter().map(move |own| inference(table, own)));
-        let rebuilt = database.has_damaged_catalog().then(|| inferences.collect());
-        let lent = database.store().source().lent_pages().map(Json::from);
-        let images = (!run.images.is_empty()).then(|| run.images.iter().map(ImageRecord::json).collect());
-        for (key, value) in [
-            ("images", images),
-            ("rebuilt", rebuilt),
-            ("pages_from_donors", lent),
-            ("as_of_lsn", as_of),
-            ("log_coverage", self.log_coverage.clone()),
-        ] {
-            value.into_iter().for_each(|value| all[key] = value);
+        if !self.outcome.notes().is_empty() {
+            all["notes"] = self.outcome.notes().iter().map(ToString::to_string).collect();
+        }
+        if !run.images.is_empty() {
+            all["images"] = run.images.iter().map(ImageRecord::json).collect();
+        }
+        if database.has_damaged_catalog() {
+            all["rebuilt"] = database.user_tables().flat_map(inferences_json).collect();
+        }
+        if let Some(count) = source.lent_pages() {
+            all["pages_from_donors"] = count.into();
+        }
+        if let Some(rewound) = source.rewound() {
+            all["as_of_lsn"] = rewound.lsn.to_string().into();
+        }
+        if let Some(coverage) = &self.log_coverage {
+            all["log_coverage"] = coverage.clone();
         }
         all
     }
+}
+
+fn column_json(column: &OutputColumn) -> Json {
+    json!({
+        "name": column.name,
+        "source": column.source.name,
+        "type": column.source.ty.to_string(),
+        "stored_as": column.stored_as,
+        "unreadable_as_null": column.lost_values,
+    })
+}
+
+fn inferences_json(table: &Table) -> impl Iterator<Item = Json> {
+    table.inferences.iter().map(|inference| {
+        json!({
+            "table": table.full_name(),
+            "fact": inference.fact.name(),
+            "witness": inference.witness.name(),
+            "remark": inference.remark,
+        })
+    })
 }

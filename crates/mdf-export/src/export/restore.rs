@@ -235,8 +235,8 @@ impl<'s> Script<'s> {
             ["dat", "fmt"].map(|ending| self.path.with_added_extension("data").join(format!("{stem}.{ending}")));
         let data = target.is_bulk.then(|| destination.create(&data_path)).transpose()?;
         let mut hashed = data.as_ref().map(|data| Hashed::new(data.file()));
-        let Rows { feed, output, report, lobs } = rows;
-        let pumped = Rows { feed, output: &mut *output, report, lobs }.pump(&target, |piece, output| {
+        let Rows { feed, output, watch, lobs } = rows;
+        let pumped = Rows { feed, output: &mut *output, watch, lobs }.pump(&target, |piece, output| {
             let mut text = std::mem::take(&mut creation);
             for position in piece.lost {
                 output.columns[position].lost_values += 1;

@@ -137,14 +137,14 @@ impl File {
         };
         let (parts, width): (Vec<_>, _) = ((1..).zip(columns.chunks(MAX_COLUMNS)).map(part).collect(), columns.len());
         rows.output.columns = columns;
-        let create = |output: &mut super::Output| {
+        let create = |output: &mut super::manifest::Output| {
             output.sqlite_tables = parts.iter().map(|part| part.name.clone()).collect();
             parts.iter().try_for_each(|part| self.connection.execute(&part.create, ()).map(drop))
         };
         if !is_recovered {
             create(rows.output).map_err(writing(&self.path))?;
         }
-        let add = |piece: Piece, output: &mut super::Output| {
+        let add = |piece: Piece, output: &mut super::manifest::Output| {
             create(output)?;
             piece.missing.iter().for_each(|&at| output.columns[at].lost_values += 1);
             for (number, part) in parts.iter().enumerate() {

@@ -8,7 +8,7 @@ mod pattern;
 pub use log::in_log;
 pub use pattern::{Pattern, PatternError};
 
-use crate::recover::{self, History, Recovered, Recovery, Subject};
+use crate::recover::{self, Inventory, Recovered, Recovery, Subject};
 use mdf_db::{Column, Database, Event, IndexKind, Origin, PageId, Problem, Row, UnitId, Value, loose, parallel};
 use mdf_page::{Page, PageType};
 use mdf_record::ddl::Definition;
@@ -199,9 +199,9 @@ impl<'s> Search<'s> {
             }));
         }
         let searched = self.live_rows(database);
-        let history = History::read(database);
+        let inventory = Inventory::read(database);
         let mut problems = Vec::new();
-        for subject in history.tables().into_iter().chain(history.inferred_units()) {
+        for subject in inventory.tables().into_iter().chain(inventory.inferred_units()) {
             if self.flow.is_continue() {
                 // The live rows' problems have been reported already.
                 let pattern = self.pattern;

@@ -1,14 +1,14 @@
 //! Deleted rows, older versions, and the rows of dropped tables.
 //!
-//! A [`History`] gives the [`Subject`]s of a database. A [`Recovery`] searches one subject's pages for [`Remnant`]s,
+//! An [`Inventory`] gives the [`Subject`]s of a database. A [`Recovery`] searches one subject's pages for [`Remnant`]s,
 //! relates them to the live table, and then decodes each as a [`Recovered`] row.
 
 mod checks;
 mod columnstore;
 mod dropped;
 mod dump;
-mod history;
 mod indexes;
+mod inventory;
 mod modules;
 mod neighbours;
 mod off_row;
@@ -21,7 +21,7 @@ mod surviving;
 mod verdict;
 
 pub use dump::{from_dump, subject_of_dump};
-pub use history::{History, Lead, column_list};
+pub use inventory::{Inventory, Lead, column_list};
 
 pub use modules::FormerModule;
 pub use run::Recovery;
@@ -31,6 +31,10 @@ pub use verdict::{Check, Failures, Relation, Remnant, State};
 use mdf_db::{Origin, Problem, ProblemKind, Row, UnitId};
 use mdf_page::Page;
 use std::ops::ControlFlow;
+
+/// The earlier name of [`Inventory`].
+#[deprecated(note = "it is called `Inventory`, since `mdf_history::History` is another thing")]
+pub type History<'d> = Inventory<'d>;
 
 /// One recovered record.
 #[derive(Debug, Clone, Copy)]

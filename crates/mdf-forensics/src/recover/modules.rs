@@ -1,6 +1,6 @@
 //! The texts of views, procedures, functions and triggers that were dropped or altered.
 
-use super::{History, Recovery, Relation};
+use super::{Inventory, Recovery, Relation};
 use mdf_db::catalog::NamedRow;
 use mdf_db::{Origin, Problem, Value, script};
 use std::{collections::BTreeSet, ops::ControlFlow};
@@ -25,7 +25,7 @@ pub struct FormerModule {
     pub text: String,
 }
 
-impl History<'_> {
+impl Inventory<'_> {
     /// Each former text once. SQL Server 2000 keeps its texts in another way, and gives none.
     pub fn former_modules(&self, report: &mut dyn FnMut(Problem)) -> Vec<FormerModule> {
         let Ok(table) = self.database.table("sys.sysobjvalues") else { return Vec::new() };

@@ -87,7 +87,7 @@ impl<'d> Subject<'d> {
         }
     }
 
-    /// A live table, in its present units only. [`History`](super::History) knows its former ones too.
+    /// A live table, in its present units only. [`Inventory`](super::Inventory) knows its former ones too.
     pub fn of_live_table(table: &'d Table) -> Self {
         Self::of_table(table, sources_of(table), Standing::Live(table))
     }

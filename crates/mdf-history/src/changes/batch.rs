@@ -139,7 +139,7 @@ impl History<'_> {
         let outline = self.outline(own.lsn, transaction, own.action, (own.table, &own.name));
         // These two end every row, so they are part of each row's history.
         let concerns_key = filter.key.is_empty() || matches!(own.action, Action::Drop | Action::Truncate);
-        if !filter.admits(&outline) || !concerns_key {
+        if !filter.admits(&outline) || !concerns_key || filter.condition.is_some() {
             return ControlFlow::Continue(());
         }
         let [before, after] = [&own.before, &own.after].map(|side| side.as_ref().map(Description::row));

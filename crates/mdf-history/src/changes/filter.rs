@@ -1,7 +1,7 @@
 //! Which changes are wanted.
 
 use super::{Action, Change};
-use crate::Moment;
+use crate::{Moment, Transaction};
 use mdf_db::Row;
 use mdf_page::{Lsn, TransactionId};
 
@@ -23,40 +23,50 @@ pub struct Filter {
     pub transaction: Option<TransactionId>,
     /// One record.
     pub lsn: Option<Lsn>,
-    /// Values as output spells them, each of a named column or else of the key's next one. The row before or the row
-    /// after must have them all.
+    /// Values, each of a named column or else of the key's next one. The row before or the row after must have them
+    /// all. They compare as SQL Server would compare a string with the column.
     pub key: Vec<(Option<String>, String)>,
+    /// A predicate that the row before or the row after must meet.
+    pub condition: Option<mdf_query::Condition>,
 }
 
 impl Filter {
+    pub(super) fn admits_table(&self, id: i32) -> bool {
+        self.tables.is_empty() || self.tables.contains(&id)
+    }
+
+    pub(super) fn admits_transaction(&self, transaction: &Transaction) -> bool {
+        let time = transaction.nearest_time();
+        self.from.is_none_or(|from| time.is_some_and(|time| time >= from))
+            && self.to.is_none_or(|to| time.is_some_and(|time| time <= to))
+            && self.transaction.is_none_or(|id| id == transaction.id)
+    }
+
+    fn admits_author(&self, change: &Change<'_>) -> bool {
+        let Some(wanted) = &self.user else { return true };
+        let names = [change.user, change.transaction.sid.as_deref()];
+        names.into_iter().flatten().any(|name| name.eq_ignore_ascii_case(wanted))
+    }
+
     /// The conditions that need no row.
     pub(super) fn admits(&self, change: &Change<'_>) -> bool {
-        let is_user = |wanted: &String| {
-            [change.user, change.transaction.sid.as_deref()]
-                .into_iter()
-                .flatten()
-                .any(|own| own.eq_ignore_ascii_case(wanted))
-        };
-        let time = change.nearest_time();
-        (self.tables.is_empty() || self.tables.contains(&change.table_id))
+        self.admits_table(change.table_id)
             && (self.actions.is_empty() || self.actions.contains(&change.action))
-            && self.from.is_none_or(|from| time.is_some_and(|time| time >= from))
-            && self.to.is_none_or(|to| time.is_some_and(|time| time <= to))
-            && self.user.as_ref().is_none_or(is_user)
-            && self.transaction.is_none_or(|id| id == change.transaction.id)
+            && self.admits_transaction(change.transaction)
+            && self.admits_author(change)
             && self.lsn.is_none_or(|lsn| lsn == change.lsn)
     }
 
     /// The condition on the key.
-    pub(super) fn admits_rows(&self, change: &Change<'_>) -> bool {
+    pub(super) fn admits_key(&self, change: &Change<'_>) -> bool {
         let has_key = |row: &Row| {
-            let mut unnamed = change.key.iter().copied();
+            let mut key_positions = change.key.iter().copied();
             self.key.iter().all(|(name, wanted)| {
                 let position = match name {
                     Some(name) => change.columns.iter().position(|column| column.name.eq_ignore_ascii_case(name)),
-                    None => unnamed.next(),
+                    None => key_positions.next(),
                 };
-                position.is_some_and(|position| row.get(position).to_string().trim_end() == wanted.trim_end())
+                position.is_some_and(|at| mdf_query::is_spelling_of(wanted, row.get(at), &change.columns[at]))
             })
         };
         self.key.is_empty() || change.before.into_iter().chain(change.after).any(has_key)

@@ -1,8 +1,10 @@
 //! Who changed which row, and when.
 
 mod batch;
+mod condition;
 mod deletions;
 mod filter;
+mod gaps;
 mod rows;
 
 pub use deletions::{Deletions, Stamp};
@@ -66,6 +68,16 @@ impl Action {
     }
 }
 
+impl std::str::FromStr for Action {
+    type Err = crate::ParseError;
+
+    /// Takes its name in any letter case.
+    fn from_str(name: &str) -> Result<Self, Self::Err> {
+        let is_named = |action: &Self| action.name().eq_ignore_ascii_case(name.trim());
+        Self::ALL.iter().copied().find(is_named).ok_or(crate::ParseError::Action)
+    }
+}
+
 /// One change to a row or to a table's definition.
 #[derive(Debug, Clone, Copy)]
 #[non_exhaustive]
@@ -108,7 +120,7 @@ impl Change<'_> {
 
     /// The time that places it among others: its transaction's end, or else its start.
     pub fn nearest_time(&self) -> Option<Moment> {
-        self.transaction.ended.or(self.transaction.began)
+        self.transaction.nearest_time()
     }
 }
 

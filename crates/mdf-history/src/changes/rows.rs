@@ -1,5 +1,6 @@
 //! A record's row images, and their values.
 
+use super::condition::ShapedCondition;
 use super::{Action, Change, Filter, History};
 use crate::Transaction;
 use crate::definitions::Shape;
@@ -130,6 +131,8 @@ pub(super) struct RowReader {
     decoder: Decoder,
     rows: [Row; 2],
     page: Vec<u8>,
+    /// The condition on each shape that has been met, by the shape's address. `None` if it does not fit that table.
+    conditions: foldhash::HashMap<usize, Option<ShapedCondition>>,
 }
 
 fn just_before(lsn: Lsn) -> Lsn {
@@ -239,10 +242,27 @@ impl RowReader {
             fragment: &change.fragment,
             ..outline
         };
-        let is_wanted = filter.admits_rows(&whole);
+        let mut is_wanted = filter.admits_key(&whole);
+        if let Some(condition) = filter.condition.as_ref().filter(|_| is_wanted) {
+            let bind = || ShapedCondition::new(condition, shape, &history.timeline).ok();
+            let bound = self.conditions.entry(std::ptr::from_ref(shape).addr()).or_insert_with(bind);
+            let verdict = bound.as_ref().map_or(Some(false), |bound| bound.keeps(&whole));
+            if verdict.is_none() {
+                problems.push(problem(format!(
+                    "the {} of {} at LSN {lsn} is left out, as a value that the condition needs is missing",
+                    change.action.name(),
+                    shape.name
+                )));
+            }
+            is_wanted = verdict == Some(true);
+        }
         // A change whose key is unknown may be one of the row asked for.
         let has_unknown_key = || {
-            shape.key.iter().any(|&at| whole.before.or(whole.after).is_some_and(|row| row.get(at) == Value::Missing))
+            !filter.key.is_empty()
+                && shape
+                    .key
+                    .iter()
+                    .any(|&at| whole.before.or(whole.after).is_some_and(|row| row.get(at) == Value::Missing))
         };
         lacks.dedup();
         for (kind, cause) in lacks.into_iter().filter(|_| is_wanted || has_unknown_key()) {

@@ -83,6 +83,15 @@ impl Timeline {
         self.shapes.values().flatten().filter_map(|version| version.1.as_deref())
     }
 
+    /// Every shape that a table has had, the latest first.
+    pub(crate) fn shapes_of(&self, table: i32) -> Vec<&Shape> {
+        let versions = self.shapes.values().flatten();
+        let mut dated: Vec<_> = versions.filter_map(|(from, shape)| Some((*from, shape.as_deref()?))).collect();
+        dated.retain(|(_, shape)| shape.table == table);
+        dated.sort_by_key(|(from, _)| std::cmp::Reverse(*from));
+        dated.into_iter().map(|(_, shape)| shape).collect()
+    }
+
     /// `None` if no catalog row has ever named the rowset, and `Some(None)` if it holds no rows of a user's table.
     pub(crate) fn shape(&self, rowset: u64, lsn: Lsn) -> Option<Option<&Shape>> {
         let versions = self.shapes.get(&rowset)?;

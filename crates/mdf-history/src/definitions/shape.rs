@@ -12,6 +12,8 @@ pub(crate) struct Shape {
     pub name: String,
     pub layout: Layout,
     pub columns: Vec<Column>,
+    /// The id of each of those columns, which a rename keeps.
+    pub column_ids: Vec<i32>,
     pub compression: Compression,
     /// The layout of the clustered key that an update logs.
     pub key_layout: Layout,
@@ -41,6 +43,7 @@ impl Shape {
             table: table.id,
             name: table.full_name(),
             columns: layout.output().map(|field| field.column.clone()).collect(),
+            column_ids: table.stored_columns().map(|column| column.id).collect(),
             layout,
             compression: partition.compression,
             key_layout: table.upper_layout(index, partition),

@@ -70,7 +70,7 @@ impl Summary {
 const MAX_LISTED: usize = 10_000;
 
 impl Log {
-    fn follows(&self, before: &Run, after: &Run) -> bool {
+    pub(super) fn follows(&self, before: &Run, after: &Run) -> bool {
         if after.start() == before.end() {
             return true;
         }

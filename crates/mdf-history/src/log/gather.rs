@@ -3,7 +3,7 @@
 use crate::Error;
 use mdf_db::Database;
 use mdf_page::boot::{BOOT_PAGE, FIRST_SUPPORTED_VERSION};
-use mdf_source::{BackupSet, FileKind, LogFile, Options};
+use mdf_source::{Access, BackupSet, FileKind, LogFile, Options};
 use std::path::PathBuf;
 
 /// What is known of the database that the logs must be of.
@@ -46,27 +46,49 @@ impl Owner {
     }
 }
 
+fn refuse_old(database: &Database) -> Result<(), Error> {
+    let is_too_old = database.boot().is_some_and(|boot| boot.version < FIRST_SUPPORTED_VERSION);
+    if is_too_old { Err(Error::TooOld) } else { Ok(()) }
+}
+
+/// Every backup holds the log that was written while it ran.
+fn own_log(database: &Database, owner: &mut Owner, access: Access) -> Result<Vec<LogFile>, Error> {
+    let source = database.store().source();
+    let backups = source.own_evidence().into_iter().filter(|_| source.backup().is_some());
+    backups.map(|backup| owner.admit(LogFile::open(backup.reopened(access)?)?)).collect()
+}
+
+/// A backup's own log, and then `more`.
+pub(super) fn with_own_log(database: &Database, more: Vec<LogFile>, access: Access) -> Result<Vec<LogFile>, Error> {
+    refuse_old(database)?;
+    let mut owner = Owner::of(database);
+    let mut files = own_log(database, &mut owner, access)?;
+    for file in more {
+        files.push(owner.admit(file)?);
+    }
+    if files.is_empty() { Err(Error::NoLog) } else { Ok(files) }
+}
+
 /// The files, and a note for each one in a folder that is passed over.
 pub(super) fn files(
     paths: &[PathBuf],
     database: Option<&Database>,
     options: &Options,
 ) -> Result<(Vec<LogFile>, Vec<String>), Error> {
-    let access = options.access;
-    if database.and_then(Database::boot).is_some_and(|boot| boot.version < FIRST_SUPPORTED_VERSION) {
-        return Err(Error::TooOld);
-    }
-    let (mut owner, mut files, mut notes) = (database.map(Owner::of).unwrap_or_default(), Vec::new(), Vec::new());
-    if let Some(source) = database.map(|database| database.store().source()) {
-        for own in source.own_evidence().into_iter().filter(|_| source.backup().is_some()) {
-            files.push(owner.admit(LogFile::open(own.reopened(access)?)?)?);
-        }
-        if let (Some(first), Some(binding), true) =
-            (source.evidence().first(), owner.binding, paths.is_empty() && files.is_empty())
+    let mut owner = database.map(Owner::of).unwrap_or_default();
+    let mut files = Vec::new();
+    if let Some(database) = database {
+        refuse_old(database)?;
+        files = own_log(database, &mut owner, options.access)?;
+        let data_files = database.store().source().evidence();
+        if let Some((first, binding)) = data_files.first().zip(owner.binding)
+            && paths.is_empty()
+            && files.is_empty()
         {
-            files = LogFile::beside(first, binding, access);
+            files = LogFile::beside(first, binding, options.access);
         }
     }
+    let mut notes = Vec::new();
     for path in paths {
         let Some(entries) = options.folder(path) else {
             files.push(owner.admit(LogFile::open(options.evidence(path)?)?)?);

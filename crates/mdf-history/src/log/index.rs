@@ -161,14 +161,21 @@ fn without_overlap(files: &[LogFile], mut all: Vec<Run>) -> (Vec<Run>, Vec<Probl
     (runs, problems)
 }
 
-pub(super) fn batches(runs: &[Run]) -> Vec<Range<usize>> {
-    let (mut batches, mut start, mut size) = (Vec::new(), 0, 0);
-    for (number, run) in runs.iter().enumerate() {
-        size += run.size();
-        if size >= BATCH_SIZE || number + 1 == runs.len() {
-            batches.push(start..number + 1);
-            (start, size) = (number + 1, 0);
+impl super::Log {
+    /// A batch never spans a gap, so a transaction that begins and ends in one batch is whole.
+    pub(super) fn find_batches(&self) -> Vec<Range<usize>> {
+        let mut batches = Vec::new();
+        let mut start = 0;
+        let mut size = 0;
+        for (number, run) in self.runs.iter().enumerate() {
+            size += run.size();
+            let is_followed = self.runs.get(number + 1).is_some_and(|next| self.follows(run, next));
+            if size >= BATCH_SIZE || !is_followed {
+                batches.push(start..number + 1);
+                start = number + 1;
+                size = 0;
+            }
         }
+        batches
     }
-    batches
 }

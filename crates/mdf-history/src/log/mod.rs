@@ -16,9 +16,10 @@ use mdf_source::{Access, Evidence, LogFile};
 use std::ops::{ControlFlow, Range};
 use std::path::PathBuf;
 
-/// The intact blocks of some files, each LSN once. Only their places are kept in memory.
+/// The intact blocks of some files, each LSN once. Only their places are kept in memory, and a clone shares the files.
+#[derive(Clone)]
 pub struct Log {
-    files: Vec<LogFile>,
+    files: std::sync::Arc<[LogFile]>,
     /// In LSN order, and without overlap.
     runs: Vec<Run>,
     /// Ranges of `runs` that one worker takes at a time.
@@ -61,6 +62,7 @@ impl Batch {
     }
 }
 
+#[track_caller]
 pub(crate) fn problem(message: impl std::fmt::Display) -> Problem {
     Problem::new(ProblemKind::Log, message)
 }
@@ -86,12 +88,18 @@ impl Log {
         Ok(Self { notes, ..Self::of_files(files)? })
     }
 
+    /// A backup's own log, with these files. A foreign one is refused, and no other is looked for.
+    pub fn of_database(database: &Database, files: Vec<LogFile>, access: Access) -> Result<Self, Error> {
+        Self::of_files(gather::with_own_log(database, files, access)?)
+    }
+
     /// Takes files that are open already, without asking whose they are.
     pub fn of_files(files: Vec<LogFile>) -> Result<Self, Error> {
         let (runs, mut problems) = index::runs(&files)?;
-        problems.splice(..0, files.iter().flat_map(LogFile::warnings).map(problem));
-        let batches = index::batches(&runs);
-        let mut log = Self { files, runs, batches, coverage: Vec::new(), problems, notes: Vec::new() };
+        problems.splice(..0, files.iter().flat_map(LogFile::warnings).map(|warning| problem(warning)));
+        let mut log =
+            Self { files: files.into(), runs, batches: Vec::new(), coverage: Vec::new(), problems, notes: Vec::new() };
+        log.batches = log.find_batches();
         log.coverage = log.find_coverage();
         let gaps: Vec<_> = log.coverage.windows(2).map(|pair| coverage::gap(&pair[0], &pair[1])).collect();
         log.problems.extend(gaps);
@@ -116,8 +124,13 @@ impl Log {
     }
 
     /// Its problems but the gaps.
-    pub(crate) fn damage(&self) -> &[Problem] {
-        &self.problems[..self.problems.len() - self.coverage.len().saturating_sub(1)]
+    pub fn damage(&self) -> &[Problem] {
+        &self.problems[..self.problems.len() - self.gaps().len()]
+    }
+
+    /// A problem for each gap between two stretches of its [coverage](Self::coverage).
+    pub fn gaps(&self) -> &[Problem] {
+        &self.problems[self.problems.len() - self.coverage.len().saturating_sub(1)..]
     }
 
     /// The files of a folder that were passed over, and why.

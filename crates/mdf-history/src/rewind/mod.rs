@@ -9,8 +9,9 @@ pub use target::Target;
 
 use crate::survey::{Purpose, Survey};
 use crate::{Error, Log, Moment};
-use mdf_db::Database;
+use mdf_db::{Aids, Database};
 use mdf_page::Lsn;
+use mdf_source::Layer;
 use overlay::{Overlay, Rebuilt};
 
 /// The database as of `target`, with the LSN and the time of the last commit that it shows.
@@ -18,6 +19,23 @@ use overlay::{Overlay, Rebuilt};
 /// Transactions that were open then are rolled back, as crash recovery would. What the log cannot settle comes as a
 /// problem of the database, or of each scan that it concerns.
 pub fn rewind(database: Database, log: Log, target: Target) -> Result<(Database, Lsn, Option<Moment>), Error> {
+    let Past { database, lsn, last_commit } = rewind_with(database, log, target, &Aids::default())?;
+    Ok((database, lsn, last_commit))
+}
+
+/// A database as it was at another time.
+#[non_exhaustive]
+pub struct Past {
+    /// The pages and the catalog of that time.
+    pub database: Database,
+    /// The last log record that they show.
+    pub lsn: Lsn,
+    /// The time of the last commit that they show.
+    pub last_commit: Option<Moment>,
+}
+
+/// Like [`rewind`]. If the catalog is damaged, it is rebuilt with these aids as it was for `database`.
+pub fn rewind_with(database: Database, log: Log, target: Target, aids: &Aids) -> Result<Past, Error> {
     let (moment, mut warnings) = target.resolve(&database, &log)?;
     let mut rebuilt = Rebuilt::new();
     if let Some(moment) = moment {
@@ -29,9 +47,9 @@ pub fn rewind(database: Database, log: Log, target: Target) -> Result<(Database,
         warnings.extend(pages::find_losses(&found, database.store(), moment, &mut rebuilt));
     }
     let lsn = moment.or(database.boot().map(|boot| boot.checkpoint)).unwrap_or_default();
-    let time = log.last_commit_time(lsn);
-    rebuilt.name_tables(&database);
-    Ok((Database::from_source(Box::new(Overlay::new(database.into_source(), log, rebuilt, lsn, warnings))), lsn, time))
+    let last_commit = log.last_commit_time(lsn);
+    let pages = Overlay::new(database, log, rebuilt, lsn, warnings).into_source();
+    Ok(Past { database: Database::salvage(pages, aids), lsn, last_commit })
 }
 
 impl Log {

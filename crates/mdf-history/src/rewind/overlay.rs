@@ -3,7 +3,7 @@
 use crate::Log;
 use mdf_db::Database;
 use mdf_page::{Lsn, PAGE_SIZE, Page, PageId, UnitId};
-use mdf_source::{BackupInfo, DataFile, Evidence, PageSource, ReadError, Rewound};
+use mdf_source::{DataFile, Evidence, Layer, PageSource, ReadError, Rewound};
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::io::{self, Read, Seek, SeekFrom, Write};
@@ -44,7 +44,8 @@ impl Rebuilt {
 
     /// `None` if the stored page stands.
     fn get(&self, id: PageId) -> Option<io::Result<Vec<u8>>> {
-        let (place, mut bytes) = (*self.places.get(&id)?, vec![0; PAGE_SIZE]);
+        let place = *self.places.get(&id)?;
+        let mut bytes = vec![0; PAGE_SIZE];
         let Some(place) = place else { return Some(Ok(bytes)) };
         let mut file = self.file.lock().unwrap_or_else(PoisonError::into_inner);
         let read =
@@ -70,7 +71,7 @@ impl Rebuilt {
     }
 
     /// Words each doubt for a person.
-    pub(super) fn name_tables(&mut self, database: &Database) {
+    fn name_tables(&mut self, database: &Database) {
         for (&unit, doubts) in &mut self.doubts {
             let name =
                 database.owner_of(unit).map_or(format!("allocation unit {unit}"), |(table, ..)| table.full_name());
@@ -88,24 +89,26 @@ pub(super) struct Overlay {
 }
 
 impl Overlay {
-    pub(super) fn new(
-        stored: Box<dyn PageSource>,
-        log: Log,
-        mut rebuilt: Rebuilt,
-        lsn: Lsn,
-        warnings: Vec<String>,
-    ) -> Self {
+    /// `warnings` say how the pages as a whole fall short of the time asked for.
+    pub(super) fn new(stored: Database, log: Log, mut rebuilt: Rebuilt, lsn: Lsn, warnings: Vec<String>) -> Self {
+        rebuilt.name_tables(&stored);
         let mut rewound = Rewound::default();
-        let of_unit =
-            |(unit, doubts): (UnitId, Vec<_>)| doubts.into_iter().map(move |(page, reason)| (unit, page, reason));
-        (rewound.lsn, rewound.doubts) =
-            (lsn, std::mem::take(&mut rebuilt.doubts).into_iter().flat_map(of_unit).collect());
+        rewound.lsn = lsn;
+        rewound.had_damaged_catalog = stored.has_damaged_catalog();
+        for (unit, doubts) in std::mem::take(&mut rebuilt.doubts) {
+            rewound.doubts.extend(doubts.into_iter().map(|(page, reason)| (unit, page, reason)));
+        }
+        let stored = stored.into_source();
         let warnings = stored.warnings().iter().cloned().chain(warnings).collect();
         Self { stored, log, rebuilt, rewound, warnings }
     }
 }
 
-impl PageSource for Overlay {
+impl Layer for Overlay {
+    fn beneath(&self) -> &dyn PageSource {
+        &*self.stored
+    }
+
     fn read(&self, id: PageId) -> Result<Cow<'_, [u8]>, ReadError> {
         self.rebuilt.get(id).map_or_else(|| self.stored.read(id), |bytes| Ok(bytes?.into()))
     }
@@ -135,20 +138,9 @@ impl PageSource for Overlay {
         &self.warnings
     }
 
-    fn backup(&self) -> Option<&BackupInfo> {
-        self.stored.backup()
-    }
-
-    fn absences(&self) -> &[String] {
-        self.stored.absences()
-    }
-
-    fn lent_pages(&self) -> Option<u64> {
-        self.stored.lent_pages()
-    }
-
-    fn lending(&self, id: PageId) -> mdf_source::Lending {
-        self.stored.lending(id)
+    /// A record of a rebuilt page lies nowhere on the disk in that form.
+    fn locate(&self, id: PageId, offset: usize) -> Option<u64> {
+        self.stored.locate(id, offset).filter(|_| !self.rebuilt.has(id))
     }
 
     fn rewound(&self) -> Option<&Rewound> {

@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 from . import _native
 from .errors import QueryError
-from .result import Result, complain
+from .result import Result, heed
 
 Path = str | os.PathLike[str]
 Paths = Path | Sequence[Path]
+Time = str | datetime
 
 
 class Table(NamedTuple):
@@ -47,17 +48,27 @@ class Database:
     def __init__(self, case: _native.Case, strict: bool) -> None:
         self._case = case
         self._strict = strict
-        for problem in self.problems[:1]:
-            complain(problem, strict)
+        heed(case.outcome(), strict)
 
     @property
     def problems(self) -> list[str]:
         """What was found wrong in opening it."""
-        return self._case.problems()
+        return self._case.outcome()["problems"]
+
+    @property
+    def notes(self) -> list[str]:
+        """What else is worth knowing of how it was opened, such as which copy is read."""
+        return self._case.outcome()["notes"]
 
     def tables(self) -> list[Table]:
         """The user tables."""
-        return [Table(*line) for line in self._case.tables(None)]
+        lines, verdict = self._case.tables(None)
+        heed(verdict, self._strict)
+        return [Table(**line) for line in lines]
+
+    def verify(self) -> list[str]:
+        """Checks every page and structure, and the log if one was given. Gives the findings, and warns of none."""
+        return self._case.verify()["problems"]
 
     def rows(self, table: str, columns: Sequence[str] | None = None, where: str | None = None) -> Result:
         """The live rows of `name` or `schema.name`. `where` is a T-SQL predicate."""
@@ -70,16 +81,44 @@ class Database:
         """Deleted rows and older versions of a live or dropped table, with `_relation`, `_page` and other facts."""
         return Result(lambda reading: self._case.recovered(reading, table, where), self._strict)
 
-    def changes(self, table: str | None = None) -> Result:
-        """Who changed which row, and when, from the log. The rows before and after are JSON text."""
-        return Result(lambda reading: self._case.changes(reading, table), self._strict)
+    def changes(
+        self,
+        table: str | None = None,
+        *,
+        since: Time | None = None,
+        until: Time | None = None,
+        user: str | None = None,
+        operation: str | None = None,
+        transaction: str | None = None,
+        key: Sequence[object] = (),
+        where: str | None = None,
+    ) -> Result:
+        """Who changed which row, and when, from the log. The rows before and after are JSON text.
+
+        The filters are those of `mdfscope changes`, where `since` and `until` are `--from` and `--to`.
+        """
+        named = {
+            "table": table,
+            "from": _spelt(since),
+            "to": _spelt(until),
+            "user": user,
+            "operation": operation,
+            "transaction": transaction,
+            "where": where,
+        }
+        filters = [(name, text) for name, text in named.items() if text is not None]
+        filters += [("key", str(value)) for value in ([key] if isinstance(key, str) else key)]
+        return Result(lambda reading: self._case.changes(reading, filters), self._strict)
 
     def page(self, id: str) -> Page:
         """A page, such as "1:153"."""
-        page = Page(*self._case.page(id))
-        for problem in page.problems[:1]:
-            complain(problem, self._strict)
-        return page
+        texts, verdict = self._case.page(id)
+        heed(verdict, self._strict)
+        return Page(**texts, problems=verdict["problems"])
+
+
+def _spelt(time: Time | None) -> str | None:
+    return time.isoformat(" ", "milliseconds") if isinstance(time, datetime) else time
 
 
 def _listed(paths: Paths) -> list[str]:
@@ -94,13 +133,24 @@ def open(
     with_files: Paths = (),
     member: str | None = None,
     set: int | None = None,
-    as_of: str | datetime | None = None,
+    as_of: Time | None = None,
+    schema: str | None = None,
     strict: bool = False,
 ) -> Database:
     """Opens a data file, backup, disk image, archive or folder. The options are those of the command line.
 
     An incomplete result gives an `IncompleteWarning`, or with `strict` an `IncompleteError`.
     """
-    moment = as_of.isoformat(" ", "milliseconds") if isinstance(as_of, datetime) else as_of
-    case = _native.Case((os.fspath(path), _listed(with_files)), _listed(log), _listed(donor), (member, set), moment)
+    case = _native.Case(
+        {
+            "path": os.fspath(path),
+            "with_files": _listed(with_files),
+            "logs": _listed(log),
+            "donors": _listed(donor),
+            "member": member,
+            "set": set,
+            "as_of": _spelt(as_of),
+            "schema": schema,
+        }
+    )
     return Database(case, strict)

@@ -4,11 +4,12 @@ import _thread
 import sys
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .errors import IncompleteError, IncompleteWarning
 
-MOST_PROBLEMS = 10_000
+if TYPE_CHECKING:
+    from ._native import Verdict
 
 
 def complain(problem: str, strict: bool) -> None:
@@ -22,6 +23,12 @@ def complain(problem: str, strict: bool) -> None:
     warnings.warn_explicit(message, IncompleteWarning, frame.f_code.co_filename, frame.f_lineno)
 
 
+def heed(verdict: "Verdict", strict: bool) -> None:
+    """Complains of the first problem, unless the answer is whole."""
+    if not verdict["whole"]:
+        complain(verdict["problems"][0], strict)
+
+
 class Reading:
     """Hears of the problems in one pass over a result."""
 
@@ -32,11 +39,17 @@ class Reading:
         self.reraises = False
 
     def problem(self, text: str) -> None:
-        known = self.result._problems
-        known[text if len(known) < MOST_PROBLEMS or text in known else "and more"] = None
+        """The outcome has its first problem before the rows end, and a strict reader must not get those rows."""
+        self.result._problems[text] = None
         if not self.has_complained:
             self.has_complained = True
             complain(text, self.result._strict)
+
+    def ended(self, verdict: "Verdict") -> None:
+        self.result._problems.update(dict.fromkeys(verdict["problems"]))
+        self.result._notes = verdict["notes"]
+        if not self.has_complained:
+            heed(verdict, self.result._strict)
 
     def failed(self, error: BaseException) -> None:
         self.failure = error
@@ -60,6 +73,7 @@ class Result:
         self._start = start
         self._strict = strict
         self._problems: dict[str, None] = {}
+        self._notes: list[str] = []
         # A wrong name fails here, and not inside another library.
         start(Reading(self))
 
@@ -71,6 +85,11 @@ class Result:
     def problems(self) -> list[str]:
         """What has made the rows incomplete or suspect, as far as they have been read."""
         return list(self._problems)
+
+    @property
+    def notes(self) -> list[str]:
+        """What else is worth knowing, once the rows have been read to their end. It takes nothing from them."""
+        return list(self._notes)
 
     def to_arrow(self) -> Any:
         """All rows as a `pyarrow.Table`. Unlike other readers, it lets mdfscope's exceptions through as they are."""

@@ -97,5 +97,6 @@ class MdfDataSource(DataSource):
     def reader(self, schema: StructType) -> MdfReader:
         if schema != self.schema():
             raise QueryError("the columns come from the file; give no schema")
-        pages = self.job.open()._case.tables(self.job.table)[0][3]
+        (table,), _ = self.job.open()._case.tables(self.job.table)
+        pages = table["pages"]
         return MdfReader(self.job, max(1, int(self.options.get("partitions", -(-pages // PAGES_PER_TASK)))))

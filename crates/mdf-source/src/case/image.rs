@@ -40,6 +40,20 @@ impl Image {
         &self.files
     }
 
+    /// How the image itself is damaged, which puts every file in it in doubt.
+    pub fn damage(&self) -> Vec<String> {
+        self.placed(&self.container.damage)
+    }
+
+    /// Why files that it holds may not have been seen. Its damage is among these.
+    pub fn problems(&self) -> Vec<String> {
+        self.placed(&self.container.problems)
+    }
+
+    fn placed(&self, problems: &[String]) -> Vec<String> {
+        problems.iter().map(|problem| format!("{}: {problem}", self.path.display())).collect()
+    }
+
     /// Checks the hashes that an E01 keeps, which reads the whole disk. Other formats keep none.
     pub fn stored_hashes(&self) -> Vec<StoredHash> {
         self.container.stored_hashes()

@@ -67,7 +67,8 @@ impl Options {
             }
         };
         let mut source = Source::new(root, found, kind);
-        (source.file_id, source.binding) = (file_id, header.as_ref().map(|header| header.binding));
+        source.file_id = file_id;
+        source.binding = header.as_ref().map(|header| header.binding);
         source.is_damaged = header
             .is_none_or(|header| kind == FileKind::Log && u64::from(header.pages) * PAGE_SIZE as u64 > source.bytes);
         let boot = match kind {
@@ -75,16 +76,21 @@ impl Options {
                 let (Glance { sets, stripe, boot, is_whole }, _) = Glance::of(evidence()?)?;
                 source.database = sets.last().and_then(|set| set.database.clone());
                 source.is_damaged = !is_whole || !is_backup(&found.head);
-                (source.sets, source.media_set, source.stripe) =
-                    (sets, stripe.map(|own| own.0), stripe.map(|own| (own.1, own.2)).filter(|own| own.1 > 1));
+                source.sets = sets;
+                if let Some((media_set, number, count)) = stripe {
+                    source.media_set = Some(media_set);
+                    source.stripe = (count > 1).then_some((number, count));
+                }
                 boot
             }
             _ => boot_of(found),
         };
         if let Some(boot) = boot {
             source.database = source.database.or(Some(boot.name));
-            (source.version, source.created, source.family) =
-                (Some(boot.version), Some(boot.created), Some(boot.family));
+            source.version = Some(boot.version);
+            source.created = Some(boot.created);
+            source.family = Some(boot.family);
+            source.checkpoint = Some(boot.checkpoint);
         }
         Ok((kind != FileKind::Backup || !source.sets.is_empty()).then_some(source))
     }

@@ -38,6 +38,8 @@ pub struct Source {
     pub stripe: Option<(u16, u16)>,
     /// What a restore from it would need, and the case lacks.
     pub gaps: Vec<String>,
+    /// The last checkpoint that its boot page names, which tells the later of two copies.
+    pub(super) checkpoint: Option<mdf_page::Lsn>,
     pub(super) binding: Option<[u8; 16]>,
     pub(super) family: Option<[u8; 16]>,
     pub(super) media_set: Option<[u8; 16]>,
@@ -62,6 +64,7 @@ impl Source {
             sets: Vec::new(),
             stripe: None,
             gaps: Vec::new(),
+            checkpoint: None,
             binding: None,
             family: None,
             media_set: None,

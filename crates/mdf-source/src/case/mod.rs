@@ -1,10 +1,12 @@
 //! Evidence as it arrives: in images, archives and folders. A path may lead into them, as `disk.E01/Data/Shop.mdf`.
 
+mod choice;
 mod image;
 mod judge;
 mod listing;
 mod walk;
 
+pub use choice::Choice;
 pub use image::Image;
 pub(crate) use image::{Containers, files_beside};
 pub use listing::{Listing, Source};
@@ -28,15 +30,21 @@ impl Place {
         self.options.evidence_in(&self.root, path)
     }
 
-    /// The live files of the whole case, other than `own`, that `is_wanted` accepts by their path and start.
-    pub(crate) fn others(&self, own: &Path, is_wanted: &dyn Fn(&Path, &[u8]) -> bool) -> Vec<Evidence> {
+    /// The files of the whole case, other than `file`, that `is_wanted` accepts by their path and start.
+    pub(crate) fn others(
+        &self,
+        file: &Path,
+        is_wanted: &dyn Fn(&Path, &[u8]) -> bool,
+    ) -> Vec<Result<Evidence, OpenError>> {
+        // A live file is not read with deleted ones, whose clusters may hold anything by now.
+        let takes_deleted = !self.doubts.is_empty();
         let mut paths = Vec::new();
-        let is_own_deleted = !self.doubts.is_empty();
-        self.options.walk(&self.root, &mut Vec::new(), &mut |file| {
-            let is_it = file.path != own && (is_own_deleted || !file.is_deleted) && is_wanted(&file.path, &file.head);
-            paths.extend(is_it.then_some(file.path));
+        self.options.walk(&self.root, &mut Vec::new(), &mut |other| {
+            if other.path != file && (takes_deleted || !other.is_deleted) && is_wanted(&other.path, &other.head) {
+                paths.push(other.path);
+            }
         });
-        paths.iter().filter_map(|path| self.open(path).ok()).collect()
+        paths.iter().map(|path| self.open(path)).collect()
     }
 }
 
@@ -57,7 +65,7 @@ fn joined(root: &Path, member: &str) -> PathBuf {
 impl Options {
     /// Opens a file by a path that may lead into images and archives. A compressed one is unpacked.
     pub fn evidence(&self, path: &Path) -> Result<Evidence, OpenError> {
-        match path.ancestors().skip(1).find(|own| own.is_file()).filter(|_| !path.exists()) {
+        match path.ancestors().skip(1).find(|above| above.is_file()).filter(|_| !path.exists()) {
             Some(root) => self.evidence_in(root, path),
             None => Evidence::open(path, self.access),
         }
@@ -65,7 +73,7 @@ impl Options {
 
     fn evidence_in(&self, root: &Path, path: &Path) -> Result<Evidence, OpenError> {
         let is_inside = |path: &Path| !root.is_dir() || image::is_within(root, path);
-        let (mut evidence, image, doubts) = match path.ancestors().find(|own| own.is_file() || *own == root) {
+        let (mut evidence, image, doubts) = match path.ancestors().find(|above| above.is_file() || *above == root) {
             Some(file) if !file.is_dir() && is_inside(file) && file == path => {
                 (Evidence::open(path, self.access)?, None, Vec::new())
             }
@@ -101,38 +109,10 @@ impl Options {
         path.is_dir() || path.is_file() && !matches!(self.image(path), Ok(None) | Err(OpenError::Io { .. }))
     }
 
-    /// The input itself, or its member, or else the only database that it holds.
-    pub fn chosen(&self, path: &Path) -> Result<Evidence, OpenError> {
-        let inner = self.member.as_ref().map_or(path.into(), |member| joined(path, member));
-        let is_container = |file: &Evidence| {
-            mdf_image::Container::recognises(&file.read(0, 1024).unwrap_or_default(), &image::name_of(&inner))
-        };
-        if !inner.is_dir() && (inner != path || !self.has_members(path)) {
-            let file = if inner == path { self.evidence(path)? } else { self.evidence_in(path, &inner)? };
-            if file.place.is_none() || !is_container(&file) {
-                return Ok(file);
-            }
-        }
-        let listing = self.sources_under(path, &inner)?;
-        let only = match (&listing.databases()[..], &listing.sources[..]) {
-            ([only], _) => *only,
-            ([], [only]) => only,
-            (all, ..) => {
-                let members = all.iter().map(|source| source.member.clone()).collect();
-                return Err(OpenError::NotOneDatabase {
-                    path: inner,
-                    members,
-                    cause: listing.problems.first().cloned(),
-                });
-            }
-        };
-        self.evidence_in(path, &only.path)
-    }
-
     /// The input as one run of bytes to search: the disk that an image stands for, or what gzip holds.
     pub fn media(&self, path: &Path) -> Result<Evidence, OpenError> {
         let inner = self.member.as_ref().map_or(path.into(), |member| joined(path, member));
-        let outer = path.ancestors().find(|own| own.is_file()).unwrap_or(path);
+        let outer = path.ancestors().find(|above| above.is_file()).unwrap_or(path);
         let mut image = match inner.is_file().then(|| self.image(&inner)).transpose()?.flatten() {
             Some(image) => image,
             None if inner == path => return self.evidence(path),
@@ -174,13 +154,13 @@ impl Options {
 
     /// The files in a folder, which may lie in an image. `None` if the path is no folder.
     pub fn folder(&self, path: &Path) -> Option<Vec<PathBuf>> {
-        let outer = path.ancestors().find(|own| own.exists()).filter(|outer| self.has_members(outer))?;
+        let outer = path.ancestors().find(|above| above.exists()).filter(|outer| self.has_members(outer))?;
         if path.is_dir() {
             return Some(files_beside(&path.join("any")));
         }
         let listing = self.sources_under(outer, path).ok().filter(|_| !outer.is_dir())?;
         let live = listing.sources.into_iter().filter(|source| !source.is_deleted && source.kind != FileKind::Data);
         Some(live.map(|source| source.path).collect::<Vec<_>>())
-            .filter(|paths| paths.iter().all(|own| own != path) && (path == outer || !paths.is_empty()))
+            .filter(|paths| paths.iter().all(|member| member != path) && (path == outer || !paths.is_empty()))
     }
 }

@@ -1,14 +1,13 @@
 //! Visits every file of a folder, image or archive, and of those within it.
 
 use super::image::{Image, is_within, name_of};
+use crate::evidence::HEAD_SIZE;
 use crate::{Evidence, Options};
 use mdf_image::{Container, Shared};
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-/// A data file's first page and a log's first section lie in this.
-const HEAD_SIZE: usize = 9 << 10;
 /// No file that SQL Server writes is smaller, even compressed.
 const MIN_SIZE: u64 = 1 << 10;
 const MAX_FOLDER_DEPTH: usize = 64;
@@ -80,8 +79,7 @@ impl Walk<'_> {
     }
 
     fn image(&mut self, image: &Image, is_deleted: bool) {
-        self.problems
-            .extend(image.container.problems.iter().map(|problem| format!("{}: {problem}", image.path().display())));
+        self.problems.extend(image.problems());
         let entries = image
             .container
             .entries

@@ -56,7 +56,7 @@ impl Context<'_> {
             Some((table, ..)) => self.add_remnants(page, &Subject::of_live_table(table)),
             // Only a page that no live table owns is worth a search of the catalog's deleted rows.
             None => {
-                let history = recover::History::read_quickly(database);
+                let history = recover::Inventory::read_quickly(database);
                 let Some(subject) = history.owner_of(page) else { return };
                 let remark = if subject.is_inferred() { ", with inferred column types" } else { "" };
                 self.owner = Some(

@@ -3,13 +3,14 @@
 
 mod bytes;
 pub mod explorer;
+mod findings;
 mod glossary;
 mod map;
 mod picture;
 pub mod report;
-mod report_changes;
 mod tables;
 mod timeline;
+mod verdict;
 
 use crate::Annotated;
 use crate::map::{Map, Overlay};

@@ -1,10 +1,12 @@
 //! Facts and rows as HTML tables.
 
 use crate::facts::{self, Fact};
+use crate::records::Fields;
 use crate::words;
 use maud::{Markup, html};
-use mdf_db::{Column, Database, Problem, Row, Table, Value};
-use mdf_forensics::recover::Recovered;
+use mdf_case::records::{Available, RecoveredRecord};
+use mdf_db::{Column, Database, Row, Table, UnitId, Value};
+use mdf_forensics::recover::Lead;
 use mdf_record::escape::visible;
 
 /// A longer value is cut, and says so.
@@ -21,6 +23,11 @@ pub(super) fn marked_cell(value: Value<'_>, differs: bool) -> Markup {
 
 pub(super) fn cells(row: &Row) -> Markup {
     html! { @for value in row.values() { (cell(value)) } }
+}
+
+/// The cells of a record's fields, where NULL only says that a field does not apply.
+pub(super) fn sparse_cells(row: &Row) -> Markup {
+    html! { @for value in row.values() { (cell(if value == Value::Null { Value::Text("") } else { value })) } }
 }
 
 /// A row's cells, with what an older version's values are now, and with pictures if they are wanted.
@@ -57,7 +64,7 @@ pub(super) fn linked_grid(
             table {
                 thead {
                     tr {
-                        @for heading in headings { th { (heading) } }
+                        @for heading in headings { th { (heading.replace('_', " ")) } }
                         @for (column, (target, sign)) in columns.iter().zip((0..).map(&heading)) { th { a href=[target] { (visible(&column.name)) } (sign) small { (column.ty) } } }
                     }
                 }
@@ -69,14 +76,6 @@ pub(super) fn linked_grid(
 
 pub(super) fn facts(facts: &[Fact]) -> Markup {
     html! { dl { @for fact in facts { dt { (fact.label) } dd { @for line in &fact.lines { div { (visible(line)) } } } } } }
-}
-
-pub(super) fn problems(problems: &[Problem]) -> Markup {
-    const MOST: usize = 50;
-    html! {
-        @for problem in problems.iter().take(MOST) { p.problem { (visible(&problem.to_string())) } }
-        @if problems.len() > MOST { p.problem { "and " (words::count(problems.len() - MOST, "more problem")) } }
-    }
 }
 
 /// The user tables, each name linked to where `target` says.
@@ -91,55 +90,49 @@ pub(super) fn list(database: &Database, target: impl Fn(&Table) -> Option<String
     grid(&facts::list_fields(database)[NAME_FIELDS - 1..], &[], &database.user_tables().map(row).collect::<Vec<_>>())
 }
 
-/// What damage has cost each table; nothing if it has cost none.
-pub(super) fn losses(database: &Database) -> Markup {
-    let (all, damage) = (mdf_forensics::verify::losses(database), mdf_forensics::verify::Damage::of(database));
-    let rows: Vec<_> =
-        all.iter().filter(|loss| !loss.is_whole()).map(|loss| cells(&crate::losses::row(loss, 10))).collect();
-    let headings = crate::losses::FIELDS.map(|field| field.replace('_', " "));
-    html! {
-        @if let Some(damage) = &damage { p { "In this evidence " (crate::losses::pattern(damage)) "." } }
-        p { (words::grouped((all.len() - rows.len()) as u64)) " of " (words::count(all.len(), "table")) " show no loss." }
-        @if !rows.is_empty() { (grid(&headings.each_ref().map(String::as_str), &[], &rows)) }
+/// What is known of recovered records, as the cells before each one's values.
+pub(super) struct RecoveredFacts(Fields);
+
+impl RecoveredFacts {
+    pub(super) fn new(available: Available) -> Self {
+        // The title names the table, the first cell gives the place, and the values show what is absent.
+        let said_otherwise = ["table", "unit", "page", "offset", "slot", "lsn", "stale_copy", "absent", "tuple"];
+        Self(Fields::of::<RecoveredRecord<'_>>(available).without(&said_otherwise).without(&["image_offset"]))
     }
-}
 
-pub(super) const RECOVERED_HEADINGS: [&str; 4] = ["bytes", "relation", "state", "confidence"];
-
-pub(super) fn recovered_row(found: &Recovered<'_>, target: Option<String>) -> Markup {
-    html! { (recovered_facts(found, target)) (rich_cells(found.row, found.now, false)) }
-}
-
-/// The cells under [`RECOVERED_HEADINGS`]. Bytes that are in the same document can be chosen for printing.
-pub(super) fn recovered_facts(found: &Recovered<'_>, target: Option<String>) -> Markup {
-    let section = target.as_deref().and_then(|target| target.strip_prefix('#')).map(String::from);
-    let failures = found.remnant.failures;
-    html! {
-        td { @if let Some(section) = section { input type="checkbox" data-prints=(section) aria-label="Print its bytes"; " " } a href=[target] { (found.origin.place()) @if found.stale_copy.is_some() { " (stale copy)" } } }
-        td { span.badge { (found.relation.name()) } }
-        td { (found.remnant.state.name()) }
-        td { (failures.confidence()) @if !failures.is_empty() { ": fails " (failures.names(true).join(", ")) } }
-
+    pub(super) fn headings(&self) -> Vec<&'static str> {
+        ["bytes"].into_iter().chain(self.0.names().iter().copied()).collect()
     }
-}
 
-/// Dropped tables and unowned units.
-pub(super) fn leads(
-    leads: &[mdf_forensics::recover::Lead],
-    target: impl Fn(mdf_db::UnitId) -> Option<String>,
-) -> Markup {
-    let row = |lead: &mdf_forensics::recover::Lead| {
+    /// `target` leads to the record's bytes. Bytes that are in the same document can be chosen for printing.
+    pub(super) fn cells(&self, record: &RecoveredRecord<'_>, target: Option<String>) -> Markup {
+        let section = target.as_deref().and_then(|target| target.strip_prefix('#')).map(String::from);
+        let found = record.found;
+        let row = self.0.row(record);
         html! {
-            td { (lead.kind.replace('-', " ")) }
-            td { (visible(lead.table.as_deref().unwrap_or_default())) }
+            td {
+                @if let Some(section) = section { input type="checkbox" data-prints=(section) aria-label="Print its bytes"; " " }
+                a href=[target] { (found.origin.place()) @if found.stale_copy.is_some() { " (stale copy)" } }
+            }
+            @for (&name, value) in self.0.names().iter().zip(row.values()) {
+                @match (name, value) {
+                    ("relation", _) => td { span.badge { (value) } },
+                    (_, Value::Null) => td {},
+                    _ => (cell(value)),
+                }
+            }
+        }
+    }
+}
+
+/// Dropped tables and unowned units. `target` gives the link to a unit's records.
+pub(super) fn leads(leads: &[Lead], target: impl Fn(UnitId) -> Option<String>) -> Markup {
+    let fields = Fields::of::<Lead>(Available::default()).without(&["unit", "columns"]);
+    let row = |lead: &Lead| {
+        html! {
             td { @if let Some(unit) = lead.unit { a href=[target(unit).filter(|_| lead.pages > 0)] { (unit) } } }
-            (cell(Value::Int(lead.pages as i64))) (cell(Value::Int(lead.records as i64)))
-            td { (visible(&lead.remark)) @if lead.is_inferred { " (column types can only be inferred)" } }
+            (sparse_cells(&fields.row(lead)))
         }
     };
-    grid(
-        &["kind", "table", "allocation unit", "pages", "records", "remark"],
-        &[],
-        &leads.iter().map(row).collect::<Vec<_>>(),
-    )
+    grid(&[&["allocation unit"], fields.names()].concat(), &[], &leads.iter().map(row).collect::<Vec<_>>())
 }

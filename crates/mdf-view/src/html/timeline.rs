@@ -3,8 +3,8 @@
 use super::tables;
 use crate::{changes, words};
 use maud::{Markup, html};
-use mdf_db::Problem;
-use mdf_history::{Action, Change, Error, Filter, History, Moment};
+use mdf_case::{Case, ChangeQuery, Error, Outcome};
+use mdf_history::{Action, Change, Coverage, Moment};
 use mdf_page::Lsn;
 use mdf_record::escape::visible;
 use std::collections::BTreeMap;
@@ -13,17 +13,31 @@ use std::ops::ControlFlow;
 const BUCKETS: u64 = 72;
 /// Tables past this many share one line.
 const MOST_TABLES: usize = 200;
-const MOST_PROBLEMS: usize = 1000;
-/// Each kind's class, its sign where there is no colour, and its name.
-const KINDS: [(&str, char, &str); 4] = [
-    ("insert", '+', "inserts"),
-    ("update", '~', "updates"),
-    ("delete", '−', "deletes"),
-    ("define", '◆', "definitions"),
+
+/// How one kind of change is drawn.
+struct Kind {
+    class: &'static str,
+    /// It stands in where there is no colour.
+    sign: char,
+    plural: &'static str,
+}
+
+/// From the mildest to the gravest.
+const KINDS: [Kind; 4] = [
+    Kind { class: "insert", sign: '+', plural: "inserts" },
+    Kind { class: "update", sign: '~', plural: "updates" },
+    Kind { class: "delete", sign: '−', plural: "deletes" },
+    Kind { class: "define", sign: '◆', plural: "definitions" },
 ];
 
-fn kind(action: Action) -> usize {
-    [Action::Insert, Action::Update, Action::Delete].iter().position(|&own| own == action).unwrap_or(KINDS.len() - 1)
+/// The position in [`KINDS`].
+fn kind_of(action: Action) -> usize {
+    match action {
+        Action::Insert => 0,
+        Action::Update => 1,
+        Action::Delete => 2,
+        _ => 3,
+    }
 }
 
 /// One table's changes in one stretch of time.
@@ -36,31 +50,45 @@ pub(super) struct Mark {
     pub to: Moment,
 }
 
+impl Mark {
+    fn view(&self, bucket: u64, target: Option<String>) -> Markup {
+        let present = || KINDS.iter().zip(self.counts).filter(|&(_, count)| count > 0);
+        // The gravest kind gives the colour, so that one delete shows among many inserts.
+        let gravest = present().next_back().map_or(&KINDS[0], |(kind, _)| kind);
+        let counts: Vec<_> =
+            present().map(|(kind, count)| format!("{}: {}", kind.plural, words::grouped(count))).collect();
+        let title = format!("{} to {}; {}", self.from, self.to, counts.join(", "));
+        let strength = 35 + 20 * self.counts.iter().sum::<u64>().ilog10().min(3);
+        let style = format!("grid-column:{};--strength:{strength}%", bucket + 1);
+        html! {
+            a class=(format!("mark t-{}", gravest.class)) href=[target] title=(title) aria-label=(title) style=(style) {
+                (gravest.sign)
+            }
+        }
+    }
+}
+
 #[derive(Default)]
 pub(super) struct Timeline {
+    /// By table, and then by stretch of time.
     lines: BTreeMap<String, BTreeMap<u64, Mark>>,
+    coverage: Vec<Coverage>,
     span: Option<(Moment, Moment)>,
     pub count: u64,
-    pub problems: Vec<Problem>,
-    pub problem_count: usize,
+    pub outcome: Outcome,
 }
 
 impl Timeline {
-    pub(super) fn of(history: &History<'_>) -> Result<Self, Error> {
-        let times =
-            history.log().coverage().iter().filter_map(|stretch| stretch.times).flat_map(|(from, to)| [from, to]);
+    pub(super) fn of(case: &Case) -> Result<Self, Error> {
+        let coverage = case.history()?.log().coverage().to_vec();
+        let times = coverage.iter().filter_map(|stretch| stretch.times).flat_map(|(from, to)| [from, to]);
         let span = times.clone().min().zip(times.max());
-        let mut problems: Vec<_> = history.log().problems().iter().chain(history.problems()).cloned().collect();
-        let (mut all, mut problem_count) = (Self { span, ..Self::default() }, problems.len());
-        let report = &mut |problem| {
-            problem_count += 1;
-            problems.extend((problems.len() < MOST_PROBLEMS).then_some(problem));
-        };
-        history.for_each(&Filter::default(), report, &mut |change| {
-            all.add(change);
+        let mut timeline = Self { coverage, span, ..Self::default() };
+        timeline.outcome = case.changes(&ChangeQuery::default())?.for_each(|change| {
+            timeline.add(change);
             ControlFlow::Continue(())
         })?;
-        Ok(Self { problems, problem_count, ..all })
+        Ok(timeline)
     }
 
     fn add(&mut self, change: &Change<'_>) {
@@ -69,39 +97,30 @@ impl Timeline {
         let bucket = (time.0.saturating_sub(start.0) * BUCKETS / (end.0 - start.0 + 1)).min(BUCKETS - 1);
         let has_line = self.lines.len() < MOST_TABLES || self.lines.contains_key(change.table);
         let (name, table) = if has_line { (change.table, change.table_id) } else { ("other tables", 0) };
-        let new = Mark { table, first: change.lsn, from: time, to: time, ..Mark::default() };
-        let mark = self.lines.entry(name.into()).or_default().entry(bucket).or_insert(new);
-        (mark.from, mark.to, mark.table) =
-            (mark.from.min(time), mark.to.max(time), if mark.table == table { table } else { 0 });
-        mark.counts[kind(change.action)] += 1;
+        let first = Mark { table, first: change.lsn, from: time, to: time, ..Mark::default() };
+        let mark = self.lines.entry(name.into()).or_default().entry(bucket).or_insert(first);
+        mark.from = mark.from.min(time);
+        mark.to = mark.to.max(time);
+        // A table that was dropped and made again has two ids under one name, and 0 stands for any.
+        if mark.table != table {
+            mark.table = 0;
+        }
+        mark.counts[kind_of(change.action)] += 1;
     }
 
     /// The picture. `target` gives each mark's link.
-    pub(super) fn view(&self, history: &History<'_>, target: impl Fn(&Mark) -> Option<String>) -> Markup {
-        let mark = |bucket: u64, own: &Mark| {
-            let present = || KINDS.iter().zip(own.counts).filter(|entry| entry.1 > 0);
-            // The gravest kind gives the colour, so that one delete shows among many inserts.
-            let (class, sign, _) = present().next_back().map_or(KINDS[0], |entry| *entry.0);
-            let counts: Vec<_> =
-                present().map(|(kind, count)| format!("{}: {}", kind.2, words::grouped(count))).collect();
-            let title = format!("{} to {}; {}", own.from, own.to, counts.join(", "));
-            let style = format!(
-                "grid-column:{};--strength:{}%",
-                bucket + 1,
-                35 + 20 * own.counts.iter().sum::<u64>().ilog10().min(3)
-            );
-            html! { a class=(format!("mark t-{class}")) href=[target(own)] title=(title) aria-label=(title) style=(style) { (sign) } }
-        };
+    pub(super) fn view(&self, mut target: impl FnMut(&Mark) -> Option<String>) -> Markup {
         html! {
-            @for stretch in history.log().coverage() { p.facts { "The log covers " (stretch) ", by the server's clock." } }
-            (tables::problems(&self.problems))
+            @for stretch in &self.coverage { p.facts { "The log covers " (stretch) ", by the server's clock." } }
             @if self.count == 0 { p { "The log holds no change to a user's table." } }
             @if let Some((start, end)) = self.span.filter(|_| !self.lines.is_empty()) {
-                p.legend { @for (class, sign, name) in KINDS { b class=(format!("mark t-{class}")) { (sign) " " (name) } " " } }
+                p.legend {
+                    @for kind in &KINDS { b class=(format!("mark t-{}", kind.class)) { (kind.sign) " " (kind.plural) } " " }
+                }
                 div.timeline {
                     @for (name, marks) in &self.lines {
                         span { (visible(name)) }
-                        div.lane { @for (&bucket, own) in marks { (mark(bucket, own)) } }
+                        div.lane { @for (&bucket, mark) in marks { (mark.view(bucket, target(mark))) } }
                     }
                     span {} div.axis { small { (start) } small { (end) } }
                 }
@@ -112,14 +131,15 @@ impl Timeline {
 
 /// One line on a change's transaction.
 pub(super) fn transaction_line(change: &Change<'_>) -> String {
-    let own = change.transaction;
+    let transaction = change.transaction;
+    let ended = transaction.ended.map_or(String::new(), |time| format!(" at {time}"));
     let parts = [
-        Some(format!("Transaction {}", own.id)),
-        own.name.clone(),
+        Some(format!("Transaction {}", transaction.id)),
+        transaction.name.clone(),
         changes::author(change).map(|user| format!("by {user}")),
-        own.sid.clone().filter(|_| change.user.is_some()),
-        own.spid.map(|spid| format!("SPID {spid}")),
-        Some(format!("{}{}", own.outcome.name(), own.ended.map_or(String::new(), |time| format!(" at {time}")))),
+        transaction.sid.clone().filter(|sid| Some(&sid[..]) != changes::author(change)),
+        transaction.spid.map(|spid| format!("SPID {spid}")),
+        Some(format!("{}{ended}", transaction.outcome.name())),
     ];
     parts.into_iter().flatten().collect::<Vec<_>>().join(" · ")
 }
@@ -132,7 +152,7 @@ pub(super) fn before_and_after(change: &Change<'_>, bytes: Markup) -> Markup {
         row.map(|row| html! { th { (label) } @for (at, value) in row.values().enumerate() { (tables::marked_cell(value, differs(at))) } })
     };
     let rows: Vec<_> = [("before", change.before), ("after", change.after)].into_iter().filter_map(line).collect();
-    let (class, sign, _) = KINDS[kind(change.action)];
+    let Kind { class, sign, .. } = KINDS[kind_of(change.action)];
     html! {
         div.change id=(format!("lsn-{}", change.lsn)) {
             p {

@@ -221,6 +221,13 @@ impl<'d> Map<'d> {
         self.cells.iter().any(|cell| cell.examined < cell.pages)
     }
 
+    /// Says so if the survey has met damaged pages.
+    pub fn problem(&self) -> Option<mdf_db::Problem> {
+        let damaged: u64 = self.cells.iter().map(|cell| u64::from(cell.damaged)).sum();
+        let message = format!("{} seen; `mdfscope verify` names them", crate::words::count(damaged, "damaged page"));
+        (damaged > 0).then(|| mdf_db::Problem::new(mdf_db::ProblemKind::Unreadable, message))
+    }
+
     /// Each row's cells, with the position of its first. A file starts a new row.
     pub fn rows(&self) -> impl Iterator<Item = (usize, &[Cell])> {
         let rows = self.cells.chunk_by(|a, b| a.first.file == b.first.file).flat_map(|file| file.chunks(ROW_CELLS));

@@ -1,38 +1,40 @@
 use crate::args::Format;
-use crate::output;
+use crate::output::{self, Tally};
 use crate::session::Session;
 use anyhow::Result;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use mdf_db::{Row, Value};
-use mdf_export::changes::ChangeWriter;
-use mdf_history::{Action, Change, Filter, Moment, parse_transaction};
+use mdf_case::records::Available;
+use mdf_case::{Action, Case, Change, ChangeQuery, Changes, Moment, Problem, ProblemKind, Row, Value};
+use mdf_export::RecordWriter;
+use mdf_export::tsql::UndoScript;
+use mdf_history::parse_transaction;
 use mdf_page::TransactionId;
-use mdf_view::{changes, words};
-use std::io::{Write, stdout};
+use std::io::{BufWriter, Write, stdout};
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 
 /// A worker hands on its lines once they have this many bytes.
 const MOST_BUFFERED: usize = 8 << 20;
+/// A text table gives a change in brief, with its rows in one line.
 const TEXT_FIELDS: [&str; 7] = ["time", "user", "operation", "table", "outcome", "lsn", "row"];
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct Args {
-    /// A data file or backup; its log is found beside it or in it, or given with --log
+    /// A data file or backup; its logs and log backups are found with it, or given with --log
     input: PathBuf,
     /// A table, under any name that it has had [default: all]
     table: Option<String>,
     /// Only changes from this time on, by the server's clock
     #[arg(long, value_name = "TIME")]
     from: Option<Moment>,
-    /// Only changes up to this time
-    #[arg(long, value_name = "TIME")]
+    /// Only changes up to this time; a date alone is its whole day
+    #[arg(long, value_name = "TIME", value_parser = Moment::parse_end)]
     to: Option<Moment>,
     /// Only those of this database user or SID
     #[arg(long)]
     user: Option<String>,
     /// Only these operations
-    #[arg(long, value_delimiter = ',', value_parser = PossibleValuesParser::new(Action::ALL.iter().map(|own| own.name())).map(action))]
+    #[arg(long, value_delimiter = ',', ignore_case = true, value_parser = action_parser())]
     operation: Vec<Action>,
     /// Only those of this transaction, such as 0:974
     #[arg(long, value_name = "ID", value_parser = parse_transaction)]
@@ -47,79 +49,99 @@ pub(crate) struct Args {
     limit: Option<u64>,
 }
 
-fn action(name: String) -> Action {
-    Action::ALL.iter().copied().find(|action| action.name() == name).unwrap_or(Action::Insert)
+fn action_parser() -> impl TypedValueParser<Value = Action> {
+    PossibleValuesParser::new(Action::ALL.iter().map(|action| action.name())).try_map(|name| name.parse::<Action>())
 }
 
-fn text_row(change: &Change<'_>) -> Row {
-    let (lsn, row) = (change.lsn.to_string(), changes::row_text(change));
-    let known = [change.action.name(), change.table, change.outcome.name(), &lsn, &row].map(Value::Text);
-    let time = change.time().map_or(Value::Null, Moment::value);
-    [time, changes::author(change).map_or(Value::Null, Value::Text)].into_iter().chain(known).collect()
+impl Args {
+    fn query(&self) -> ChangeQuery {
+        let mut query = ChangeQuery::default();
+        query.table = self.table.clone();
+        query.from = self.from;
+        query.to = self.to;
+        query.user = self.user.clone();
+        query.operations = self.operation.clone();
+        query.transaction = self.transaction;
+        query.key = self.key.clone();
+        query.condition = self.filter.condition.clone();
+        query
+    }
 }
 
 pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     let format = session.format(&[Format::Text, Format::Jsonl, Format::Csv, Format::Tsql])?;
-    let database = session.database(&args.input)?;
-    let log = session.log_quietly(None, Some(&database))?;
-    let history = session.history(&database, &log)?;
-
-    let mut filter = Filter::default();
-    (filter.from, filter.to, filter.transaction) = (args.from, args.to, args.transaction);
-    (filter.user, filter.actions) = (args.user.clone(), args.operation.clone());
-    if let Some(name) = &args.table {
-        filter.tables = history.tables_named(name)?;
-        filter.key = history.key_condition(&filter.tables, &args.key)?;
-    }
-
-    let (mut count, limit) = (0u64, args.limit.unwrap_or(u64::MAX));
-    let mut sieve = args.filter.sieve();
-    if format == Format::Jsonl && args.limit.is_none() && args.filter.condition.is_none() {
-        let push = |(lines, count, writer): &mut (Vec<u8>, u64, ChangeWriter), change: &Change<'_>| {
-            lines.reserve(if lines.is_empty() { MOST_BUFFERED / 2 } else { 0 });
-            writer.push_line(change, lines);
-            *count += 1;
-            if lines.len() < MOST_BUFFERED { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
-        };
-        history.collect(&filter, push, |(lines, more, _), problems| {
-            session.diagnostics.problems(&problems);
-            count += more;
-            anyhow::Ok(stdout().write_all(&lines)?)
-        })?;
-    } else if limit > 0 {
-        let columns =
-            if format == Format::Text { output::columns(&TEXT_FIELDS) } else { mdf_export::changes::columns() };
-        let (mut printer, mut writer, mut outcome) =
-            (session.printer(format, &columns, None), ChangeWriter::default(), Ok(()));
-        let mut undo = mdf_export::tsql::UndoScript::default();
-        history.for_each(&filter, &mut |problem| session.diagnostics.problem(&problem), &mut |change| {
-            if !sieve.keeps(change.columns, change.before.into_iter().chain(change.after)) {
-                return ControlFlow::Continue(());
-            }
-            outcome = match format {
-                Format::Tsql => undo
-                    .push(&database, change)
-                    .map(|failure| failure.into_iter().for_each(|why| session.diagnostics.warn(why))),
-                Format::Text => printer.push(&text_row(change)),
-                Format::Csv => printer.push(&writer.flat_row(change)),
-                _ => {
-                    let mut line = Vec::new();
-                    writer.push_line(change, &mut line);
-                    stdout().write_all(&line)
-                }
-            };
-            count += 1;
-            if outcome.is_ok() && count < limit { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
-        })?;
-        outcome?;
-        session.diagnostics.problems(sieve.finish()?.as_slice());
-        if format == Format::Tsql {
-            undo.write(&mut std::io::BufWriter::new(stdout()))?;
-        } else if count > 0 || format == Format::Csv {
+    let case = session.open(&args.input)?;
+    let changes = session.unpacking(|| case.changes(&args.query()))?;
+    let mut tally = Tally::up_to(args.limit);
+    match format {
+        Format::Text => print_text(session, changes, &mut tally)?,
+        Format::Tsql => print_undo_script(session, &case, changes, &mut tally)?,
+        Format::Jsonl if args.limit.is_none() => print_json_on_all_cores(session, changes, &mut tally)?,
+        _ => {
+            let mut printer = session.record_printer::<Change<'_>>(format, Available::default(), &[]);
+            session.diagnostics.hear(changes.for_each(|change| tally.one(|| printer.push(change)))?);
+            tally.check()?;
             printer.finish(session)?;
         }
     }
-    let stop = if count == limit { "; the search stopped at --limit" } else { "" };
-    session.diagnostics.note(format_args!("{}{stop}", words::count(count, "change")));
+    session.diagnostics.note(tally.in_words("change"));
     Ok(())
+}
+
+fn text_row(change: &Change<'_>) -> Row {
+    Row::from_iter([
+        change.time().map_or(Value::Null, Moment::value),
+        mdf_view::changes::author(change).map_or(Value::Null, Value::Text),
+        Value::Text(change.action.name()),
+        Value::Text(change.table),
+        Value::Text(change.outcome.name()),
+        Value::Text(&change.lsn.to_string()),
+        Value::Text(&mdf_view::changes::row_text(change)),
+    ])
+}
+
+fn print_text(session: &Session<'_>, changes: Changes<'_>, tally: &mut Tally) -> Result<()> {
+    let mut printer = session.printer(Format::Text, &output::columns(&TEXT_FIELDS), None);
+    let outcome = changes.for_each(|change| tally.one(|| printer.push(&text_row(change))))?;
+    let printed = tally.check().and_then(|()| if tally.count() > 0 { printer.finish(session) } else { Ok(()) });
+    session.diagnostics.hear(outcome);
+    Ok(printed?)
+}
+
+#[derive(Default)]
+struct JsonBatch {
+    lines: Vec<u8>,
+    count: u64,
+    writer: RecordWriter,
+}
+
+fn print_json_on_all_cores(session: &Session<'_>, changes: Changes<'_>, tally: &mut Tally) -> Result<()> {
+    let push = |batch: &mut JsonBatch, change: &Change<'_>| {
+        if batch.lines.is_empty() {
+            batch.lines.reserve(MOST_BUFFERED / 2);
+        }
+        batch.writer.push_line(change, &mut batch.lines);
+        batch.count += 1;
+        if batch.lines.len() < MOST_BUFFERED { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    };
+    let outcome = changes.batches(push, |batch, _| tally.several(batch.count, || stdout().write_all(&batch.lines)))?;
+    session.diagnostics.hear(outcome);
+    Ok(tally.check()?)
+}
+
+fn print_undo_script(session: &Session<'_>, case: &Case, changes: Changes<'_>, tally: &mut Tally) -> Result<()> {
+    let database = case.database()?;
+    let mut script = UndoScript::default();
+    let mut of_script = case.outcome();
+    let mut add = |change: &Change<'_>| {
+        let refusal = script.push(database, change)?;
+        of_script.extend(refusal.map(|reason| Problem::new(ProblemKind::Log, reason)));
+        Ok(())
+    };
+    session.diagnostics.hear(changes.for_each(|change| tally.one(|| add(change)))?);
+    session.diagnostics.hear(of_script);
+    tally.check()?;
+    let mut out = BufWriter::new(stdout());
+    script.write(&mut out)?;
+    Ok(out.flush()?)
 }

@@ -28,14 +28,22 @@ pub(crate) struct Args {
 
 pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     let format = session.table_format()?;
-    let database = session.database(&args.input)?;
-    let table = session.table(&database, args.table.as_deref())?;
+    let case = session.open(&args.input)?;
+    let database = case.database()?;
+    let table = case.table(args.table.as_deref())?;
     let sample = if args.sample == 0 { u64::MAX } else { args.sample };
-    let estimates = session.reading(&database, false, || {
-        estimate::table(&database, table, sample, &mut |problem| session.diagnostics.problem(&problem))
-    })?;
+    let mut outcome = case.outcome();
+    let estimates =
+        session.reading(&case, false, || estimate::table(database, table, sample, &mut |problem| outcome.add(problem)));
+    outcome.absorb(case.outcome());
+    session.diagnostics.hear(outcome);
+    let estimates = estimates?;
+    if args.explain && format == Format::Csv {
+        session.diagnostics.no_effect("--explain", "on CSV");
+    }
     if estimates.rows_read < estimates.rows {
-        let (read, all) = (words::grouped(estimates.rows_read), words::grouped(estimates.rows));
+        let read = words::grouped(estimates.rows_read);
+        let all = words::grouped(estimates.rows);
         session.diagnostics.note(format_args!(
             "the sizes are scaled up from a sample of {read} of the {all} rows; --sample 0 reads all"
         ));
@@ -61,13 +69,30 @@ fn line(estimates: &Estimates, estimate: &Estimate, explain: bool) -> Json {
         }
         None => json!({"name": column.name, "bytes": column.bytes}),
     };
-    let mut line = json!({"scheme": estimate.scheme, "bytes": estimate.bytes, "pages": estimate.pages(), "overhead_bytes": estimate.overhead(),
-        "rows": estimates.rows, "rows_read": estimates.rows_read, "sampled": estimates.rows_read < estimates.rows,
-        "method": method(estimate), "left_out": left_out(estimate), "columns": estimate.columns.iter().map(column).collect::<Json>()});
+    let mut line = json!({
+        "scheme": estimate.scheme,
+        "bytes": estimate.bytes,
+        "pages": estimate.pages(),
+        "overhead_bytes": estimate.overhead(),
+        "rows": estimates.rows,
+        "rows_read": estimates.rows_read,
+        "sampled": estimates.rows_read < estimates.rows,
+        "method": method(estimate),
+        "left_out": left_out(estimate),
+        "columns": estimate.columns.iter().map(column).collect::<Json>(),
+    });
     if explain && estimate.scheme == "columnstore" {
-        let splits = estimate.splits.iter().map(|named| (&named.split, &named.value));
-        line["splits"] = splits.map(|(split, value)| json!({"first_row": split.bucket.start, "bucket_rows": split.bucket.len(),
-            "column": estimate.columns[split.column].name, "value": value, "rows": split.rows, "saving_bits": split.saving})).collect();
+        let splits = estimate.splits.iter().map(|named| {
+            json!({
+                "first_row": named.split.bucket.start,
+                "bucket_rows": named.split.bucket.len(),
+                "column": estimate.columns[named.split.column].name,
+                "value": named.value,
+                "rows": named.split.rows,
+                "saving_bits": named.split.saving,
+            })
+        });
+        line["splits"] = splits.collect();
     }
     line
 }
@@ -92,7 +117,7 @@ fn columns(session: &Session<'_>, format: Format, schemes: &[Estimate]) -> io::R
         std::iter::once(Value::Text(name)).chain(numbers.map(|bytes| bytes.map_or(blank, number))).collect()
     };
     let runs = |at: usize| schemes.iter().find_map(|scheme| scheme.columns[at].runs);
-    let own = schemes[0]
+    let of_columns = schemes[0]
         .columns
         .iter()
         .enumerate()
@@ -106,11 +131,12 @@ fn columns(session: &Session<'_>, format: Format, schemes: &[Estimate]) -> io::R
         .chain(schemes.iter().map(|scheme| scheme.scheme))
         .chain(["runs_before", "runs_after"])
         .collect();
-    session.print_rows(format, &names, own.chain(totals))
+    session.print_rows(format, &names, of_columns.chain(totals))
 }
 
 fn text(session: &Session<'_>, table: &Table, estimates: &Estimates, explain: bool) -> io::Result<()> {
-    let (mut out, schemes) = (stdout(), &estimates.schemes);
+    let mut out = stdout();
+    let schemes = &estimates.schemes;
     let now = table
         .base()
         .into_iter()
@@ -126,7 +152,8 @@ fn text(session: &Session<'_>, table: &Table, estimates: &Estimates, explain: bo
     let largest = schemes.iter().map(|scheme| scheme.bytes).max().unwrap_or(0).max(1);
     for scheme in schemes {
         let bar = "█".repeat((scheme.bytes as f64 / largest as f64 * BAR_WIDTH as f64).ceil() as usize);
-        let (kept, all) = (scheme.columns.len() - left_out(scheme).len(), scheme.columns.len());
+        let all = scheme.columns.len();
+        let kept = all - left_out(scheme).len();
         let share = if kept < all {
             format!("{kept} of {all} columns")
         } else {
@@ -153,12 +180,12 @@ fn text(session: &Session<'_>, table: &Table, estimates: &Estimates, explain: bo
         words::count(scheme.splits.len(), "split")
     )?;
     let rows = scheme.splits.iter().map(|named| {
-        let (split, value) = (&named.split, Value::Text(&named.value));
+        let split = &named.split;
         Row::from_iter([
             number(split.bucket.start),
             number(split.bucket.len()),
             Value::Text(&scheme.columns[split.column].name),
-            value,
+            Value::Text(&named.value),
             number(split.rows),
             number(split.saving),
         ])

@@ -1,7 +1,8 @@
 use crate::args::{Format, Usage};
 use crate::session::Session;
-use anyhow::Result;
-use mdf_export::export::{self, Options};
+use anyhow::{Result, bail};
+use mdf_case::Aid;
+use mdf_export::export::{self, Manifest, Options};
 use mdf_view::words;
 use std::path::PathBuf;
 
@@ -44,16 +45,16 @@ fn shard(text: &str) -> Result<(u32, u32), &'static str> {
 
 /// The format asked for, or else the one that the output's name suggests.
 fn format(session: &Session<'_>, args: &Args) -> Result<export::Format> {
-    let names_sqlite = args
-        .out
-        .extension()
-        .is_some_and(|extension| ["sqlite", "sqlite3", "db"].iter().any(|known| extension == *known));
-    Ok(match session.format(&[Format::Csv, Format::Jsonl, Format::Parquet, Format::Sqlite, Format::Tsql])? {
-        _ if session.common.format.is_none() && args.out.extension().is_some_and(|own| own == "sql") => {
-            export::Format::Tsql
-        }
+    let suggested = match args.out.extension().and_then(|extension| extension.to_str()) {
+        Some("sql") => Format::Tsql,
+        Some("sqlite" | "sqlite3" | "db") => Format::Sqlite,
+        _ => Format::Csv,
+    };
+    let asked = session.format(&[Format::Csv, Format::Jsonl, Format::Parquet, Format::Sqlite, Format::Tsql])?;
+    let format = if session.common.format.is_some() { asked } else { suggested };
+    session.mind_csv_options(format);
+    Ok(match format {
         Format::Tsql => export::Format::Tsql,
-        _ if session.common.format.is_none() && names_sqlite => export::Format::Sqlite,
         Format::Jsonl => export::Format::JsonLines,
         Format::Parquet => export::Format::Parquet,
         Format::Sqlite => export::Format::Sqlite,
@@ -61,51 +62,47 @@ fn format(session: &Session<'_>, args: &Args) -> Result<export::Format> {
     })
 }
 
-pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
+fn options(session: &Session<'_>, args: &Args) -> Result<Options> {
     let mut options = Options::default();
-    (options.format, options.exact, options.force, options.shard) =
-        (format(session, args)?, session.common.exact, args.force, args.shard);
-    (options.recovered, options.provenance, options.lobs) = (args.recovered, args.provenance, args.lobs);
-    let database = session.database(&args.input)?;
-    let mut tables = args.tables.iter().map(|name| session.table(&database, Some(name))).collect::<Result<Vec<_>>>()?;
-    (options.condition, options.null) = (args.filter.condition.clone(), session.common.null.clone());
-    let mut sieve = args.filter.sieve();
-    for table in if tables.is_empty() { database.user_tables().collect() } else { tables.clone() } {
-        sieve.applies_to(&table.columns.iter().map(|own| own.column.clone()).collect::<Vec<_>>());
+    options.format = format(session, args)?;
+    options.exact = session.common.exact;
+    options.null = session.common.null.clone();
+    options.force = args.force;
+    options.shard = args.shard;
+    options.recovered = args.recovered;
+    options.changes = args.changes;
+    options.provenance = args.provenance;
+    options.lobs = args.lobs;
+    options.condition = args.filter.condition.clone();
+    Ok(options)
+}
+
+fn summary(manifest: &Manifest, args: &Args) -> String {
+    let mut parts =
+        vec![format!("{} of {}", words::count(manifest.live_rows, "row"), words::count(manifest.tables, "table"))];
+    parts.extend(args.recovered.then(|| words::count(manifest.recovered_rows, "recovered row")));
+    parts.extend(args.changes.then(|| words::count(manifest.changes, "change")));
+    format!("wrote {}; see {}", parts.join(" and "), manifest.path.display())
+}
+
+pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
+    let options = options(session, args)?;
+    let case = session.open(&args.input)?;
+    case.database()?;
+    if case.idle_aids().contains(&Aid::Log) && !args.changes && !args.recovered {
+        bail!(Usage("--log goes with --as-of, --changes or --recovered".into()));
     }
-    sieve.finish()?;
+    let mut tables = args.tables.iter().map(|name| case.table(Some(name))).collect::<Result<Vec<_>, _>>()?;
     tables.sort_by_key(|table| (&table.schema, &table.name, table.id));
     tables.dedup_by_key(|table| table.id);
-    let (chosen, diagnostics) = ((!tables.is_empty()).then_some(&tables[..]), session.diagnostics);
-    options.changes = args.changes;
-    let has_log = !session.common.log.is_empty() && session.common.as_of.is_none();
-    if has_log && !args.changes && !args.recovered && !database.has_damaged_catalog() {
-        anyhow::bail!(Usage("--log goes with --as-of, --changes or --recovered".into()));
-    }
-    let log = (args.changes || has_log).then(|| session.log_quietly(None, Some(&database))).transpose()?;
-    log.iter().for_each(|log| session.say_coverage(log));
-    let history = log.as_ref().map(|log| mdf_history::History::read(&database, log)).transpose()?;
-    let manifest = session.reading(&database, false, || {
-        export::export_with_log(&database, history.as_ref(), chosen, &args.out, &options, &mut |problem| {
-            diagnostics.problem(problem)
-        })
-    })?;
+    let chosen = (!tables.is_empty()).then_some(&tables[..]);
+
+    let (manifest, outcome) =
+        session.reading(&case, false, || export::export_case(&case, chosen, &args.out, &options))?;
+    let diagnostics = session.diagnostics;
+    diagnostics.hear(outcome);
     diagnostics.guarded_cells(manifest.guarded_cells);
-    if manifest.lost_values > 0 {
-        diagnostics.warn(format_args!(
-            "NULL stands for {} that could not be read; the manifest counts them by column",
-            words::count(manifest.lost_values, "value")
-        ));
-    }
-    let recovered = if args.recovered {
-        format!(" and {}", words::count(manifest.recovered_rows, "recovered row"))
-    } else {
-        String::new()
-    };
-    let recovered = recovered
-        + &if args.changes { format!(" and {}", words::count(manifest.changes, "change")) } else { String::new() };
-    let (rows, tables) = (words::count(manifest.live_rows, "row"), words::count(manifest.tables, "table"));
-    diagnostics.note(format_args!("wrote {rows} of {tables}{recovered}; see {}", manifest.path.display()));
+    diagnostics.note(summary(&manifest, args));
     if args.recovered {
         diagnostics.note("`mdfscope recover --all` and `--list` give the records that the manifest lists as left out");
     }

@@ -1,11 +1,12 @@
 use crate::args::Format;
-use crate::session::{Opened, Session};
+use crate::session::Session;
 use anyhow::Result;
+use mdf_case::{Case, Content};
 use mdf_db::Value;
 use mdf_record::escape;
 use mdf_view::facts::{self, Fact};
 use std::io::{Write, stdout};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct Args {
@@ -15,33 +16,34 @@ pub(crate) struct Args {
 
 pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     let format = session.table_format()?;
-    let Some(opened) = session.open_unless_log(&args.input)? else { return show_log(session, &args.input) };
-    session.say_problems(&opened);
-    show(session, &opened, format)
+    show(session, &*session.open(&args.input)?, format)
 }
 
-pub(super) fn show_log(session: &Session<'_>, input: &Path) -> Result<()> {
-    let log = session.log_quietly(Some(input), None)?;
+pub(super) fn show(session: &Session<'_>, case: &Case, format: Format) -> Result<()> {
+    let facts = match case.content() {
+        Content::Database(database) => facts::of_database(database),
+        Content::Dump(dump) => facts::of_dump(dump),
+        _ => return show_log(session, case, format),
+    };
+    print(session, &facts, format)?;
+    session.diagnostics.hear(case.outcome());
+    // What the headers say has been printed even if there is no catalog.
+    if case.stored_pages().is_ok() {
+        case.database()?;
+    }
+    Ok(())
+}
+
+fn show_log(session: &Session<'_>, case: &Case, format: Format) -> Result<()> {
+    let (log, mut outcome) = case.log()?;
     let summary = log.summary();
-    print(session, &mdf_view::changes::of_log(&log, &summary), session.table_format()?)?;
-    session.diagnostics.problems(log.problems());
-    session.diagnostics.problems(&summary.problems);
+    print(session, &mdf_view::changes::of_log(log, &summary), format)?;
+    outcome.extend(summary.problems);
+    session.diagnostics.hear(outcome);
     session
         .diagnostics
         .note("`mdfscope log` lists its records; `mdfscope changes DATA_FILE --log LOG` says who changed which row");
     Ok(())
-}
-
-pub(super) fn show(session: &Session<'_>, opened: &Opened, format: Format) -> Result<()> {
-    let facts = match opened {
-        Opened::Database(database) => facts::of_database(database),
-        Opened::Dump(dump) => facts::of_dump(dump),
-    };
-    print(session, &facts, format)?;
-    match opened {
-        Opened::Database(database) => Ok(database.require_catalog()?),
-        Opened::Dump(_) => Ok(()),
-    }
 }
 
 fn print(session: &Session<'_>, facts: &[Fact], format: Format) -> Result<()> {

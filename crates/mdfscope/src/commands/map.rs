@@ -4,7 +4,7 @@ use anyhow::{Result, ensure};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use mdf_db::{PageId, Row, Value};
 use mdf_view::map::{Cell, Map, Overlay, Scope, terminal};
-use mdf_view::{facts, html, words};
+use mdf_view::{facts, html};
 use std::io::{Write, stdout};
 use std::path::PathBuf;
 
@@ -74,18 +74,18 @@ fn row(map: &Map<'_>, cell: &Cell) -> Row {
 
 pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     let format = session.format(&[Format::Text, Format::Html, Format::Jsonl, Format::Csv])?;
-    let database = session.pages(&args.input)?;
+    let case = session.open(&args.input)?;
+    let (database, mut outcome) = case.pages()?;
     let mut scope = Scope::default();
+    scope.from = args.from;
+    scope.pages = args.pages;
     // A sample would hide the one bad page that this overlay is for.
-    (scope.from, scope.pages, scope.reads_every_page) =
-        (args.from, args.pages, args.full || args.overlay == Overlay::Damage);
-    let map = session.reading(&database, false, || Map::survey(&database, scope));
+    scope.reads_every_page = args.full || args.overlay == Overlay::Damage;
+    let map = session.reading(&case, false, || Map::survey(database, scope));
     ensure!(!map.cells.is_empty(), "the input has no pages there");
-    if let damaged @ 1.. = map.cells.iter().map(|cell| u64::from(cell.damaged)).sum() {
-        session
-            .diagnostics
-            .warn(format_args!("{} seen; `mdfscope verify` names them", words::count(damaged, "damaged page")));
-    }
+    outcome.extend(map.problem());
+    outcome.absorb(case.outcome());
+    session.diagnostics.hear(outcome);
     if map.is_sampled() {
         session.diagnostics.note("cells are judged by a sample of their pages; --full reads them all");
     }
@@ -94,7 +94,7 @@ pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
             let mut out = session.styled();
             terminal::render(&map, args.overlay, &mut out).and_then(|()| out.flush())?;
         }
-        Format::Html => stdout().write_all(html::map(&facts::name(&database), &map, args.overlay).as_bytes())?,
+        Format::Html => stdout().write_all(html::map(&facts::name(database), &map, args.overlay).as_bytes())?,
         _ => session.print_rows(format, &FIELDS, map.cells.iter().map(|cell| row(&map, cell)))?,
     }
     Ok(())

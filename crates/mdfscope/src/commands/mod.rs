@@ -22,13 +22,12 @@ mod tables;
 mod users;
 mod verify;
 
-pub(crate) use schema::is_named;
-
 use crate::args::{Common, Format};
-use crate::session::{Opened, Session};
+use crate::session::Session;
 use crate::{args::Usage, diagnostics::Diagnostics};
 use anyhow::{Result, bail};
 use clap::{CommandFactory, Parser, Subcommand};
+use mdf_case::Content;
 use std::io::{Write, stdout};
 use std::path::{Path, PathBuf};
 
@@ -104,38 +103,39 @@ pub(crate) enum Command {
     Man,
 }
 
-pub(crate) fn run(cli: Cli, diagnostics: &Diagnostics) -> Result<()> {
+/// `idle_options` are the common options that were given, and that this command does not heed.
+pub(crate) fn run(cli: Cli, idle_options: &[String], diagnostics: &Diagnostics) -> Result<()> {
     if let Some(threads) = cli.common.threads {
         rayon::ThreadPoolBuilder::new().num_threads(threads.get().into()).build_global()?;
     }
+    check_log_options(&cli)?;
+    for option in idle_options {
+        diagnostics.no_effect(option, "on this command");
+    }
     let session = Session::new(&cli.common, diagnostics);
-    session.log_only_mends.set(check_log_options(&cli)?);
-    let outcome = match (cli.input, cli.command) {
-        (None, Some(command)) => dispatch(&session, command),
-        (Some(input), None) => overview(&session, &input),
+    match (cli.input, cli.command) {
+        (None, Some(command)) => dispatch(&session, command)?,
+        (Some(input), None) => overview(&session, &input)?,
         _ => bail!(Usage("the command comes first, then its INPUT; see `mdfscope --help`".into())),
-    };
+    }
     session.finish();
-    outcome
+    // What is still buffered can fail to be written too, as on a full disk.
+    Ok(stdout().flush()?)
 }
 
-/// An option that a command would pass over in silence is refused. Tells whether `--log` can only serve a
-/// damaged catalog.
-fn check_log_options(cli: &Cli) -> Result<bool> {
+/// A command that passed over these two would answer for another time than the one that was meant.
+fn check_log_options(cli: &Cli) -> Result<()> {
     use Command::{Changes, Export, Find, Log, Recover, Report, Rows, Schema, Serve, Tables, Verify};
     let rewinds = matches!(cli.command, Some(Rows(_) | Tables(_) | Schema(_) | Export(_)));
-    let reads_log = matches!(
-        cli.command,
-        Some(Changes(_) | Log(_) | Verify(_) | Find(_) | Recover(_) | Export(_) | Report(_) | Serve(_))
-    );
-    match (cli.common.as_of, cli.common.log.is_empty()) {
-        (Some(_), _) if !rewinds => bail!(Usage("--as-of goes with rows, tables, schema and export".into())),
-        (None, false) if rewinds && !reads_log => Ok(true),
-        (None, false) if !reads_log => {
-            bail!(Usage("this command has no use for --log; see `mdfscope changes --help`".into()))
-        }
-        _ => Ok(false),
+    let reads_log =
+        matches!(cli.command, Some(Changes(_) | Log(_) | Verify(_) | Find(_) | Recover(_) | Report(_) | Serve(_)));
+    if cli.common.as_of.is_some() && !rewinds {
+        bail!(Usage("--as-of goes with rows, tables, schema and export".into()));
     }
+    if !cli.common.log.is_empty() && !rewinds && !reads_log {
+        bail!(Usage("this command has no use for --log; see `mdfscope changes --help`".into()));
+    }
+    Ok(())
 }
 
 fn dispatch(session: &Session<'_>, command: Command) -> Result<()> {
@@ -171,27 +171,30 @@ fn dispatch(session: &Session<'_>, command: Command) -> Result<()> {
 }
 
 fn overview(session: &Session<'_>, input: &Path) -> Result<()> {
-    if session.common.member.is_none() && session.options.has_members(input) {
-        return sources::show(session, input, true);
+    let builder = session.builder(input)?;
+    if builder.is_container() {
+        return sources::show(session, builder, input, true);
     }
-    let Some(opened) = session.open_unless_log(input)? else { return info::show_log(session, input) };
-    // Pages among other bytes are a disk without its tables, and hex is no answer to that.
-    if let Opened::Dump(dump) = &opened
-        && !dump.is_text()
-        && dump.page_count() > MOST_PAGES_SHOWN
-    {
-        info::show(session, &opened, session.format(&[Format::Text, Format::Jsonl])?)?;
-        session.diagnostics.note(
-            "`mdfscope carve` rebuilds data files from the pages in a disk image; `mdfscope page` shows each as hex",
-        );
-        return Ok(());
+    let case = session.open_with(|| builder.open())?;
+    let summary_format = || session.format(&[Format::Text, Format::Jsonl]);
+    match case.content() {
+        Content::Database(_) => {
+            let format = summary_format()?;
+            info::show(session, &case, format)?;
+            if format == Format::Text {
+                writeln!(stdout())?;
+            }
+            tables::show(session, &case, format, false)
+        }
+        // Pages among other bytes are a disk without its tables, and hex is no answer to that.
+        Content::Dump(dump) if !dump.is_text() && dump.page_count() > MOST_PAGES_SHOWN => {
+            info::show(session, &case, summary_format()?)?;
+            session.diagnostics.note(
+                "`mdfscope carve` rebuilds data files from the pages in a disk image; `mdfscope page` shows each as hex",
+            );
+            Ok(())
+        }
+        Content::Dump(_) => page::show(session, &case, &page::Choice::default()),
+        _ => info::show(session, &case, session.table_format()?),
     }
-    session.say_problems(&opened);
-    let Opened::Database(database) = &opened else { return page::show(session, &opened, &page::Choice::default()) };
-    let format = session.format(&[Format::Text, Format::Jsonl])?;
-    info::show(session, &opened, format)?;
-    if format == Format::Text {
-        writeln!(stdout())?;
-    }
-    tables::show(session, database, format, false)
 }

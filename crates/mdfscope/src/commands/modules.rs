@@ -1,7 +1,5 @@
-use crate::args::Format;
 use crate::session::Session;
 use anyhow::Result;
-use mdf_view::listings;
 use std::path::PathBuf;
 
 #[derive(Debug, clap::Args)]
@@ -15,12 +13,9 @@ pub(crate) struct Args {
 
 pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     let format = session.table_format()?;
-    let database = session.database(&args.input)?;
-    let history = mdf_forensics::recover::History::read(&database);
-    let mut rows =
-        listings::modules(&database, &history, !args.deleted, &mut |problem| session.diagnostics.problem(&problem));
+    let (modules, outcome) = session.open(&args.input)?.modules(!args.deleted)?;
+    session.diagnostics.hear(outcome);
     // Texts would drown a list; `schema` prints the live ones.
-    let count = listings::MODULE_FIELDS.len() - usize::from(format == Format::Text && !args.deleted);
-    rows.iter_mut().for_each(|row| row.truncate(count));
-    Ok(session.print_rows(format, &listings::MODULE_FIELDS[..count], rows)?)
+    let too_detailed: &[&str] = if args.deleted { &[] } else { &["text"] };
+    Ok(session.print_records(format, too_detailed, &modules)?)
 }

@@ -1,9 +1,12 @@
 use crate::args::Format;
-use crate::output;
-use crate::session::{Opened, Session};
-use anyhow::{Context as _, Result, bail};
+use crate::session::Session;
+use anyhow::{Context as _, Result, bail, ensure};
+use mdf_case::{Case, Content, Outcome};
 use mdf_db::{Database, PageId, loose};
+use mdf_page::Page;
 use mdf_page::boot::BOOT_PAGE;
+use mdf_record::ddl::Definition;
+use mdf_source::Dump;
 use mdf_view::{Annotated, Context, terminal::render_plain};
 use std::io::{Write, stdout};
 use std::path::PathBuf;
@@ -34,97 +37,127 @@ pub(super) struct Choice {
     raw: bool,
 }
 
+impl Choice {
+    /// The page of a database: the one named, or else its boot page, or the start of a secondary file.
+    fn page_in(&self, database: &Database) -> PageId {
+        let first = database.store().source().files().first().map_or(BOOT_PAGE.file, |file| file.id);
+        self.page.unwrap_or(if first == BOOT_PAGE.file { BOOT_PAGE } else { PageId::new(first, 0) })
+    }
+
+    /// The pages of a dump that are asked for. Those that cannot be read go to `outcome`.
+    fn pages_in<'d>(&self, dump: &'d Dump, outcome: &mut Outcome) -> impl Iterator<Item = Page<'d>> {
+        let readable = loose::pages(dump).filter_map(|page| page.map_err(|problem| outcome.add(problem)).ok());
+        readable.filter(|page| self.page.is_none_or(|id| page.header().id == id))
+    }
+
+    /// Cuts the page down to the record that is asked for. Tells whether it has that.
+    fn narrow(&self, page: &mut Annotated) -> bool {
+        self.slot.is_none_or(|slot| page.keep_slot(slot))
+            && self.offset.is_none_or(|offset| page.keep_record_at(offset.into()))
+    }
+}
+
 pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
-    show(session, &session.open(&args.input)?, &args.choice)
+    show(session, &*session.open(&args.input)?, &args.choice)
 }
 
-fn default_page(database: &Database) -> PageId {
-    let first = database.store().source().files().first().map_or(BOOT_PAGE.file, |file| file.id);
-    if first == BOOT_PAGE.file { BOOT_PAGE } else { PageId::new(first, 0) }
+pub(super) fn show(session: &Session<'_>, case: &Case, choice: &Choice) -> Result<()> {
+    let mut outcome = case.outcome();
+    let show = if choice.raw { show_raw } else { show_annotated };
+    let shown = show(session, case, choice, &mut outcome);
+    session.diagnostics.hear(outcome);
+    shown
 }
 
-fn show_raw(session: &Session<'_>, opened: &Opened, wanted: Option<PageId>) -> Result<()> {
+fn show_raw(session: &Session<'_>, case: &Case, choice: &Choice, outcome: &mut Outcome) -> Result<()> {
     session.format(&[Format::Text])?;
     let mut out = session.styled();
-    match opened {
-        Opened::Database(database) => {
-            let id = wanted.unwrap_or_else(|| default_page(database));
-            let bytes = database.store().source().read(id).with_context(|| format!("page {id}"))?;
-            render_plain(&bytes, 0, &mut out)?;
-        }
-        Opened::Dump(dump) => {
-            let mut shown = false;
-            for page in loose::pages(dump) {
-                let Ok(page) = page.inspect_err(|problem| session.diagnostics.problem(problem)) else { continue };
-                if wanted.is_some_and(|id| page.header().id != id) {
-                    continue;
-                }
-                // A dump's missing bytes are only placeholders.
-                let whole = Vec::from_iter(Some(0..page.bytes().len()));
-                for known in page.fragment().map_or(&whole, |fragment| &fragment.known) {
-                    render_plain(&page.bytes()[known.clone()], known.start, &mut out)?;
-                }
-                shown = true;
+    if let Content::Dump(dump) = case.content() {
+        let mut has_shown = false;
+        for page in choice.pages_in(dump, outcome) {
+            // A dump's missing bytes are only placeholders.
+            let whole = Vec::from_iter(Some(0..page.bytes().len()));
+            for known in page.fragment().map_or(&whole, |fragment| &fragment.known) {
+                render_plain(&page.bytes()[known.clone()], known.start, &mut out)?;
             }
-            anyhow::ensure!(shown, "the dump has no such page; `mdfscope info` lists its pages");
+            has_shown = true;
         }
+        ensure!(has_shown, "the dump has no such page; `mdfscope info` lists its pages");
+    } else {
+        let database = case.stored_pages()?;
+        let id = choice.page_in(database);
+        let bytes = database.store().source().read(id).with_context(|| format!("page {id}"))?;
+        render_plain(&bytes, 0, &mut out)?;
     }
     Ok(out.flush()?)
 }
 
-pub(super) fn show(session: &Session<'_>, opened: &Opened, choice: &Choice) -> Result<()> {
-    if choice.raw {
-        return show_raw(session, opened, choice.page);
-    }
-    let format = session.format(&[Format::Text, Format::Json, Format::Jsonl, Format::Html])?;
-    let schema = session.schema(None, opened)?;
-    let pages: Box<dyn Iterator<Item = Annotated>> = match opened {
-        Opened::Database(database) => {
-            let id = choice.page.unwrap_or_else(|| default_page(database));
-            Box::new([mdf_view::annotate_stored(database, id, schema.as_ref())?].into_iter())
+/// Prints pages as they come, but for HTML, which has them all in one document.
+struct Shown<'s> {
+    session: &'s Session<'s>,
+    format: Format,
+    has_found_page: bool,
+    count: usize,
+    for_html: Vec<Annotated>,
+    outcome: Outcome,
+}
+
+impl Shown<'_> {
+    fn add(&mut self, mut page: Annotated, choice: &Choice) -> Result<()> {
+        self.has_found_page = true;
+        let is_wanted = choice.narrow(&mut page);
+        self.outcome.extend(page.problems.iter().cloned());
+        if !is_wanted {
+            return Ok(());
         }
-        Opened::Dump(dump) => {
-            let pages = loose::pages(dump)
-                .filter_map(|page| page.inspect_err(|problem| session.diagnostics.problem(problem)).ok());
-            Box::new(
-                pages
-                    .filter(|page| choice.page.is_none_or(|id| page.header().id == id))
-                    .map(|page| mdf_view::annotate(&page, &Context::of_dump(&page, schema.as_ref()))),
-            )
-        }
-    };
-    let (mut found, mut shown, mut for_html) = (false, false, Vec::new());
-    for mut annotated in pages {
-        found = true;
-        if choice.slot.is_some_and(|slot| !annotated.keep_slot(slot))
-            || choice.offset.is_some_and(|offset| !annotated.keep_record_at(offset.into()))
-        {
-            session.diagnostics.problems(&annotated.problems);
-            continue;
-        }
-        if format == Format::Text {
-            let mut out = session.styled();
-            write!(out, "{}", if shown { "\n" } else { "" })?;
-            mdf_view::terminal::render(&annotated, output::text_width(), &mut out)?;
-            out.flush()?;
-        } else if format == Format::Html {
-            anyhow::ensure!(
-                for_html.len() < MAX_HTML_PAGES,
+        self.count += 1;
+        if self.format == Format::Html {
+            ensure!(
+                self.count <= MAX_HTML_PAGES,
                 "one HTML file takes at most {MAX_HTML_PAGES} pages; name one as FILE:PAGE"
             );
-            for_html.push(annotated.clone());
-        } else {
-            stdout().write_all(&mdf_export::json_text(&mdf_view::json::render(&annotated)))?;
+            self.for_html.push(page);
+            return Ok(());
         }
-        session.diagnostics.problems(&annotated.problems);
-        shown = true;
+        if self.format == Format::Text && self.count > 1 {
+            writeln!(stdout())?;
+        }
+        Ok(self.session.print_annotated(self.format, &[page])?)
     }
-    match (choice.page, choice.slot) {
-        _ if !for_html.is_empty() => Ok(stdout().write_all(mdf_view::html::pages(&for_html).as_bytes())?),
-        _ if shown => Ok(()),
-        (_, Some(slot)) if found => bail!("no readable record is in slot {slot}"),
-        _ if found => bail!("no readable record starts at that offset"),
-        (Some(id), _) => bail!("the dump has no page {id}; `mdfscope info` lists its pages"),
-        _ => bail!("the dump has no readable page"),
+
+    fn finish(&self, choice: &Choice) -> Result<()> {
+        match (choice.page, choice.slot) {
+            _ if !self.for_html.is_empty() => Ok(self.session.print_annotated(self.format, &self.for_html)?),
+            _ if self.count > 0 => Ok(()),
+            (_, Some(slot)) if self.has_found_page => bail!("no readable record is in slot {slot}"),
+            _ if self.has_found_page => bail!("no readable record starts at that offset"),
+            (Some(id), _) => bail!("the dump has no page {id}; `mdfscope info` lists its pages"),
+            _ => bail!("the dump has no readable page"),
+        }
     }
+}
+
+/// A schema of one table takes the place of the catalog's columns. Of several tables, the case picks the one that fits.
+fn overriding_schema(case: &Case) -> Option<Definition> {
+    case.schema(None).ok().flatten()
+}
+
+fn show_annotated(session: &Session<'_>, case: &Case, choice: &Choice, outcome: &mut Outcome) -> Result<()> {
+    let format = session.bytes_format()?;
+    let mut shown =
+        Shown { session, format, has_found_page: false, count: 0, for_html: Vec::new(), outcome: Outcome::default() };
+    let added = if let Content::Dump(dump) = case.content() {
+        let schema = case.schema(None)?;
+        let annotate = |page: Page<'_>| mdf_view::annotate(&page, &Context::of_dump(&page, schema.as_ref()));
+        choice.pages_in(dump, outcome).map(annotate).try_for_each(|page| shown.add(page, choice))
+    } else {
+        let database = case.stored_pages()?;
+        // The page's own problems are taken once it is cut down, since another record's do not touch the one shown.
+        let (page, _) = mdf_view::page_of(case, choice.page_in(database), overriding_schema(case).as_ref())?;
+        outcome.absorb(case.outcome());
+        shown.add(page, choice)
+    };
+    let finished = added.and_then(|()| shown.finish(choice));
+    outcome.absorb(shown.outcome);
+    finished
 }

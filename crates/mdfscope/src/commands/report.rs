@@ -1,9 +1,9 @@
 use crate::args::Format;
 use crate::session::Session;
 use anyhow::{Context, Result};
+use mdf_case::LogUse;
 use mdf_export::Destination;
-use mdf_export::run_record::RunRecord;
-use mdf_history::History;
+use mdf_export::run_record::{RunRecord, shell_word};
 use mdf_view::{html::report, words};
 use std::io::Write;
 use std::path::PathBuf;
@@ -32,31 +32,32 @@ pub(crate) struct Args {
     force: bool,
 }
 
+fn options(session: &Session<'_>, args: &Args) -> report::Options {
+    let mut options = report::Options::default();
+    options.preface.number = args.case.clone();
+    options.preface.examiner = args.examiner.clone();
+    options.preface.notes = args.notes.clone();
+    options.input = session.input_arguments(&args.input);
+    options.schema_argument = session.common.schema.as_ref().map(|schema| format!("--schema {}", shell_word(schema)));
+    options.max_rows = args.max_rows;
+    options
+}
+
 pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     session.format(&[Format::Html])?;
     let run = RunRecord::start();
-    let database = session.pages(&args.input)?;
-    let log = session.given_log(&database)?;
-    let mut evidence = database.store().source().evidence();
-    log.iter().for_each(|log| log.add_evidence(&mut evidence));
-    let staged = Destination::new(&evidence, args.force).create(&args.out)?;
-    let run = run.hashing(&evidence, || ()).0.context("cannot hash the evidence")?;
-    session.diagnostics.problems(&run.problems());
-    let input = session.input_arguments(&args.input);
-    let mut case = report::Case::default();
-    (case.number, case.examiner, case.notes) = (args.case.clone(), args.examiner.clone(), args.notes.clone());
-    let report = session.reading(&database, false, || {
-        let history = log.as_ref().map(|log| History::read(&database, log)).transpose()?;
-        report::render_case(&database, history.as_ref(), &run, &input, args.max_rows, &case)
-    })?;
-    staged.write(|file| file.write_all(report.html.as_bytes()))?;
+    let case = session.open(&args.input)?;
+    session.diagnostics.hear(case.pages()?.1);
+    // This opens the log, so that it is hashed with the rest of the evidence and is never written over.
+    session.unpacking(|| case.has_log(LogUse::GivenOrFound))?;
+    let staged = Destination::apart_from(&case, args.force).create(&args.out)?;
+    let (run, ()) = run.hashing(&case.evidence(), || ());
+    let run = run.context("cannot hash the evidence")?;
+
+    let (html, outcome) = session.reading(&case, false, || report::write(&case, &run, &options(session, args)))?;
+    staged.write(|file| file.write_all(html.as_bytes()))?;
     staged.commit()?;
-    session.diagnostics.problems(database.running_server().as_slice());
-    if report.problem_count > 0 {
-        session
-            .diagnostics
-            .warn(format_args!("the report names {} with the evidence", words::count(report.problem_count, "problem")));
-    }
-    session.diagnostics.note(format_args!("wrote {} ({})", args.out.display(), words::size(report.html.len() as u64)));
+    session.diagnostics.hear(outcome);
+    session.diagnostics.note(format_args!("wrote {} ({})", args.out.display(), words::size(html.len() as u64)));
     Ok(())
 }

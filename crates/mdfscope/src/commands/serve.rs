@@ -7,13 +7,14 @@ use axum::http::{Method, StatusCode, header};
 use axum::response::{Html, IntoResponse, Response};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
+use mdf_case::LogUse;
 use mdf_export::{LineFormat, LineOptions, LineWriter, Lines};
 use mdf_view::html::explorer::Explorer;
 use std::io::{Write, stdout};
 use std::net::Ipv4Addr;
 use std::ops::ControlFlow;
 use std::path::PathBuf;
-use std::{sync::Arc, time::Duration};
+use std::time::Duration;
 use subtle::ConstantTimeEq;
 
 /// A connection that has not sent a whole request by then is closed.
@@ -34,7 +35,9 @@ pub(crate) struct Args {
 const MAX_DOWNLOAD: usize = 64 << 20;
 
 struct Site {
-    csv: (LineOptions, Option<String>),
+    csv_options: LineOptions,
+    /// What CSV has for NULL.
+    null: String,
     explorer: Explorer<'static>,
     /// Other users of the machine can reach the port, but do not know this.
     token: String,
@@ -45,11 +48,13 @@ struct Site {
 impl Site {
     /// A view as CSV, in a file whose name says if it is incomplete.
     fn download(&self, query: &str) -> Response {
-        let (mut writer, mut lines, mut spans) = (None, Lines::default(), Vec::new());
-        let outcome = self.explorer.download(query, |columns, rank, row| {
+        let mut writer = None;
+        let mut lines = Lines::default();
+        // Rows come in stored order, so each line's place is kept with its rank in the view.
+        let mut spans = Vec::new();
+        let outcome = self.explorer.rows_to_download(query, |columns, rank, row| {
             let writer = writer.get_or_insert_with(|| {
-                LineWriter::new(LineFormat::Csv, columns, self.csv.0)
-                    .spelling_null(self.csv.1.as_deref().unwrap_or_default())
+                LineWriter::new(LineFormat::Csv, columns, self.csv_options).spelling_null(&self.null)
             });
             let start = lines.bytes.len();
             writer.push(row, &mut lines);
@@ -62,10 +67,10 @@ impl Site {
                 return (StatusCode::BAD_REQUEST, "That is too large for a download; use `mdfscope export`.\n")
                     .into_response();
             }
-            Ok(problems) if problems.is_empty() => "attachment; filename=rows.csv",
+            Ok(outcome) if outcome.is_whole() => "attachment; filename=rows.csv",
             Ok(_) => "attachment; filename=rows-incomplete.csv",
         };
-        spans.sort_by_key(|span| span.0);
+        spans.sort_by_key(|&(rank, _)| rank);
         let mut file = writer.map_or(Vec::new(), |writer| writer.header().bytes);
         spans.into_iter().for_each(|(_, span)| file.extend_from_slice(&lines.bytes[span]));
         ([(header::CONTENT_TYPE, "text/csv; charset=utf-8"), (header::CONTENT_DISPOSITION, name)], file).into_response()
@@ -83,7 +88,7 @@ impl Site {
 async fn respond(State(site): State<&'static Site>, request: Request) -> Response {
     let host = request.headers().get(header::HOST).and_then(|host| host.to_str().ok()).unwrap_or_default();
     let (token, view) = request.uri().path().trim_start_matches('/').split_once('/').unwrap_or_default();
-    if !site.hosts.iter().any(|own| own.eq_ignore_ascii_case(host))
+    if !site.hosts.iter().any(|known| known.eq_ignore_ascii_case(host))
         || !bool::from(token.as_bytes().ct_eq(site.token.as_bytes()))
     {
         return (StatusCode::FORBIDDEN, "Use the address that mdfscope printed.\n").into_response();
@@ -91,7 +96,8 @@ async fn respond(State(site): State<&'static Site>, request: Request) -> Respons
     if !matches!(*request.method(), Method::GET | Method::HEAD) {
         return StatusCode::METHOD_NOT_ALLOWED.into_response();
     }
-    let (view, query) = (view.to_owned(), request.uri().query().unwrap_or_default().to_owned());
+    let view = view.to_owned();
+    let query = request.uri().query().unwrap_or_default().to_owned();
     let Ok(response) = tokio::task::spawn_blocking(move || site.answer(&view, &query)).await else {
         return StatusCode::INTERNAL_SERVER_ERROR.into_response();
     };
@@ -106,14 +112,16 @@ async fn respond(State(site): State<&'static Site>, request: Request) -> Respons
 }
 
 pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
-    // What the views read lives until the process ends.
-    let database: &Arc<_> = Box::leak(Box::new(session.pages(&args.input)?));
-    let mut explorer = Explorer::new(database);
-    if let Some(log) = session.given_log(database)? {
-        explorer = explorer.with_log(Box::leak(session.history(database, Box::leak(log.into()))?.into()));
+    let case = session.open(&args.input)?;
+    session.diagnostics.hear(case.pages()?.1);
+    // A log that cannot be used should stop the start, and not turn up as an error on some page.
+    if session.unpacking(|| case.has_log(LogUse::GivenOrFound))? {
+        session.diagnostics.hear(case.log()?.1);
     }
-    let mut csv = (LineOptions::default(), session.common.null.clone());
-    csv.0.exact = session.common.exact;
+    let explorer = Explorer::of(case);
+    let mut csv_options = LineOptions::default();
+    csv_options.exact = session.common.exact;
+    let null = session.common.null.clone().unwrap_or_default();
     let mut secret = [0; 16];
     getrandom::fill(&mut secret).map_err(|error| anyhow::anyhow!("cannot make a token: {error}"))?;
     tokio::runtime::Builder::new_current_thread().enable_all().max_blocking_threads(8).build()?.block_on(async {
@@ -122,8 +130,9 @@ pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
             .with_context(|| format!("cannot listen on port {}", args.port))?;
         let address = listener.local_addr()?;
         let hosts = [address.to_string(), format!("localhost:{}", address.port())];
-        let site: &Site =
-            Box::leak(Site { csv, explorer, token: format!("{:032x}", u128::from_le_bytes(secret)), hosts }.into());
+        let token = format!("{:032x}", u128::from_le_bytes(secret));
+        // It lives until the process ends.
+        let site: &Site = Box::leak(Box::new(Site { csv_options, null, explorer, token, hosts }));
         writeln!(stdout(), "http://{address}/{}/", site.token)?;
         session.diagnostics.note("open that address in a browser; Ctrl-C stops the server");
         let service = TowerToHyperService::new(axum::Router::new().fallback(respond).with_state(site));

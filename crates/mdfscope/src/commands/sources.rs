@@ -1,8 +1,9 @@
 use crate::args::Format;
 use crate::session::Session;
-use anyhow::{Result, ensure};
+use anyhow::Result;
+use mdf_case::CaseBuilder;
 use mdf_record::escape::{shell_word, visible};
-use mdf_source::{FileKind, Listing};
+use mdf_source::{FileKind, Listing, SetKind, Source};
 use mdf_view::{sources, words};
 use std::io::{Write, stdout};
 use std::path::{Path, PathBuf};
@@ -14,16 +15,19 @@ pub(crate) struct Args {
 }
 
 pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
-    show(session, &args.input, false)
+    show(session, session.builder(&args.input)?, &args.input, false)
 }
 
 fn next_commands(listing: &Listing, input: &Path) -> Vec<String> {
-    let (word, databases) = (shell_word(&input.to_string_lossy()), listing.databases());
+    let word = shell_word(&input.to_string_lossy());
+    let databases = listing.databases();
     let mut commands = Vec::new();
     if let Some(first) = databases.first() {
         let member =
             if databases.len() > 1 { format!(" --member {}", shell_word(&first.member)) } else { String::new() };
-        let has_log = listing.sources.iter().any(|other| other.group == first.group && other.kind == FileKind::Log);
+        let holds_log =
+            |file: &Source| file.kind == FileKind::Log || file.sets.iter().any(|set| set.kind == SetKind::Log);
+        let has_log = listing.sources.iter().any(|other| other.group == first.group && holds_log(other));
         let names = ["tables", "recover"].into_iter().chain(has_log.then_some("changes"));
         commands.extend(names.map(|name| format!("mdfscope {name} {word}{member}")));
     }
@@ -31,14 +35,10 @@ fn next_commands(listing: &Listing, input: &Path) -> Vec<String> {
     commands
 }
 
-pub(super) fn show(session: &Session<'_>, input: &Path, suggests: bool) -> Result<()> {
+/// With `suggests`, a text ends with the commands to try next.
+pub(super) fn show(session: &Session<'_>, builder: CaseBuilder, input: &Path, suggests: bool) -> Result<()> {
     let format = session.table_format()?;
-    let listing = session.unpacking(|| session.options.sources(input))?;
-    ensure!(
-        input.ancestors().any(Path::is_file) || input.is_dir(),
-        "cannot read {}: there is no such file or folder",
-        input.display()
-    );
+    let (listing, outcome) = session.unpacking(|| builder.sources())?;
     match format {
         Format::Jsonl => listing
             .sources
@@ -50,7 +50,7 @@ pub(super) fn show(session: &Session<'_>, input: &Path, suggests: bool) -> Resul
         }
         _ => session.print_rows(format, &sources::FIELDS, listing.sources.iter().map(sources::row))?,
     }
-    listing.problems.iter().for_each(|problem| session.diagnostics.warn(problem));
+    session.diagnostics.hear(outcome);
     let groups = listing.sources.last().map_or(0, |last| last.group);
     session.diagnostics.note(format_args!(
         "found {} of {}",

@@ -1,7 +1,7 @@
 use crate::args::Format;
 use crate::session::Session;
 use anyhow::Result;
-use mdf_db::{Database, TableKind};
+use mdf_case::Case;
 use mdf_view::facts;
 use std::path::PathBuf;
 
@@ -20,15 +20,13 @@ pub(crate) struct Args {
 
 pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     let format = session.table_format()?;
-    show(session, &*session.database(&args.input)?, format, args.system)
+    show(session, &*session.open_without_log(&args.input)?, format, args.system)
 }
 
-pub(super) fn show(session: &Session<'_>, database: &Database, format: Format, system: bool) -> Result<()> {
-    let tables = database.tables().iter().filter(|table| system || table.kind == TableKind::User);
-    // A count of rebuilt pages is only as sure as they are.
-    for unit in tables.clone().filter_map(|table| table.base()).flat_map(|index| index.units()) {
-        database.store().doubts_of(unit.id).for_each(|doubt| session.diagnostics.problem(&doubt));
-    }
+pub(super) fn show(session: &Session<'_>, case: &Case, format: Format, with_system: bool) -> Result<()> {
+    let database = case.database()?;
+    let (tables, outcome) = case.tables(with_system)?;
+    session.diagnostics.hear(outcome);
     let is_narrow = format == Format::Text && crate::output::terminal_width().is_some_and(|width| width < ROOMY_WIDTH);
     let fields = facts::list_fields(database);
     let shown: Vec<_> = (0..fields.len()).filter(|&at| !is_narrow || !DETAILS.contains(&fields[at])).collect();
@@ -36,5 +34,6 @@ pub(super) fn show(session: &Session<'_>, database: &Database, format: Format, s
         let row = facts::listed(database, table);
         shown.iter().map(|&at| row.get(at)).collect()
     };
-    Ok(session.print_rows(format, &shown.iter().map(|&at| fields[at]).collect::<Vec<_>>(), tables.map(row))?)
+    let names: Vec<_> = shown.iter().map(|&at| fields[at]).collect();
+    Ok(session.print_rows(format, &names, tables.into_iter().map(row))?)
 }

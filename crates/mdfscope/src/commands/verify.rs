@@ -1,9 +1,12 @@
-use crate::output;
-use crate::session::{Opened, Session};
-use crate::{args::Format, progress};
+use crate::args::Format;
+use crate::output::Tally;
+use crate::progress;
+use crate::session::Session;
 use anyhow::Result;
-use mdf_db::{Database, Problem, Row, Value};
-use mdf_forensics::verify;
+use mdf_case::records::Available;
+use mdf_case::{Case, LogUse, Problem};
+use mdf_forensics::verify::{Damage, Loss};
+use mdf_page::PAGE_SIZE;
 use mdf_view::{losses, words};
 use std::io::{Write, stdout};
 use std::path::PathBuf;
@@ -17,99 +20,61 @@ pub(crate) struct Args {
     losses: bool,
 }
 
-/// In the text format, a table's key ranges past this many are only counted.
+/// After the findings, a table's key ranges past this many are only counted.
 const SHOWN_RANGES: usize = 3;
-
-fn print_losses(session: &Session<'_>, format: Format, database: &Database, are_all_shown: bool) -> Result<()> {
-    let (all, damage) = session.reading(database, false, || (verify::losses(database), verify::Damage::of(database)));
-    let shown: Vec<_> = all.iter().filter(|loss| are_all_shown || !loss.is_whole()).collect();
-    match format {
-        Format::Jsonl => {
-            shown.iter().try_for_each(|loss| stdout().write_all(&mdf_export::json_text(&losses::json(loss))))?
-        }
-        _ if shown.is_empty() => {}
-        _ => {
-            if !are_all_shown {
-                writeln!(stdout())?;
-            }
-            let most = if are_all_shown { usize::MAX } else { SHOWN_RANGES };
-            session.print_rows(format, &losses::FIELDS, shown.iter().map(|loss| losses::row(loss, most)))?;
-        }
-    }
-    damage.iter().for_each(|damage| session.diagnostics.note(losses::pattern(damage)));
-    let whole = all.iter().filter(|loss| loss.is_whole()).count();
-    if whole < all.len() {
-        session.diagnostics.mark_incomplete();
-    }
-    session.diagnostics.note(format_args!(
-        "no loss shows in {} of {}",
-        words::grouped(whole as u64),
-        words::count(all.len(), "table")
-    ));
-    Ok(())
-}
 
 pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     let format = session.table_format()?;
     if args.losses {
-        return print_losses(session, format, &*session.database(&args.input)?, true);
+        return print_losses(session, &*session.open(&args.input)?, format, true);
     }
-    let opened = session.open_unless_log(&args.input)?;
-    let log = session.log_of(&args.input, opened.as_ref())?;
-    let database = opened.as_ref().and_then(Opened::database);
-    let mut printer = session.printer(format, &output::columns(&["page", "slot", "problem", "detail"]), None);
-    let (mut findings, mut outcome) = (0u64, Ok(()));
-    let report = &mut |problem: Problem| {
-        findings += 1;
-        if problem.kind == mdf_db::ProblemKind::Unsettled {
-            session.diagnostics.is_news(&problem);
-        }
-        let page = problem.page.map(|page| page.to_string());
-        let place = [
-            page.as_deref().map_or(Value::Null, Value::Text),
-            problem.slot.map_or(Value::Null, |slot| Value::Int(slot.into())),
-        ];
-        if outcome.is_ok() {
-            outcome = printer.push(&Row::from_iter(
-                place.into_iter().chain([problem.kind.name(), &problem.message].map(Value::Text)),
-            ));
-        }
-    };
-    let summary = match &opened {
-        None => None,
-        Some(Opened::Dump(dump)) => Some(verify::dump(dump, report)),
-        Some(Opened::Database(database)) => {
-            session.tolerate_lost_catalog(database)?;
-            let (store, page_size) = (database.store(), mdf_page::PAGE_SIZE as u64);
-            progress::during(
-                &session.diagnostics.progress,
-                Some(store.page_count() * page_size),
-                || store.pages_read() * page_size,
-                || Some(verify::database(database, report)),
-            )
-        }
-    };
-    let log_records = log.map(|log| {
-        let summary = log.summary();
-        session.say_coverage(&log);
-        let disagreement = database.and_then(|database| log.disagreement(database));
-        log.problems().iter().cloned().chain(summary.problems).chain(disagreement).for_each(&mut *report);
-        words::count(summary.records, "log record")
-    });
-    if findings > 0 {
-        session.diagnostics.mark_incomplete();
+    // What is wrong with the case is among the findings.
+    let case = session.open_quietly(&args.input)?;
+    let mut printer = session.record_printer::<Problem>(format, Available::default(), &[]);
+    let mut tally = Tally::up_to(None);
+    let check = || case.verify(LogUse::Given, |finding| _ = tally.one(|| printer.push(finding)));
+    let (verified, outcome) = with_progress(session, &case, check)?;
+    let printed = tally.check().and_then(|()| printer.finish_unless_empty(session));
+    session.diagnostics.hear_notes(outcome);
+    printed?;
+    if verified.findings > 0 && format == Format::Text && case.stored_pages().is_ok() {
+        print_losses(session, &case, format, false)?;
     }
-    outcome?;
-    if findings > 0 || format != Format::Text {
+    session.diagnostics.note(losses::verified(&verified));
+    Ok(())
+}
+
+/// Each page is read once, so the bar can show how much is left.
+fn with_progress<T>(session: &Session<'_>, case: &Case, job: impl FnOnce() -> T) -> T {
+    let Ok(database) = case.stored_pages() else { return job() };
+    let store = database.store();
+    let total = store.page_count() * PAGE_SIZE as u64;
+    progress::during(&session.diagnostics.progress, Some(total), || store.pages_read() * PAGE_SIZE as u64, job)
+}
+
+/// Prints every table's account if `is_whole_answer`, and else only those with a loss, under the findings.
+fn print_losses(session: &Session<'_>, case: &Case, format: Format, is_whole_answer: bool) -> Result<()> {
+    let database = case.stored_pages()?;
+    let damage = session.reading(case, false, || Damage::of(database));
+    if !is_whole_answer && case.database().is_err() {
+        damage.iter().for_each(|damage| session.diagnostics.note(losses::pattern(damage)));
+        return Ok(());
+    }
+    let (all, outcome) = session.reading(case, false, || case.losses())?;
+    let whole = all.iter().filter(|loss| loss.is_whole()).count();
+    if is_whole_answer {
+        session.print_records(format, &[], &all)?;
+    } else if whole < all.len() {
+        writeln!(stdout())?;
+        let mut printer = session.record_printer::<Loss>(format, Available::default(), &[]);
+        for loss in all.iter().filter(|loss| !loss.is_whole()) {
+            printer.push_text_as(loss, |_| losses::row(loss, SHOWN_RANGES))?;
+        }
         printer.finish(session)?;
     }
-    if let Some(database) = database.filter(|_| findings > 0 && format == Format::Text) {
-        print_losses(session, format, database, false)?;
-    }
-    session.diagnostics.note(match (summary, log_records) {
-        (Some(pages), None) => pages.sentence(findings),
-        (Some(pages), Some(records)) => format!("checked {records}, and {}", pages.sentence(findings)),
-        (None, records) => format!("checked {}: {}", records.unwrap_or_default(), words::count(findings, "finding")),
-    });
+    session.diagnostics.hear_notes(outcome);
+    damage.iter().for_each(|damage| session.diagnostics.note(losses::pattern(damage)));
+    let whole = words::grouped(whole as u64);
+    session.diagnostics.note(format_args!("no loss shows in {whole} of {}", words::count(all.len(), "table")));
     Ok(())
 }

@@ -6,6 +6,7 @@ use super::{Fact, Rebuild, Witness};
 use crate::catalog::{Compression, Index, Partition, StoredColumn, Table, TableColumn};
 use crate::{Column, TableKind};
 use mdf_record::Layout;
+use mdf_record::ddl::Definition;
 
 impl StoredColumn {
     pub(super) fn is_declared(&self) -> bool {
@@ -67,9 +68,10 @@ impl Rebuild<'_> {
                 continue;
             }
             let indexed = self.indexed.columns.get(&key).map(|name| (name.clone(), Witness::CatalogIndex));
-            let lent = || Some((self.donor_column(table, partition, stored)?, Witness::Donor));
-            let (mut name, witness) =
-                indexed.or_else(lent).unwrap_or((format!("column_{}", stored.logical_id), Witness::MadeUp));
+            let donated = || Some((self.donor_column(table, partition, stored)?, Witness::Donor));
+            let scripted = || Some((self.scripted_column(table, partition, stored)?, Witness::Script));
+            let made_up = || (format!("column_{}", stored.logical_id), Witness::MadeUp);
+            let (mut name, witness) = indexed.or_else(donated).or_else(scripted).unwrap_or_else(made_up);
             while table.columns.iter().any(|own| own.column.name == name) {
                 name.insert(0, '_');
             }
@@ -91,6 +93,27 @@ impl Rebuild<'_> {
         };
         let twin = self.aids.donors.iter().flat_map(|donor| donor.tables()).find(is_twin)?;
         Some(twin.column(wanted.logical_id)?.column.name.clone())
+    }
+
+    /// The column's name in the script's table of the same name. A script has no column ids, so its columns must be
+    /// the stored ones in their order, with their types and with every name that survives.
+    fn scripted_column(&self, table: &Table, partition: &Partition, wanted: &StoredColumn) -> Option<String> {
+        let mut stored: Vec<_> = partition.stored.iter().filter(|column| column.is_declared()).collect();
+        stored.sort_by_key(|column| column.logical_id);
+        let agrees = |(stored, scripted): (&&StoredColumn, &Column)| {
+            let known_name = table.column(stored.logical_id).map(|declared| &declared.column.name);
+            stored.ty.system_id() == scripted.ty.system_id()
+                && known_name.is_none_or(|name| name.eq_ignore_ascii_case(&scripted.name))
+        };
+        let is_twin = |definition: &&Definition| {
+            definition.name.eq_ignore_ascii_case(&table.name)
+                && (definition.schema.is_empty() || definition.schema.eq_ignore_ascii_case(&table.schema))
+                && definition.columns.len() == stored.len()
+                && stored.iter().zip(&definition.columns).all(agrees)
+        };
+        let twin = self.aids.definitions.iter().find(is_twin)?;
+        let position = stored.iter().position(|column| column.logical_id == wanted.logical_id)?;
+        Some(twin.columns[position].name.clone())
     }
 
     /// Where some stored columns are lost, and the rest lie as in a table that was never altered, all are taken to.

@@ -49,8 +49,7 @@ fn is_lifelike(layout: &Layout, row: &Row) -> bool {
         }
     };
     // A column that a record predates is missing, and that is no fault of the layout.
-    let is_sound =
-        row.faults().iter().all(|fault| fault.unsupported || fault.reason.starts_with("the record predates"));
+    let is_sound = row.faults().iter().all(|fault| fault.unsupported || fault.predates_column);
     is_sound && layout.output().zip(row.values()).all(allows)
 }
 

@@ -1,108 +1,71 @@
 //! The views of the local explorer: a path and query in, a document out. It knows nothing of HTTP.
 
-mod case;
+mod catalog;
 mod log;
+mod overview;
+mod pages;
+mod query;
 mod rows;
+mod selection;
 
-use super::{Links, bytes, document, map, page_url, tables};
-use crate::map::{Map, Overlay, Scope};
-use crate::{annotate_stored, facts, words};
+use super::findings::Findings;
+use super::timeline::Timeline;
+use super::{document, page_url, verdict};
+use crate::facts;
 use maud::{Markup, html};
-use mdf_db::{Database, Origin, PageId, Table, Value};
-use mdf_forensics::find::{Hit, Pattern, Search};
-use mdf_forensics::recover::History;
-use mdf_record::{Collation, escape::visible};
-use std::ops::ControlFlow;
-use std::sync::OnceLock;
+use mdf_case::{Case, LogUse, Outcome};
+use mdf_db::{Database, Origin, Table};
+use mdf_record::escape::visible;
+use query::Query;
+use std::marker::PhantomData;
+use std::sync::{Arc, OnceLock};
 
-const ROWS_PER_VIEW: usize = 100;
+/// Why there is no such view, for a person.
+type Refusal = Box<dyn std::error::Error + Send + Sync>;
 
-/// A view's title and content, or why there is none.
-type View = Result<(String, Markup), String>;
+/// One page of the explorer.
+struct View {
+    title: String,
+    content: Markup,
+    /// That of its answer. `None` if it only says why there is no answer.
+    outcome: Option<Outcome>,
+}
+
+impl View {
+    fn new(title: impl Into<String>, content: Markup, outcome: Outcome) -> Self {
+        Self { title: title.into(), content, outcome: Some(outcome) }
+    }
+}
+
+/// The result of a pass over the whole case, which is made when it is first needed.
+struct Survey<T>(OnceLock<Result<T, String>>);
+
+impl<T> Survey<T> {
+    fn get(&self, make: impl FnOnce() -> Result<T, mdf_case::Error>) -> Result<&T, Refusal> {
+        self.0.get_or_init(|| make().map_err(|error| error.to_string())).as_ref().map_err(|cause| cause[..].into())
+    }
+}
 
 /// The pages of the web explorer, apart from any server.
 pub struct Explorer<'d> {
-    database: &'d Database,
-    history: OnceLock<History<'d>>,
-    recovered: OnceLock<case::Counts>,
-    findings: OnceLock<(usize, Markup)>,
-    log: Option<&'d mdf_history::History<'d>>,
-    timeline: OnceLock<Result<super::timeline::Timeline, String>>,
-}
-
-#[derive(Clone)]
-struct Query(Vec<(String, String)>);
-
-impl Query {
-    fn text(&self, key: &str) -> Option<&str> {
-        self.0.iter().find(|pair| pair.0 == key).map(|pair| &pair.1[..])
-    }
-
-    fn of(text: &str) -> Self {
-        Self(form_urlencoded::parse(text.as_bytes()).into_owned().collect())
-    }
-
-    fn without(&self, keys: &[&str]) -> Self {
-        Self(self.0.iter().filter(|pair| !keys.contains(&&pair.0[..])).cloned().collect())
-    }
-
-    fn parsed<T: std::str::FromStr>(&self, key: &str) -> Result<Option<T>, String> {
-        self.text(key).map(|text| text.parse().map_err(|_| format!("`{text}` is not a valid {key}"))).transpose()
-    }
-
-    /// A link to this view with one value changed.
-    fn with(&self, key: &str, value: impl ToString) -> String {
-        let others = self.0.iter().filter(|pair| pair.0 != key);
-        format!(
-            "?{}",
-            form_urlencoded::Serializer::new(String::new())
-                .extend_pairs(others)
-                .append_pair(key, &value.to_string())
-                .finish()
-        )
-    }
-}
-
-/// Keeps one view's worth of a long series.
-struct Window {
-    skip: usize,
-    seen: usize,
-    rows: Vec<Markup>,
-}
-
-impl Window {
-    fn new(query: &Query) -> Result<Self, String> {
-        Ok(Self { skip: query.parsed("skip")?.unwrap_or(0), seen: 0, rows: Vec::new() })
-    }
-
-    /// Breaks at the first row past the view, which only shows that there are more.
-    fn offer(&mut self, row: impl FnOnce() -> Markup) -> ControlFlow<()> {
-        self.seen += 1;
-        if self.rows.len() == ROWS_PER_VIEW {
-            return ControlFlow::Break(());
-        }
-        self.rows.extend((self.seen > self.skip).then(row));
-        ControlFlow::Continue(())
-    }
-
-    fn pager(&self, query: &Query) -> Markup {
-        let end = self.skip.saturating_add(self.rows.len());
-        html! {
-            p.pager {
-                @if self.rows.is_empty() { "Nothing here." } @else { (words::grouped(self.skip as u64 + 1)) "–" (words::grouped(end as u64)) }
-                @if self.skip > 0 { a data-key="p" href=(query.with("skip", self.skip.saturating_sub(ROWS_PER_VIEW))) { "← Previous" } }
-                @if self.seen > end { a data-key="n" href=(query.with("skip", end)) { "Next →" } }
-            }
-        }
-    }
+    case: Arc<Case>,
+    recovered: Survey<overview::Counts>,
+    findings: Survey<Findings>,
+    timeline: Survey<Timeline>,
+    /// Only the deprecated constructors borrow anything.
+    borrowed: PhantomData<&'d ()>,
 }
 
 fn place(origin: &Origin, is_linked: bool) -> Markup {
-    let target = origin
-        .page
-        .filter(|_| is_linked)
-        .map(|page| page_url(page, origin.offset.map(|offset| format!("at-{offset}"))));
-    html! { td { a href=[target] { (origin.place()) } @if origin.damaged { " " span.badge { "damaged" } } } }
+    let fragment = origin.offset.map(|offset| format!("at-{offset}"));
+    let target = origin.page.filter(|_| is_linked).map(|page| page_url(page, fragment));
+    html! {
+        td {
+            a href=[target] { (origin.place()) }
+            @if origin.damaged { " " span.badge { "damaged" } }
+            @if origin.from_donor { " " span.badge { "donor" } }
+        }
+    }
 }
 
 fn table_url(view: &str, table: &Table) -> String {
@@ -110,143 +73,112 @@ fn table_url(view: &str, table: &Table) -> String {
 }
 
 impl<'d> Explorer<'d> {
-    /// An explorer of one database.
-    pub fn new(database: &'d Database) -> Self {
+    /// An explorer of a case that has a database. It shows the log too, if one was given or is found.
+    pub fn of(case: impl Into<Arc<Case>>) -> Self {
         Self {
-            database,
-            history: OnceLock::new(),
-            recovered: OnceLock::new(),
-            findings: OnceLock::new(),
-            log: None,
-            timeline: OnceLock::new(),
+            case: case.into(),
+            recovered: Survey(OnceLock::new()),
+            findings: Survey(OnceLock::new()),
+            timeline: Survey(OnceLock::new()),
+            borrowed: PhantomData,
         }
     }
 
-    /// Adds the timeline, the changes and their records.
-    pub fn with_log(self, log: &'d mdf_history::History<'d>) -> Self {
-        Self { log: Some(log), ..self }
+    /// An explorer of one database.
+    #[deprecated(note = "use `of`")]
+    pub fn new(database: &'d Database) -> Self {
+        Self::of(Case::of(database, None))
     }
 
-    /// The document for a view, and whether the view exists. All its links are relative.
-    pub fn respond(&self, path: &str, query: &str) -> (String, bool) {
-        let query = Query::of(query);
-        let view = match path {
-            "" if query.0.is_empty() => self.overview(),
-            "" | "map" => self.map(&query),
-            "definitions" => Ok(self.definitions()),
-            "users" => Ok(self.users()),
-            "findings" => Ok(self.findings_view()),
-            "tables" => Ok(("Tables".into(), tables::list(self.database, |table| Some(table_url("rows", table))))),
-            "recovered" if query.text("table").or(query.text("unit")).is_none() => {
-                Ok(("Recovered rows".into(), self.recovered_list()))
-            }
-            "rows" | "recovered" => self.rows(path, &query),
-            "search" => self.search(&query),
-            "page" => self.page(&query),
+    /// Adds the timeline, the changes and their records.
+    #[deprecated(note = "use `of`, whose case has its own log")]
+    pub fn with_log(self, log: &'d mdf_history::History<'d>) -> Self {
+        match self.case.stored_pages() {
+            Ok(database) => Self::of(Case::of(database, Some(log.log()))),
+            Err(_) => self,
+        }
+    }
+
+    fn has_changes(&self) -> bool {
+        self.case.database().is_ok() && self.case.has_log(LogUse::GivenOrFound).unwrap_or(false)
+    }
+
+    fn view(&self, path: &str, query: &Query) -> Result<View, Refusal> {
+        match path {
+            "" if query.pairs().is_empty() => self.overview(),
+            "" | "map" => self.map(query),
+            "definitions" => self.definitions(),
+            "users" => self.users(),
+            "findings" => self.findings_view(),
+            "tables" => self.tables(),
+            "recovered" if query.text("table").or(query.text("unit")).is_none() => self.recovered_list(),
+            "rows" | "recovered" => self.rows(path, query),
+            "search" => self.search(query),
+            "page" => self.page(query),
             "timeline" => self.timeline(),
-            "changes" => self.changes(&query),
-            "record" => self.record(&query),
+            "changes" => self.changes(query),
+            "record" => self.record(query),
             _ => Err("There is no such view.".into()),
-        };
-        let exists = view.is_ok();
-        let (title, content) =
-            view.unwrap_or_else(|reason| ("Not found".into(), html! { p.problem { (visible(&reason)) } }));
-        let body = html! {
+        }
+    }
+
+    fn navigation(&self, query: &Query) -> Markup {
+        let name = self.case.stored_pages().map(facts::name).unwrap_or_default();
+        html! {
             nav {
-                a data-key="o" href="." { strong { (visible(&facts::name(self.database))) } }
+                a data-key="o" href="." { strong { (visible(&name)) } }
                 a data-key="m" href="map" { "Map" }
                 a data-key="t" href="tables" { "Tables" }
                 a data-key="r" href="recovered" { "Recovered" }
                 a data-key="d" href="definitions" { "Definitions" }
                 a data-key="u" href="users" { "Users" }
                 a data-key="f" href="findings" { "Findings" }
-                @if self.log.is_some() { a data-key="l" href="timeline" { "Timeline" } }
-                form action="search" { input name="text" data-key="/" type="search" placeholder="Find a value  /" aria-label="Find a value" value=[query.text("text")]; }
-                form action="page" { input name="at" data-key="g" size="12" placeholder="Go to 1:9  g" aria-label="Go to page"; }
+                @if self.has_changes() { a data-key="l" href="timeline" { "Timeline" } }
+                form action="search" {
+                    input name="text" data-key="/" type="search" placeholder="Find a value  /" aria-label="Find a value"
+                        value=[query.text("text")];
+                }
+                form action="page" {
+                    input name="at" data-key="g" size="12" placeholder="Go to 1:9  g" aria-label="Go to page";
+                }
                 small { "Keys: o m t r d u f views · n p next, previous · arrows or j k move · Enter follows" }
             }
-            main.wide[path != "tables" && path != "map" && !path.is_empty()] { h1 { (visible(&title)) } (content) }
-        };
-        (document(&title, body), exists)
+        }
     }
 
-    fn map(&self, query: &Query) -> View {
-        let scope = Scope { from: query.parsed("from")?, pages: query.parsed("pages")?, reads_every_page: false };
-        let overlay = Overlay::ALL
-            .into_iter()
-            .find(|overlay| Some(overlay.name()) == query.text("overlay"))
-            .unwrap_or(Overlay::Object);
-        let content = html! {
-            (tables::problems(self.database.problems()))
-            (map::view(&Map::survey(self.database, scope), overlay, Links::Live))
-            h2 { "Database" } (tables::facts(&facts::of_database(self.database)))
-        };
-        Ok((scope.from.map_or("Map".into(), |from| format!("Map from page {from}")), content))
-    }
-
-    fn table(&self, query: &Query) -> Result<&'d Table, String> {
-        let id = query.parsed::<i32>("table")?;
-        self.database.tables().iter().find(|table| Some(table.id) == id).ok_or("There is no such table.".into())
-    }
-
-    fn history(&self) -> &History<'d> {
-        self.history.get_or_init(|| History::read(self.database))
-    }
-
-    fn search(&self, query: &Query) -> View {
-        let text = query.text("text").unwrap_or_default();
-        let pattern = Pattern::of_text_or_hex(
-            text,
-            false,
-            self.database.boot().map_or(Collation::DEFAULT, |boot| Collation(boot.collation)).code_page(),
-        )
-        .map_err(|error| error.to_string())?
-        .ignoring_accents();
-        let (mut window, mut problems) = (Window::new(query)?, Vec::new());
-        let row = |hit: Hit| {
-            let around = hit.row.as_deref().map(|(names, row)| words::named_values(names, row));
-            let around = hit.line.map(|line| format!("line {line}")).or(around);
-            let texts = [
-                hit.table.as_deref(),
-                hit.index.as_deref(),
-                hit.column.as_deref(),
-                Some(hit.status),
-                hit.confidence,
-                Some(&hit.excerpt),
-                around.as_deref(),
-            ];
-            html! { (place(&hit.origin, hit.stale_copy.is_none())) @for text in texts { (tables::cell(Value::Text(text.unwrap_or_default()))) } }
-        };
-        Search::new(&pattern, &mut |problem| problems.push(problem), &mut |hit| window.offer(|| row(hit)))
-            .database(self.database);
-        let headings = ["bytes", "table", "index", "column", "status", "confidence", "value", "in"];
-        Ok((
-            format!("Find “{text}”"),
-            html! { (tables::problems(&problems)) (window.pager(query)) (tables::grid(&headings, &[], &window.rows)) },
-        ))
-    }
-
-    fn page(&self, query: &Query) -> View {
-        let id: PageId = query.parsed("at")?.ok_or("Name a page, such as 1:9.")?;
-        let annotated = annotate_stored(self.database, id, None).map_err(|problem| problem.to_string())?;
-        let store = self.database.store();
-        let owner = store.header(id).and_then(|header| Some((header.unit(), self.database.owner_of(header.unit())?)));
-        let iam = owner.and_then(|(stamp, (.., partition))| {
-            partition.units.iter().find(|unit| unit.id.accepts(stamp))?.first_iam.non_null()
-        });
-        let neighbour = |page: Option<u32>| {
-            page.map(|page| PageId::new(id.file, page)).filter(|&id| store.source().read(id).is_ok())
-        };
-        let content = html! {
-            p.pager {
-                @if let Some(before) = neighbour(id.page.checked_sub(1)) { a data-key="p" href=(page_url(before, None)) { "← " (before) } }
-                @if let Some(after) = neighbour(id.page.checked_add(1)) { a data-key="n" href=(page_url(after, None)) { (after) " →" } }
-                a href=(page_url(mdf_page::allocation::pfs_page_of(id), None)) { "its PFS page" }
-                @if let Some(iam) = iam { a href=(page_url(iam, None)) { "its IAM page" } }
-                @if let Some((_, (table, ..))) = owner { a href=(table_url("rows", table)) { "its table" } }
+    /// A sound page of a damaged case says where the damage is listed, once the case has been checked.
+    fn damage_elsewhere(&self, outcome: &Outcome) -> Markup {
+        let findings = self.findings.0.get().and_then(|checked| checked.as_ref().ok());
+        html! {
+            @if let Some(findings) = findings.filter(|findings| findings.count > 0 && outcome.is_whole()) {
+                p.facts { "Elsewhere in this case: " a href="findings" { (crate::words::count(findings.count, "finding")) } "." }
             }
-            (bytes::viewer(&annotated, "", Links::Live))
+        }
+    }
+
+    /// The document for a view, and whether the view exists. All its links are relative.
+    pub fn respond(&self, path: &str, query: &str) -> (String, bool) {
+        let query = Query::of(query);
+        let view = self.view(path, &query);
+        let exists = view.is_ok();
+        let view = view.unwrap_or_else(|reason| {
+            let content = html! { p.problem { (visible(&reason.to_string())) } };
+            View { title: "Not found".into(), content, outcome: None }
+        });
+        // A refusal is never called complete, but it does warn of what is wrong with the case.
+        let outcome = view.outcome.or_else(|| Some(self.case.outcome()).filter(|outcome| !outcome.is_whole()));
+        let is_wide = !["", "tables", "map"].contains(&path);
+        let body = html! {
+            (self.navigation(&query))
+            main.wide[is_wide] {
+                h1 { (visible(&view.title)) }
+                @if let Some(outcome) = &outcome {
+                    (verdict::banner("this page", outcome))
+                    (self.damage_elsewhere(outcome))
+                }
+                (view.content)
+            }
         };
-        Ok((annotated.title.clone(), content))
+        (document(&view.title, body), exists)
     }
 }

@@ -1,16 +1,13 @@
-use crate::args::Format;
-use crate::args::Usage;
-use crate::session::{Opened, Session};
-use anyhow::{Context, Result, bail};
-use mdf_db::{Problem, Row, UnitId, Value};
-use mdf_forensics::recover::{self, History, Lead, Recovery, Subject};
-use mdf_record::ddl::Definition;
-use mdf_view::words;
-use printer::{Printer, Wanted};
-use std::io;
-use std::path::PathBuf;
-
 mod printer;
+
+use crate::args::Format;
+use crate::output::Tally;
+use crate::session::Session;
+use anyhow::Result;
+use mdf_case::{Case, LeftOut, RecoverQuery, UnitId};
+use mdf_view::words;
+use printer::Printer;
+use std::path::PathBuf;
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct Args {
@@ -34,107 +31,76 @@ pub(crate) struct Args {
     limit: Option<u64>,
 }
 
+impl Args {
+    fn query(&self) -> RecoverQuery {
+        let mut query = RecoverQuery::default();
+        query.table = self.table.clone();
+        query.unit = self.unit.map(UnitId);
+        query.trusts_schema = true;
+        query.condition = self.filter.condition.clone();
+        query.with_all_records = self.all;
+        query
+    }
+}
+
 pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     let format = session.table_format()?;
-    let opened = session.open(&args.input)?;
-    let schema = session.schema_for(args.unit, args.table.as_deref(), &opened)?;
-    let is_mixed = matches!(opened, Opened::Database(_)) && args.table.is_none() && args.unit.is_none();
-    let mut printer = Printer::new(session, format, Wanted { all: args.all, limit: args.limit, is_mixed });
-    printer.sieve = args.filter.sieve();
-    let report = &mut |problem: Problem| session.diagnostics.problem(&problem);
-    match &opened {
-        Opened::Dump(_) if args.list || args.unit.is_some() => {
-            bail!(Usage("--list and --unit need a database, and this is a page dump".into()))
-        }
-        Opened::Dump(dump) => {
-            let subject = recover::subject_of_dump(dump, schema.as_ref())
-                .context("the dump has no row records to infer columns from; give --schema")?;
-            printer.print(&subject, |visit| recover::from_dump(dump, &subject, report, visit))?;
-        }
-        Opened::Database(database) => session.reading(database, true, || -> Result<()> {
-            session.tolerate_lost_catalog(database)?;
-            let history = History::read(database);
-            if args.list {
-                return Ok(list(session, format, &history.leads())?);
-            }
-            let subjects = subjects(session, args, &history, schema.as_ref())?;
-            if let Some(log) = session.given_log(database)? {
-                let deletions = mdf_history::Deletions::of(&session.history(database, &log)?)?;
-                session.diagnostics.problems(deletions.problem().as_slice());
-                printer.deletions = Some(deletions);
-            }
+    let case = session.open(&args.input)?;
+    let answer = if args.list { list } else { print_records };
+    session.reading(&case, true, || answer(session, &case, args, format))
+}
 
-            Ok(subjects.iter().try_for_each(|subject| {
-                printer.print(subject, |visit| Recovery::new(database, subject).run(report, visit))
-            })?)
-        })?,
+fn list(session: &Session<'_>, case: &Case, args: &Args, format: Format) -> Result<()> {
+    for (flag, is_given) in [("--where", args.filter.condition.is_some()), ("--limit", args.limit.is_some())] {
+        if is_given {
+            session.diagnostics.no_effect(flag, "on --list");
+        }
     }
-    if !args.list {
-        printer.finish()?;
+    let (leads, outcome) = case.leads()?;
+    session.diagnostics.hear(outcome);
+    Ok(session.print_records(format, &[], &leads)?)
+}
+
+fn print_records(session: &Session<'_>, case: &Case, args: &Args, format: Format) -> Result<()> {
+    let recoverable = case.recovered(&args.query())?;
+    let is_mixed = case.stored_pages().is_ok() && args.table.is_none() && args.unit.is_none();
+    let mut printer = Printer::new(session, format, recoverable.available(), args.all, is_mixed);
+    let mut tally = Tally::up_to(args.limit);
+    let mut left_out = LeftOut::default();
+    let mut outcome = recoverable.outcome();
+    // A table that lacks the condition's columns has no record that meets it.
+    for rows in recoverable.subjects().iter().filter_map(|subject| recoverable.rows_of(subject).ok()) {
+        let subject = rows.subject();
+        if !tally.is_done() {
+            let (more, of_subject) = rows.for_each(|record, _| tally.one(|| printer.push(record)));
+            left_out += more;
+            outcome.absorb(of_subject);
+        }
+        if let Err(failure) = tally.check().and_then(|()| printer.end_subject(subject)) {
+            session.diagnostics.hear(outcome);
+            return Err(failure.into());
+        }
     }
+    let printed = printer.finish();
+    session.diagnostics.hear(outcome);
+    printed?;
+    session.diagnostics.note(summary(&tally, left_out));
     Ok(())
 }
 
-fn subjects<'d>(
-    session: &Session<'_>,
-    args: &Args,
-    history: &History<'d>,
-    schema: Option<&Definition>,
-) -> Result<Vec<Subject<'d>>> {
-    let subject = match (args.unit.map(UnitId), schema, args.table.as_deref()) {
-        (Some(unit), ..) if !history.has_pages(unit) => {
-            bail!("no data page names allocation unit {unit}; `recover --list` shows the units")
-        }
-        (Some(unit), Some(schema), _) => Subject::of_unit(unit, schema, false),
-        (Some(unit), None, name) => match history.unit_of_table(unit, name)? {
-            Some(subject) => subject,
-            None => Subject::of_unit(
-                unit,
-                &history.infer(unit).context("the unit has no row records to infer columns from; give --schema")?,
-                true,
-            ),
-        },
-        (None, Some(_), _) => {
-            bail!(Usage("in a database, --schema goes with --unit; `recover --list` shows the units".into()))
-        }
-        (None, None, Some(name)) => history.table(name)?,
-        (None, None, None) => {
-            if let unowned @ 1.. = history.unowned_units().len() {
-                session.diagnostics.note(format_args!(
-                    "the pages of {} that no table owns were not read; see --list",
-                    words::count(unowned, "allocation unit")
-                ));
-            }
-            return Ok(history.tables());
-        }
-    };
-    if subject.units().next().is_none() && subject.live_table().is_none() {
-        bail!("the catalog has lost which pages were this table's; pick a unit from `recover --list`, and add --unit");
+fn summary(tally: &Tally, left_out: LeftOut) -> String {
+    let recovered = format!("{} recovered", words::count(tally.count(), "record"));
+    if tally.has_reached_limit() {
+        return format!("{recovered}; the search stopped at --limit");
     }
-    Ok(vec![subject])
-}
-
-fn list(session: &Session<'_>, format: Format, leads: &[Lead]) -> io::Result<()> {
-    let row = |lead: &Lead| {
-        let (unit, first_page) = (lead.unit.map(|unit| unit.to_string()), lead.first_page.map(|page| page.to_string()));
-        let [table, unit, first_page, columns] = [&lead.table, &unit, &first_page, &lead.columns]
-            .map(|text| text.as_deref().map_or(Value::Null, Value::Text));
-        let [pages, records] = [lead.pages, lead.records].map(|count| Value::Int(count as i64));
-        Row::from_iter([
-            Value::Text(lead.kind),
-            table,
-            unit,
-            pages,
-            records,
-            first_page,
-            Value::Text(&lead.remark),
-            Value::Bit(lead.is_inferred),
-            columns,
-        ])
+    if left_out == LeftOut::default() {
+        return recovered;
+    }
+    let doubtful = words::grouped(left_out.doubtful);
+    let copies = words::grouped(left_out.copies);
+    let entries = match left_out.index_entries {
+        0 => String::new(),
+        count => format!(", {} from indexes", words::grouped(count)),
     };
-    session.print_rows(
-        format,
-        &["kind", "table", "unit", "pages", "records", "first_page", "remark", "inferred", "columns"],
-        leads.iter().map(row),
-    )
+    format!("{recovered}; --all adds {doubtful} of low confidence{entries}, and {copies} that copy live rows")
 }

@@ -16,7 +16,7 @@ const SAMPLE_PAGES: usize = 32;
 const MAX_CATALOG_ROWS: usize = 500_000;
 
 /// The tables that a database has or once had, and the pages that they left.
-pub struct History<'d> {
+pub struct Inventory<'d> {
     pub(super) database: &'d Database,
     /// The live catalog rows, and under them the deleted ones.
     pub(super) rows: mdf_db::catalog::BaseRows,
@@ -59,7 +59,7 @@ pub fn column_list(columns: &[mdf_db::Column]) -> String {
         .join(", ")
 }
 
-impl<'d> History<'d> {
+impl<'d> Inventory<'d> {
     /// Reads the catalog's own deleted rows, for what has been dropped.
     pub fn read(database: &'d Database) -> Self {
         Self::read_from(database, |recovery| recovery)

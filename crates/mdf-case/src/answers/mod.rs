@@ -1,0 +1,21 @@
+//! The questions that can be put to a case, a module for each.
+
+mod catalog;
+mod changes;
+mod diff;
+mod dump_rows;
+mod find;
+mod log;
+mod recovered;
+mod rows;
+mod subjects;
+mod verify;
+
+pub use catalog::Statement;
+pub use changes::{ChangeQuery, Changes};
+pub use find::FindQuery;
+pub use log::LogQuery;
+pub use recovered::{LeftOut, Recoverable, RecoveredRows};
+pub use rows::{RowQuery, Rows};
+pub use subjects::RecoverQuery;
+pub use verify::Verified;

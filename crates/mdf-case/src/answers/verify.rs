@@ -1,0 +1,65 @@
+//! Damage, and what it has cost.
+
+use crate::{Case, Content, Error, LogUse, Outcome};
+use mdf_db::{Problem, ProblemKind};
+use mdf_forensics::verify::{self, Loss, Summary};
+
+/// How much a verification covered.
+#[derive(Debug, Clone, Copy, Default)]
+#[non_exhaustive]
+pub struct Verified {
+    /// The pages, unless the input is a log.
+    pub pages: Option<Summary>,
+    /// How many log records were checked, if a log was.
+    pub log_records: Option<u64>,
+    /// How many findings there were.
+    pub findings: u64,
+}
+
+impl Case {
+    /// Checks every page and structure, and gives each finding to `visit`. The findings are the outcome's problems too.
+    pub fn verify(&self, log: LogUse, mut visit: impl FnMut(&Problem)) -> Result<(Verified, Outcome), Error> {
+        let mut outcome = if self.any_database().is_some() { self.pages()?.1 } else { self.outcome() };
+        let log = self.optional_log(log, &mut outcome)?;
+        // The checks below find the pages' own problems again. These come from the way to the pages.
+        let mut of_case: Vec<_> = outcome.problems().to_vec();
+        of_case.retain(|problem| match self.content() {
+            Content::Database(database) => {
+                problem.kind != ProblemKind::Unsettled && !database.problems().contains(problem)
+            }
+            Content::Dump(dump) => !dump.warnings().contains(&problem.message),
+            Content::Log => true,
+        });
+
+        let mut verified = Verified::default();
+        let report = &mut |finding: Problem| {
+            verified.findings += 1;
+            visit(&finding);
+            if finding.kind == ProblemKind::Unsettled { outcome.promote(finding) } else { outcome.add(finding) }
+        };
+        of_case.into_iter().for_each(&mut *report);
+        let pages = match self.content() {
+            Content::Database(database) => Some(verify::database(database, report)),
+            Content::Dump(dump) => Some(verify::dump(dump, report)),
+            Content::Log => None,
+        };
+        let log_records = log.map(|log| {
+            let summary = log.summary();
+            let disagreement = self.any_database().and_then(|database| log.disagreement(database));
+            log.problems().iter().cloned().chain(summary.problems).chain(disagreement).for_each(&mut *report);
+            summary.records
+        });
+        Ok((Verified { pages, log_records, ..verified }, outcome))
+    }
+
+    /// Each user table's account: the rows read, the rows expected and the keys that are missing. It reads them all.
+    pub fn losses(&self) -> Result<(Vec<Loss>, Outcome), Error> {
+        let losses = verify::losses(self.database()?);
+        let mut outcome = self.outcome();
+        for loss in losses.iter().filter(|loss| !loss.is_whole()) {
+            let message = format!("{} has lost rows, or has rows that are suspect", loss.table);
+            outcome.add(Problem::new(ProblemKind::RowCount, message));
+        }
+        Ok((losses, outcome))
+    }
+}

@@ -1,0 +1,174 @@
+//! Recovered records, hits, findings, leads and losses.
+
+use super::{Cell, Field, NULL, Need, address, bit, describe, lsn_parts, number, page_parts, shown, text, time};
+use mdf_db::{Column, Lsn, Problem, SqlType, Value};
+use mdf_forensics::find::Hit;
+use mdf_forensics::recover::{Lead, Recovered, Relation, Subject};
+use mdf_forensics::verify::{KeyRange, Loss};
+use mdf_history::{Deletions, Stamp};
+use serde_json::{Value as Json, json};
+
+/// A record that is not live, with its table and what the log says of its end.
+///
+/// A flat format has the row's own columns beside these fields, so there the fields' names start with an underscore.
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub struct RecoveredRecord<'r> {
+    /// The table or unit.
+    pub subject: &'r Subject<'r>,
+    /// The record and its row.
+    pub found: &'r Recovered<'r>,
+    /// The change that deleted the row, or that updated it to other values.
+    pub ending: Option<&'r Stamp>,
+}
+
+impl<'r> RecoveredRecord<'r> {
+    /// Looks the record's end up in `deletions`, if there are any.
+    pub fn new(subject: &'r Subject<'r>, found: &'r Recovered<'r>, deletions: Option<&'r Deletions>) -> Self {
+        // A copy of a live row has not ended, whatever became of an earlier row with the same values.
+        let table = subject.name().filter(|_| found.relation != Relation::Copy);
+        let ending = deletions.zip(table).and_then(|(deletions, table)| deletions.find(table, found.row));
+        Self { subject, found, ending }
+    }
+
+    fn absent_columns(&self) -> String {
+        let values = self.subject.columns().iter().zip(self.found.row.values());
+        let absent = values.filter(|(_, value)| matches!(value, Value::Missing));
+        absent.map(|(column, _)| &column.name[..]).collect::<Vec<_>>().join(", ")
+    }
+
+    /// Why each value that the record once had is lost, by column.
+    fn lost_values(&self) -> Json {
+        let lost = self.found.row.faults().iter().filter(|fault| !fault.unsupported);
+        let reasons = lost.map(|fault| (self.subject.columns()[fault.column].name.clone(), Json::from(&*fault.reason)));
+        Json::Object(reasons.collect())
+    }
+
+    fn checks(&self, have_failed: bool) -> Vec<&'static str> {
+        self.found.remnant.failures.names(have_failed)
+    }
+}
+
+fn unless_empty(words: &str) -> Cell<'_> {
+    text(Some(words).filter(|words| !words.is_empty()))
+}
+
+#[inline]
+fn if_set(cell: Cell<'_>) -> Cell<'_> {
+    if matches!(cell, Cell::Value(Value::Null)) { Cell::Absent } else { cell }
+}
+
+describe!(RecoveredRecord<'_>, |record| {
+    Field::text("table") => unless_empty(record.subject.name().unwrap_or_default()),
+    Field::text("unit") => shown(&record.found.unit),
+    Field::text("page") => address(&record.found.origin.page.map(page_parts)),
+    Field::int("offset") => number(record.found.origin.offset),
+    Field::int("slot") => number(record.found.origin.slot),
+    Field::text("lsn") => address(&record.found.origin.lsn.map(lsn_parts)),
+    Field::int("stale_copy") => number(record.found.stale_copy),
+    Field::text("state") => text(record.found.remnant.state.name()),
+    Field::text("relation") => text(record.found.relation.name()),
+    Field::text("confidence") => text(record.found.remnant.failures.confidence()),
+    Field::text("failed").flat_only() => unless_empty(&record.checks(true).join(" ")),
+    Field::text("absent").flat_only() => unless_empty(&record.absent_columns()),
+    Field::text("tuple") => if_set(shown(&record.found.origin.tuple)),
+    Field::text("index").nested_only() => if_set(text(record.found.index)),
+    Field::text("checks").nested_only() => Cell::Object(&[
+        ("passed", Cell::Words(&record.checks(false))),
+        ("failed", Cell::Words(&record.checks(true))),
+    ]),
+    Field::bit("inferred").nested_only() => bit(record.subject.is_inferred()),
+    Field::text("lost").nested_only() => Cell::Json(&record.lost_values()),
+    Field::text("now").nested_only() =>
+        record.found.now.map_or(Cell::Absent, |now| Cell::KnownValues(record.subject.columns(), now)),
+    Field::text("row").nested_only() => Cell::KnownValues(record.subject.columns(), record.found.row),
+    Field::time("deleted_at").needing(Need::Log) => time(record.ending.and_then(|ending| ending.time)),
+    Field::text("deleted_by").needing(Need::Log) => text(record.ending.and_then(|ending| ending.user.as_deref())),
+    Field::text("deleted_lsn").needing(Need::Log) => address(&record.ending.map(|ending| lsn_parts(ending.lsn))),
+    Field::bit("donor").needing(Need::Donor) => bit(record.found.origin.from_donor),
+    Field::big("image_offset").needing(Need::Image) => if_set(number(record.found.origin.image_offset)),
+});
+
+/// One place where a value occurs.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Match {
+    /// The place and the value.
+    pub hit: Hit,
+    /// The log record, if it lies in the log.
+    pub lsn: Option<Lsn>,
+}
+
+impl Match {
+    /// The columns of the row that it is in. Its large values are cut short, so they have lost their types.
+    fn columns(&self) -> Vec<Column> {
+        let names = self.hit.row.iter().flat_map(|row| &row.0);
+        names.map(|name| Column::new(name, SqlType::Variant)).collect()
+    }
+
+    fn row<'m>(&'m self, columns: &'m [Column]) -> Cell<'m> {
+        self.hit.row.as_ref().map_or(NULL, |row| Cell::Row(columns, &row.1))
+    }
+}
+
+describe!(Match, |found| {
+    Field::text("page") => address(&found.hit.origin.page.map(page_parts)),
+    Field::int("offset") => number(found.hit.origin.offset),
+    Field::int("slot") => number(found.hit.origin.slot),
+    Field::int("stale_copy") => number(found.hit.stale_copy),
+    Field::text("tuple") => shown(&found.hit.origin.tuple),
+    Field::text("table") => text(found.hit.table.as_deref()),
+    Field::text("index") => text(found.hit.index.as_deref()),
+    Field::text("column") => text(found.hit.column.as_deref()),
+    Field::text("status") => text(found.hit.status),
+    Field::text("confidence") => text(found.hit.confidence),
+    Field::text("value") => text(&found.hit.excerpt[..]),
+    Field::text("lsn").needing(Need::Log) => address(&found.lsn.map(lsn_parts)),
+    Field::int("line") => number(found.hit.line),
+    Field::text("row") => found.row(&found.columns()),
+    Field::bit("donor").needing(Need::Donor) => bit(found.hit.origin.from_donor),
+});
+
+describe!(Problem, |finding| {
+    Field::text("page") => address(&finding.page.map(page_parts)),
+    Field::int("slot") => number(finding.slot),
+    Field::text("problem") => text(finding.kind.name()),
+    Field::text("detail") => text(&finding.message[..]),
+});
+
+describe!(Lead, |lead| {
+    Field::text("kind") => text(lead.kind),
+    Field::text("table") => text(lead.table.as_deref()),
+    Field::text("unit") => shown(&lead.unit),
+    Field::big("pages") => number(Some(lead.pages)),
+    Field::big("records") => number(Some(lead.records)),
+    Field::text("first_page") => address(&lead.first_page.map(page_parts)),
+    Field::text("remark") => text(&lead.remark[..]),
+    Field::bit("inferred") => bit(lead.is_inferred),
+    Field::text("columns") => text(lead.columns.as_deref()),
+});
+
+fn missing_keys_in_words(loss: &Loss) -> String {
+    if !loss.is_located && loss.rows_expected != Some(0) {
+        return "its pages are not known".into();
+    }
+    loss.missing_keys.iter().map(ToString::to_string).collect::<Vec<_>>().join("; ")
+}
+
+fn key_range(range: &KeyRange) -> Json {
+    json!({"after": range.after, "before": range.before})
+}
+
+describe!(Loss, |loss| {
+    Field::text("table") => text(&loss.table[..]),
+    Field::bit("whole").nested_only() => bit(loss.is_whole()),
+    Field::bit("located").nested_only() => bit(loss.is_located),
+    Field::big("rows_read") => number(Some(loss.rows_read)),
+    Field::big("rows_expected") => number(loss.rows_expected),
+    Field::big("rows_suspect") => number(Some(loss.rows_suspect)),
+    Field::big("rows_from_donor") => number(Some(loss.rows_from_donor)),
+    Field::big("pages_lost") => number(Some(loss.pages_lost)),
+    Field::big("pages_damaged") => number(Some(loss.pages_damaged)),
+    Field::text("missing_keys").flat_only() => text(&missing_keys_in_words(loss)[..]),
+    Field::text("missing_keys").nested_only() => Cell::Json(&loss.missing_keys.iter().map(key_range).collect()),
+});

@@ -1,0 +1,137 @@
+//! The case report: one file that stands on its own.
+
+mod changes;
+mod recovered;
+mod released;
+
+#[allow(deprecated)]
+pub use released::{Case, Report, render, render_case, render_with_log};
+
+use super::findings::Findings;
+use super::{Links, document, map, tables, verdict};
+use crate::map::{Map, Overlay, Scope};
+use crate::{facts, words};
+use maud::{Markup, html};
+use mdf_case::{Error, LogUse, Outcome};
+use mdf_db::Database;
+use mdf_forensics::custody::Custody;
+use mdf_record::escape::visible;
+
+/// What the examiner adds to a report.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct Preface {
+    /// The case number.
+    pub number: Option<String>,
+    /// Who examined the evidence.
+    pub examiner: Option<String>,
+    /// Paragraphs of notes.
+    pub notes: Vec<String>,
+}
+
+/// How a report is written.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Options {
+    /// What the examiner adds.
+    pub preface: Preface,
+    /// The arguments that open the same case again, for the commands that the report suggests.
+    pub input: String,
+    /// The argument that gives the case's schema, if it has one.
+    pub schema_argument: Option<String>,
+    /// At most this many recovered rows of each table are shown.
+    pub max_rows: usize,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self { preface: Preface::default(), input: "INPUT".into(), schema_argument: None, max_rows: 200 }
+    }
+}
+
+impl Options {
+    fn input_and_schema(&self) -> String {
+        self.schema_argument.as_ref().map_or(self.input.clone(), |schema| format!("{} {schema}", self.input))
+    }
+}
+
+fn preface(preface: &Preface) -> Markup {
+    html! {
+        @for (label, text) in [("Case", &preface.number), ("Examiner", &preface.examiner)] {
+            @if let Some(text) = text { dl { dt { (label) } dd { (visible(text)) } } }
+        }
+        @if !preface.notes.is_empty() { h2 { "The examiner's notes" } }
+        @for line in preface.notes.iter().flat_map(|note| note.lines()) { p { (visible(line)) } }
+    }
+}
+
+fn custody(run: &dyn Custody) -> Markup {
+    html! {
+        dl {
+            @for (path, bytes, sha256) in run.files() {
+                dt { "File" } dd { (visible(path)) }
+                dt { "Size" } dd { (words::count(bytes, "byte")) }
+                dt { "SHA-256" } dd { code { (sha256) } }
+            }
+            @for (label, line) in run.remarks() { dt { (label) } dd { (visible(&line)) } }
+            dt { "Tool" } dd { (run.tool()) }
+            dt { "Command" } dd { code { (visible(&run.command_line())) } }
+            dt { "Run at" } dd { (run.started()) }
+        }
+    }
+}
+
+/// Less the glance at health, since the report has checked every page.
+fn database_facts(database: &Database) -> Vec<facts::Fact> {
+    facts::of_database(database).into_iter().filter(|fact| fact.label != "Health").collect()
+}
+
+/// Reads the whole case, its log too if it has one, and gives the report as HTML. Its banner is the outcome.
+pub fn write(case: &mdf_case::Case, run: &dyn Custody, options: &Options) -> Result<(String, Outcome), Error> {
+    let (database, mut outcome) = case.pages()?;
+    outcome.extend(run.problems());
+    let findings = Findings::of(case, &options.input_and_schema())?;
+    outcome.absorb(findings.outcome);
+    let has_changes = case.database().is_ok() && case.has_log(LogUse::GivenOrFound)?;
+    let changes = has_changes.then(|| changes::section(case, &options.input_and_schema(), &mut outcome)).transpose()?;
+    let recovered = recovered::section(case, options, &mut outcome)?;
+    let map = Map::survey(database, Scope { reads_every_page: true, ..Scope::default() });
+
+    let recovered_label = match recovered.inferred {
+        0 => "recovered records".into(),
+        count => format!("recovered records, {} with inferred types", words::grouped(count)),
+    };
+    let mut figures = vec![
+        (database.user_tables().count() as u64, "tables"),
+        (facts::live_rows(database), "live rows"),
+        (recovered.count, &recovered_label[..]),
+        (findings.count, "integrity findings"),
+    ];
+    figures.extend(changes.as_ref().map(|changes| (changes.count, "logged changes")));
+
+    let title = format!("Case report: {}", facts::name(database));
+    let body = html! {
+        main {
+            h1 { (visible(&title)) }
+            (verdict::banner("this report", &outcome))
+            (preface(&options.preface))
+            (tables::figures(figures))
+            p.facts { "The " a href="#terms" { "terms used" } " are explained at the end." }
+            h2 { "Evidence" } (custody(run))
+            h2 { "Database" } (tables::facts(&database_facts(database)))
+            h2 { "Tables" } (tables::list(database, |_| None))
+            h2 { "Integrity" } (findings.list)
+            @if findings.count > 0 {
+                h2 { "What was lost" }
+                (findings.losses)
+                (map::view(&map, Overlay::Damage, Links::Inert))
+            }
+            h2 { "Map" } (map::view(&map, Overlay::Object, Links::Inert))
+            @if let Some(changes) = &changes { (changes.markup) }
+            (recovered.markup)
+            h2 #terms { "Terms" }
+            dl { @for (term, meaning) in super::glossary::TERMS { dt { (term) } dd { (meaning) } } }
+        }
+    };
+    Ok((document(&title, body), outcome))
+}
