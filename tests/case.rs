@@ -102,7 +102,8 @@ fn exported_changes_are_filtered() {
 fn a_gap_puts_in_doubt_only_what_it_could_hide() {
     let scratch = Scratch::new();
     let log = scratch.file("gap.ldf", log_with_a_gap());
-    let changes = |filters: &[&str]| run(&[&["changes", LEDGER, "--log", &log, "--operation", "insert"], filters].concat());
+    let changes =
+        |filters: &[&str]| run(&[&["changes", LEDGER, "--log", &log, "--operation", "insert"], filters].concat());
     changes(&[]).expect(3, "warning: the log has a gap");
     changes(&["--to", "2024-01-04"]).expect(3, "warning: the log has a gap");
     changes(&["--to", "2024-01-02"]).expect(0, "note: the log has a gap");
@@ -151,7 +152,8 @@ fn a_donors_recovered_rows_are_marked_in_every_format() {
     let number: usize = page.as_str().unwrap()[2..].parse().unwrap();
     let path = scratch.damaged(|file| file[number * PAGE..][..PAGE].fill(0));
     let out = scratch.path("out");
-    run(&["export", &path, "Customers", "--donor", SHOP, "--recovered", "--format", "jsonl", "--out", &out]).expect(3, "");
+    run(&["export", &path, "Customers", "--donor", SHOP, "--recovered", "--format", "jsonl", "--out", &out])
+        .expect(3, "");
     let exported = read_lines(&scratch.path("out/recovered/dbo.Customers.jsonl"));
     assert!(exported.iter().any(|row| row["_page"] == page));
     assert!(exported.iter().all(|row| row["_donor"] == (row["_page"] == page)));

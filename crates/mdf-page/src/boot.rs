@@ -252,7 +252,8 @@ pub fn unpadded_name(mut name: &[u8]) -> String {
     while let Some(shorter) = name.strip_suffix(b"  ").or(name.strip_suffix(b"\0\0")) {
         name = shorter;
     }
-    crate::utf16_lossy(name)
+    // Some servers pad with whole UTF-16 spaces. A name cannot end in one.
+    crate::utf16_lossy(name).trim_end_matches(' ').to_owned()
 }
 
 /// The release that writes a database version.
