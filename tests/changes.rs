@@ -16,6 +16,7 @@ fn the_sample_says_who_deleted_a_row() {
         "sid": "S-1-5-21-1-2-3-1105", "spid": 51, "transaction_name": "user_transaction", "table": "dbo.Invoices",
         "operation": "delete", "page": deleted[0]["page"], "slot": 4, "whole": true,
         "before": {"Id": 5, "Customer": "Lakeside Hotel", "Amount": "15000.0000", "Status": "open"}, "after": null,
+        "login": null,
     }]);
     assert_eq!(json!(deleted), expected);
     insta::assert_snapshot!(run(&["changes", LEDGER]).expect(0, "the log covers 2024-01-01").out);
@@ -74,6 +75,7 @@ fn a_split_is_no_change_and_rows_are_followed_through_it() {
         story.server.commit(own).map(drop)
     });
     assert_eq!(brief(&case.changes()), ["update 3:open 3:first committed", "update 3:first 3:second committed"]);
+    assert_eq!(case.as_of("latest"), "1:open 2:open 3:second", "the new page links back to the old one");
 }
 
 #[test]
@@ -121,14 +123,26 @@ fn compressed_rows_are_rebuilt() {
         json!({"Id": 7, "Customer": "Customer", "Amount": "10.0000", "Status": "open"})
     );
 
-    // With the page lost, the record's cells are not its values.
-    let (mut file, page) = (
-        std::fs::read(&case.late).unwrap(),
-        case.changes()[0]["page"].as_str().unwrap()[2..].parse::<usize>().unwrap(),
-    );
+    // The log has the row without the page's anchor, so the page itself is not needed.
+    let mut file = std::fs::read(&case.late).unwrap();
+    let page: usize = case.changes()[0]["page"].as_str().unwrap()[2..].parse().unwrap();
     file[page * 8192..][..8192].fill(0);
-    let lost = run(&["changes", &case.scratch.file("lost.mdf", file), "--format", "jsonl"]).expect(3, "CI record");
-    assert_eq!(lost.json()[0]["before"]["Customer"], json!({"missing": true}));
+    assert_eq!(lines(0, &["changes", &case.scratch.file("lost.mdf", file)])[0]["before"]["Customer"], "Customer");
+}
+
+#[test]
+fn a_page_compressed_row_is_logged_without_its_anchor() {
+    let case = Case::with(TableSpec::new("T", INVOICES, Compression::Page).unwrap(), 40, |story| {
+        let mut transaction = story.server.begin("user_transaction", OWNER)?;
+        // On the page, an empty cell would stand for the anchor, which is `open`.
+        story.server.insert(&mut transaction, story.table, story.at(40), &story.record(41, ""))?;
+        story.server.update(&mut transaction, story.table, story.at(1), &story.record(2, "opened"), &[])?;
+        story.server.commit(transaction).map(drop)
+    });
+    assert_eq!(brief(&case.changes()), ["insert - 41: committed", "update 2:open 2:opened committed"]);
+    let latest = case.as_of("latest");
+    assert!(latest.starts_with("1:open 2:opened 3:open") && latest.ends_with("40:open 41:"), "{latest}");
+    assert!(case.as_of("2024-01-01").ends_with("39:open 40:open"));
 }
 
 #[test]
@@ -233,4 +247,73 @@ fn other_commands_use_a_log_that_is_given() {
         (2, &json!("changes"))
     );
     assert!(std::fs::read_to_string(scratch.path("csv/recovered/dbo.Invoices.csv")).unwrap().contains("clerk"));
+}
+
+#[test]
+fn a_well_known_sid_has_its_login() {
+    const NETWORK_SERVICE: &[u8] = &[1, 1, 0, 0, 0, 0, 0, 5, 20, 0, 0, 0];
+    let case = Case::of(|story| {
+        for (slot, sid) in [OWNER, NETWORK_SERVICE, CLERK].into_iter().enumerate() {
+            let mut transaction = story.server.begin("DELETE", sid)?;
+            story.server.delete(&mut transaction, story.table, story.at(slot as u16))?;
+            story.server.commit(transaction)?;
+        }
+        Ok(())
+    });
+    let logins: Vec<_> = case.changes().iter().map(|change| change["login"].clone()).collect();
+    assert_eq!(logins, [json!("sa"), json!(r"NT AUTHORITY\NETWORK SERVICE"), json!(null)]);
+    assert_eq!(lines(0, &["changes", &case.late, "--user", "SA"]).len(), 1);
+}
+
+#[test]
+fn a_log_alone_takes_its_columns_from_a_schema() {
+    run(&["changes", LEDGER_LOG]).expect(3, "describes partition");
+    let script = format!("CREATE TABLE Invoices ({INVOICES}); CREATE TABLE Other (Id int, Day date)");
+    let alone = run(&["changes", LEDGER_LOG, "--schema", &script, "--format", "jsonl"]).expect(3, "alone fit").json();
+    // The log has no whole image of the rows that were only updated.
+    let whole = |changes: &[serde_json::Value]| -> Vec<_> {
+        let kept = changes.iter().filter(|change| change["operation"] != "update");
+        kept.map(|change| json!([change["lsn"], change["table"], change["before"], change["after"]])).collect()
+    };
+    assert_eq!(whole(&alone), whole(&lines(0, &["changes", LEDGER])));
+
+    let twins = format!("CREATE TABLE Invoices ({INVOICES}); CREATE TABLE Credits ({INVOICES})");
+    assert_eq!(run(&["changes", LEDGER_LOG, "--schema", &twins]).expect(3, "not as the only pair").out, "");
+}
+
+#[test]
+fn a_table_that_is_dropped_column_by_column_is_one_drop() {
+    let case = Case::of(|story| {
+        let mut transaction = story.server.begin("user_transaction", OWNER)?;
+        let columns = story.server.rowset("sys.syscolpars", false)?;
+        story.server.format(&mut transaction, story.table.of_other_rowset(), PageId::new(1, 90))?;
+        for (slot, name) in ["Status", "Amount", "Customer", "Id"].into_iter().enumerate() {
+            let at = story.server.locate("sys.syscolpars", |row| row.get(3) == Value::Text(name))?;
+            story.server.delete(&mut transaction, columns, at)?;
+            // Any other record between them keeps the catalog's edits from being taken in one go.
+            let elsewhere = Rid { page: PageId::new(1, 90), slot: slot as u16 };
+            story.server.insert(&mut transaction, story.table.of_other_rowset(), elsewhere, &story.record(9, ""))?;
+        }
+        story.server.commit(transaction).map(drop)
+    });
+    let changes = lines(3, &["changes", &case.early, "--log", &case.log]);
+    assert_eq!(changes.len(), 1, "{changes:?}");
+    assert_eq!(changes[0]["operation"], "drop");
+    assert!(changes[0]["before"]["columns"].as_str().unwrap().ends_with("Status varchar(10)"));
+}
+
+#[test]
+fn of_two_ends_of_equal_rows_a_remnant_gets_the_one_that_left_it() {
+    let case = Case::of(|story| {
+        for status in ["paid", "open"] {
+            let mut transaction = story.server.begin("UPDATE", OWNER)?;
+            story.server.update(&mut transaction, story.table, story.at(0), &story.record(1, status), &[])?;
+            story.server.commit(transaction)?;
+        }
+        let mut transaction = story.server.begin("DELETE", CLERK)?;
+        story.server.delete(&mut transaction, story.table, story.at(0))?;
+        story.server.commit(transaction)?;
+        story.server.count_rows(story.table, 2)
+    });
+    assert_eq!(lines(0, &["recover", &case.late, "--log", &case.log])[0]["deleted_by"], "clerk");
 }

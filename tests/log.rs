@@ -50,7 +50,7 @@ fn a_bad_block_costs_that_block() {
 fn blocks_are_found_in_any_order_and_without_the_files_header() {
     let (scratch, log) = (Scratch::new(), sample(LEDGER_LOG));
     let shuffled = [&log[block_at(51)..], &log[block_at(40)..block_at(54)]].concat();
-    assert_eq!(lines(0, &["log", &scratch.file("blocks", shuffled)]), lines(0, &["log", LEDGER_LOG]));
+    assert_eq!(lines(3, &["log", &scratch.file("blocks", shuffled)]), lines(0, &["log", LEDGER_LOG]));
 }
 
 #[test]

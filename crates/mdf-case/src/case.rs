@@ -271,12 +271,23 @@ impl Case {
         Ok(None)
     }
 
-    /// The log, set against the database's catalog.
+    /// The log, set against the database's catalog. A log alone has only the catalog rows that it holds itself, and
+    /// the case's schema.
     pub fn history(&self) -> Result<&History<'_>, Error> {
         let read = || {
-            self.database()?;
-            let parts = (self.shared_pages()?.clone(), self.open_log()?.log.clone());
-            Ok(KeptHistory::try_new(parts, |(database, log)| History::read(database, log))?)
+            let database = match &self.held {
+                Held::LogAlone(_) => Arc::new(Database::without_pages()),
+                _ => self.database().and_then(|_| self.shared_pages())?.clone(),
+            };
+            let script = self.script.as_ref().map(|script| script.tables(Some(&database))).transpose()?;
+            let parts = (database, self.open_log()?.log.clone());
+            let history = KeptHistory::try_new(parts, |(database, log)| {
+                History::read_with(database, log, script.as_deref().unwrap_or_default())
+            })?;
+            if !history.borrow_dependent().notes().is_empty() {
+                self.script.iter().for_each(Script::mark_used);
+            }
+            Ok(history)
         };
         Ok(kept(&self.history, read)?.borrow_dependent())
     }

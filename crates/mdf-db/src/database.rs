@@ -50,6 +50,23 @@ impl Database {
         Self::salvage(source, &Aids::default())
     }
 
+    /// A database of which nothing is at hand, for reading its log alone.
+    pub fn without_pages() -> Self {
+        Self::unread(Store::new(Box::new(NoPages)), None)
+    }
+
+    fn unread(store: Store, boot: Option<Boot>) -> Self {
+        Self {
+            store: Arc::new(store),
+            boot,
+            rows: BaseRows::default(),
+            tables: Vec::new(),
+            files: Vec::new(),
+            problems: Vec::new(),
+            notes: Vec::new(),
+        }
+    }
+
     /// Like [`Self::from_source`], with help for what the source's own pages cannot give.
     pub fn salvage(source: Box<dyn PageSource>, aids: &Aids) -> Self {
         let mut database = Self::load(source, aids);
@@ -104,15 +121,7 @@ impl Database {
         if store.source.backup().is_none() && store.source.rewound().is_none() {
             store.signs.checkpoint = boot.as_ref().ok().map(|boot| boot.checkpoint);
         }
-        let mut database = Self {
-            store: Arc::new(store),
-            boot: boot.clone().ok(),
-            rows: BaseRows::default(),
-            tables: Vec::new(),
-            files: Vec::new(),
-            problems: Vec::new(),
-            notes: Vec::new(),
-        };
+        let mut database = Self::unread(store, boot.clone().ok());
         if database.obstacle().is_none() {
             database.read_catalog(boot.err(), aids);
         }
@@ -295,6 +304,26 @@ impl Database {
     /// say what they were at another time.
     pub fn counts_are_exact(&self) -> bool {
         self.rows.generation.dialect().counts_are_exact() && self.store.source.rewound().is_none()
+    }
+}
+
+struct NoPages;
+
+impl PageSource for NoPages {
+    fn read(&self, id: PageId) -> Result<std::borrow::Cow<'_, [u8]>, mdf_source::ReadError> {
+        Err(mdf_source::ReadError::NoSuchFile(id.file))
+    }
+
+    fn files(&self) -> Vec<mdf_source::DataFile> {
+        Vec::new()
+    }
+
+    fn evidence(&self) -> Vec<&mdf_source::Evidence> {
+        Vec::new()
+    }
+
+    fn warnings(&self) -> &[String] {
+        &[]
     }
 }
 

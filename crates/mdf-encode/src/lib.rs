@@ -13,6 +13,7 @@ pub mod estimate;
 mod packer;
 mod page_compression;
 pub mod record;
+pub mod reframe;
 pub mod scsu;
 pub mod value;
 

@@ -56,6 +56,12 @@ fn best_anchor(mut values: Vec<&[u8]>) -> Option<&[u8]> {
 }
 
 impl PageCompressor {
+    /// With an anchor record and a dictionary that are settled already.
+    pub(crate) fn new(anchors: CellRow, entries: Vec<Vec<u8>>) -> Self {
+        let symbols = entries.iter().cloned().zip(0..=u8::MAX).collect();
+        Self { anchors, entries, symbols }
+    }
+
     pub(crate) fn for_rows(rows: &[Draft]) -> Self {
         let mut compressor = Self::default();
         for column in 0..rows.iter().map(|row| row.cells.iter().len()).max().unwrap_or(0) {
@@ -83,8 +89,7 @@ impl PageCompressor {
         compressor.entries = worthwhile.into_iter().take(MAX_SYMBOLS).map(|entry| entry.0.to_vec()).collect();
         // The order of SQL Server's own dictionaries.
         compressor.entries.sort_unstable_by(|a, b| (a.len(), a).cmp(&(b.len(), b)));
-        compressor.symbols = compressor.entries.iter().cloned().zip(0..=u8::MAX).collect();
-        compressor
+        Self::new(compressor.anchors, compressor.entries)
     }
 
     /// ROW-compressed cells to their form on this page.

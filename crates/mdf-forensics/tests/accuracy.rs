@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 use mdf_db::{Compression, Row};
-use mdf_forensics::recover::{History, Recovery};
+use mdf_forensics::recover::{Inventory, Recovery};
 use mdf_forge::{End, Fate, Forge, Protection, TableSpec, bulk, samples};
 use mdf_page::{PAGE_SIZE, Page, PageHeader, PageType};
 use std::collections::HashSet;
@@ -56,7 +56,7 @@ fn measure(compression: Compression, end: End, wear: Wear) -> (usize, usize, usi
         }
     }
     let database = samples::open(file).unwrap();
-    let (subject, mut found) = (History::read(&database).table("T").unwrap(), HashSet::new());
+    let (subject, mut found) = (Inventory::read(&database).table("T").unwrap(), HashSet::new());
     _ = Recovery::new(&database, &subject).run(&mut |problem| panic!("{problem}"), &mut |record| {
         found.extend(record.is_notable().then(|| spelled(record.row)));
         ControlFlow::Continue(())

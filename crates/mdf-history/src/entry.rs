@@ -1,7 +1,9 @@
-//! The form in which log records are spilled.
+//! The form in which log records and rows are spilled.
 
-/// Appends an LSN and two byte strings, each of less than 64 KiB.
-pub(crate) fn push_entry(out: &mut Vec<u8>, lsn: mdf_page::Lsn, parts: [&[u8]; 2]) {
+use mdf_page::{Lsn, Reader};
+
+/// Appends an LSN and some byte strings, each of less than 64 KiB.
+pub(crate) fn push_entry<const PARTS: usize>(out: &mut Vec<u8>, lsn: Lsn, parts: [&[u8]; PARTS]) {
     out.extend(lsn.log_file.to_le_bytes());
     out.extend(lsn.block.to_le_bytes());
     out.extend(lsn.slot.to_le_bytes());
@@ -12,11 +14,15 @@ pub(crate) fn push_entry(out: &mut Vec<u8>, lsn: mdf_page::Lsn, parts: [&[u8]; 2
 }
 
 /// What [`push_entry`] wrote.
-pub(crate) fn entries(bytes: &[u8]) -> impl Iterator<Item = (mdf_page::Lsn, [&[u8]; 2])> {
-    let mut reader = mdf_page::Reader::at(bytes, 0);
+pub(crate) fn entries<const PARTS: usize>(bytes: &[u8]) -> impl Iterator<Item = (Lsn, [&[u8]; PARTS])> {
+    let mut reader = Reader::at(bytes, 0);
     std::iter::from_fn(move || {
         let lsn = reader.lsn("LSN").ok()?;
-        let mut part = || reader.u16("length").and_then(|length| reader.take(length.into(), "part")).ok();
-        Some((lsn, [part()?, part()?]))
+        let mut parts = [&[][..]; PARTS];
+        for part in &mut parts {
+            let length = reader.u16("length").ok()?;
+            *part = reader.take(length.into(), "part").ok()?;
+        }
+        Some((lsn, parts))
     })
 }

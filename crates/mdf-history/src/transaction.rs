@@ -52,18 +52,25 @@ pub struct Transaction {
     pub(crate) last: Lsn,
     /// Its last change to a user's row.
     pub(crate) last_row: Option<Lsn>,
-    /// It changes the catalog.
-    pub(crate) defines: bool,
-    /// The LSNs between which its records were undone, in order.
-    pub(crate) undone: Vec<(Lsn, Lsn)>,
+    /// A later pass needs it even if it lies within one batch, as when it changes the catalog.
+    pub(crate) is_kept: bool,
+    /// In order.
+    undone: Vec<Undone>,
+}
+
+/// A rollback: the transaction's records between these two LSNs were undone.
+#[derive(Debug, Clone, Copy)]
+struct Undone {
+    after: Lsn,
+    before: Lsn,
 }
 
 impl Transaction {
     /// What a `LOP_BEGIN_XACT` says.
     pub fn begun_by(record: &LogRecord<'_>) -> Option<Self> {
-        let mut own = (record.header.operation == Operation::BEGIN_XACT).then(Self::default)?;
-        own.take_in(record);
-        Some(own)
+        let mut transaction = (record.header.operation == Operation::BEGIN_XACT).then(Self::default)?;
+        transaction.take_in(record);
+        Some(transaction)
     }
 
     /// The time that places it among others: its end, or else its start.
@@ -71,43 +78,60 @@ impl Transaction {
         self.ended.or(self.began)
     }
 
+    /// Whether it is a statement of one of these kinds, outside any transaction that its user began.
+    pub(crate) fn is_statement(&self, kinds: &[&str]) -> bool {
+        self.name.as_deref().is_some_and(|name| kinds.contains(&name))
+    }
+
     pub(crate) fn take_in(&mut self, record: &LogRecord<'_>) {
-        (self.id, self.last) = (record.header.transaction, record.lsn);
+        self.id = record.header.transaction;
+        self.last = record.lsn;
         match record.header.operation {
-            Operation::BEGIN_XACT => {
-                let Ok(begin) = BeginTransaction::parse(record.fixed(), 0) else { return };
-                let elements = record.elements().unwrap_or_default();
-                self.name = elements.first().map(|name| mdf_page::utf16_lossy(name));
-                self.sid = elements.get(1).filter(|sid| !sid.is_empty()).map(|sid| sid_text(sid));
-                (self.spid, self.began, self.begin) = (Some(begin.spid), Moment::of(begin.time), Some(record.lsn));
-                self.is_system = begin.kind == SYSTEM_TRANSACTION;
-            }
-            Operation::COMMIT_XACT => (self.outcome, self.ended) = (Outcome::Committed, Moment::in_record(record)),
-            Operation::ABORT_XACT => (self.outcome, self.ended) = (Outcome::RolledBack, Moment::in_record(record)),
-            _ if record.is_compensation() => self.undo(record.header.previous, record.lsn),
+            Operation::BEGIN_XACT => self.note_begin(record),
+            Operation::COMMIT_XACT => self.note_end(record, Outcome::Committed),
+            Operation::ABORT_XACT => self.note_end(record, Outcome::RolledBack),
+            // A compensation's previous LSN is that of the record which it undoes.
+            _ if record.is_compensation() => self.undo(Undone { after: record.header.previous, before: record.lsn }),
             _ => {}
         }
     }
 
-    fn undo(&mut self, from: Lsn, to: Lsn) {
-        while self.undone.pop_if(|later| later.0 >= from).is_some() {}
-        self.undone.push((from, to));
+    fn note_begin(&mut self, record: &LogRecord<'_>) {
+        let Ok(fields) = BeginTransaction::parse(record.fixed(), 0) else { return };
+        let elements = record.elements().unwrap_or_default();
+        self.name = elements.first().map(|name| mdf_page::utf16_lossy(name));
+        self.sid = elements.get(1).filter(|sid| !sid.is_empty()).map(|sid| sid_text(sid));
+        self.spid = Some(fields.spid);
+        self.began = Moment::of(fields.time);
+        self.begin = Some(record.lsn);
+        self.is_system = fields.kind == SYSTEM_TRANSACTION;
+    }
+
+    fn note_end(&mut self, record: &LogRecord<'_>, outcome: Outcome) {
+        self.outcome = outcome;
+        self.ended = Moment::in_record(record);
+    }
+
+    /// A rollback that reaches further back takes in the earlier ones.
+    fn undo(&mut self, rollback: Undone) {
+        while self.undone.pop_if(|inner| inner.after >= rollback.after).is_some() {}
+        self.undone.push(rollback);
     }
 
     /// Adds what a later stretch of the log holds of it.
     pub(crate) fn continue_with(&mut self, later: Self) {
-        later.undone.iter().for_each(|&(from, to)| self.undo(from, to));
-        (self.outcome, self.ended, self.last) = (later.outcome, later.ended, later.last);
-        (self.last_row, self.defines) = (later.last_row.or(self.last_row), self.defines || later.defines);
+        later.undone.iter().for_each(|&rollback| self.undo(rollback));
+        self.outcome = later.outcome;
+        self.ended = later.ended;
+        self.last = later.last;
+        self.last_row = later.last_row.or(self.last_row);
+        self.is_kept |= later.is_kept;
     }
 
     /// What became of its record at `lsn`.
     pub(crate) fn outcome_of(&self, lsn: Lsn) -> Outcome {
-        let before = self.undone.partition_point(|stretch| stretch.0 < lsn);
-        if self.undone[..before].last().is_some_and(|stretch| lsn < stretch.1) {
-            Outcome::RolledBack
-        } else {
-            self.outcome
-        }
+        let earlier = &self.undone[..self.undone.partition_point(|rollback| rollback.after < lsn)];
+        let is_undone = earlier.last().is_some_and(|rollback| lsn < rollback.before);
+        if is_undone { Outcome::RolledBack } else { self.outcome }
     }
 }

@@ -13,6 +13,7 @@ const PARITIES: [u8; 2] = [0x40, 0x80];
 const FIRST_SECTOR: u8 = 0x10;
 const LAST_SECTOR: u8 = 0x08;
 const HAS_CHECKSUM: u16 = 0x02;
+const IS_ENCRYPTED: u16 = 0x04;
 const CHECKSUM_AT: usize = 24;
 /// The format that [`Block::seal`] writes: that of SQL Server 2012 to 2017.
 const WRITTEN_VERSION: u8 = 5;
@@ -47,7 +48,7 @@ mdf_page::declare! {
         used: u16 = "bytes in use",
         /// its bytes on disk
         size: u16 = "size",
-        /// 2 says that it has a checksum
+        /// 2 says that it has a checksum, and 4 that it is encrypted
         flags: u16 = "flags",
         /// the bytes of the block before it
         previous_size: u16 = "previous size",
@@ -103,6 +104,37 @@ pub enum BlockError {
     /// It has this format version, which is not read.
     #[error("it has format version {0}, and only 3 to 6 (SQL Server 2005 to 2025) are read")]
     Version(u8),
+    /// It is intact, but what follows its header is cipher text.
+    #[error("it is encrypted")]
+    Encrypted,
+}
+
+/// What a sector of a virtual log file is, where it is no part of an intact block.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum LooseSector {
+    /// One byte throughout, as in a part of the file that was never written.
+    Fill,
+    /// It has a block's mark with this parity, so it is the rest of a block whose start is gone.
+    Marked(u8),
+    /// No server wrote it there.
+    Foreign,
+}
+
+impl LooseSector {
+    /// Tells by the sector's bytes alone.
+    pub fn of(sector: &[u8]) -> Self {
+        let Some((&first, rest)) = sector.split_first() else { return Self::Fill };
+        let parity = first & !(FIRST_SECTOR | LAST_SECTOR);
+        // Comparing the sector with itself, one byte on, is a `memcmp`.
+        if rest == &sector[..rest.len()] {
+            Self::Fill
+        } else if PARITIES.contains(&parity) {
+            Self::Marked(parity)
+        } else {
+            Self::Foreign
+        }
+    }
 }
 
 fn header_size(version: u8) -> Option<usize> {
@@ -142,12 +174,14 @@ impl Block {
             return Err(BlockError::Torn(torn));
         }
         header.version = stored[stored.len() - 1];
-        let has_checksum = header.flags & HAS_CHECKSUM != 0;
-        match header_size(header.version) {
-            Some(_) if has_checksum && checksum(stored, header.checksum) != 0 => Err(BlockError::Checksum),
-            Some(_) => Ok(header),
-            None => Err(BlockError::Version(header.version)),
+        let is_encrypted = header.flags & IS_ENCRYPTED != 0;
+        if header_size(header.version).is_none() && !is_encrypted {
+            return Err(BlockError::Version(header.version));
         }
+        if header.flags & HAS_CHECKSUM != 0 && checksum(stored, header.checksum) != 0 {
+            return Err(BlockError::Checksum);
+        }
+        if is_encrypted { Err(BlockError::Encrypted) } else { Ok(header) }
     }
 
     /// Checks the block that `stored` starts with, and takes its marks off.

@@ -42,9 +42,14 @@ mdf_page::declare! {
         /// its height in a B-tree
         #[at(50)]
         level: u8 = "Level",
+        /// the page before it on its level
+        #[at(52)]
+        previous: PageId = "m_prevPage",
         /// where its records' fixed part ends
         #[at(58)]
         fixed_length: u16 = "pminlen",
+        /// the page after it on its level
+        next: PageId = "m_nextPage",
     }
 
     /// Of `LOP_DELETE_SPLIT`.

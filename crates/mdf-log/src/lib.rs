@@ -8,7 +8,8 @@
 //! use mdf_page::Lsn;
 //!
 //! let mut header = RecordHeader::default();
-//! (header.fixed_length, header.operation) = (24, Operation::SHRINK_NOOP);
+//! header.fixed_length = 24;
+//! header.operation = Operation::SHRINK_NOOP;
 //! let stored = Block::seal(Lsn { log_file: 37, block: 16, slot: 1 }, &[header.to_bytes()]).unwrap();
 //!
 //! let block = Block::restore(&stored)?;
@@ -23,7 +24,7 @@ pub mod fields;
 mod names;
 mod record;
 
-pub use block::{Block, BlockError, BlockHeader, FIRST_BLOCK, MAX_BLOCK_SIZE, VlfHeader};
+pub use block::{Block, BlockError, BlockHeader, FIRST_BLOCK, LooseSector, MAX_BLOCK_SIZE, VlfHeader};
 pub use effect::{Effect, Placing, Splice};
 pub use names::{Context, Operation};
 pub use record::{LogRecord, RecordHeader};

@@ -30,10 +30,15 @@ macro_rules! named_byte {
                 }
             }
 
-            /// By its name in any letter case, with or without the prefix.
+            /// By its name in any letter case, or by its number as `0x8D`, with or without the prefix.
             pub fn from_name(name: &str) -> Option<Self> {
-                let is_named = |own: String| [&own[..], &own[$prefix.len()..]].iter().any(|own| own.eq_ignore_ascii_case(name));
-                (0..=u8::MAX).map(Self).find(|own| is_named(own.to_string()))
+                let is_spelt = |spelling: &str| {
+                    spelling.eq_ignore_ascii_case(name) || spelling[$prefix.len()..].eq_ignore_ascii_case(name)
+                };
+                let is_named = |known: &Self| {
+                    known.name().is_some_and(is_spelt) || is_spelt(&format!("{}0x{:02X}", $prefix, known.0))
+                };
+                (0..=u8::MAX).map(Self).find(is_named)
             }
         }
 
@@ -101,6 +106,8 @@ named_byte! {
         PREP_XACT = 0x83,
         /// Sets a savepoint.
         MARK_SAVEPOINT = 0x84,
+        /// Forgets a transaction that spanned databases.
+        FORGET_XACT = 0x85,
         /// Creates, changes or drops a rowset.
         HOBT_DDL = 0x89,
         /// Reserves identity values.
@@ -115,6 +122,8 @@ named_byte! {
         MIGRATE_LOCKS = 0x8f,
         /// Changes the database's version.
         BP_DBVER = 0x94,
+        /// Copies a row's version tag.
+        COPY_VERSION_INFO = 0x95,
         /// Starts a checkpoint.
         BEGIN_CKPT = 0x96,
         /// Lists the transactions open at a checkpoint.
@@ -127,6 +136,12 @@ named_byte! {
         CREATE_ALLOCCHAIN = 0xb0,
         /// Fills the log, and changes nothing.
         SHRINK_NOOP = 0xd3,
+        /// Gives extents to a bulk load.
+        BULK_EXT_ALLOCATION = 0xd6,
+        /// Creates a file.
+        CREATE_PHYSICAL_FILE = 0xd9,
+        /// Starts a range of keys that a bulk load fills.
+        RANGE_INSERT = 0xdc,
         /// Drops cached definitions.
         INVALIDATE_CACHE = 0xdd,
         /// Changes memory-optimised tables.
@@ -203,6 +218,11 @@ impl Context {
                 | Self::DIFF_MAP
                 | Self(20 | 23)
         )
+    }
+
+    /// Whether it is a page that a bulk load takes, to fill it without log records.
+    pub fn is_bulk_page(self) -> bool {
+        self == Self(0x1d)
     }
 
     /// Whether it is a page of large values.

@@ -1,7 +1,7 @@
 //! Where log blocks lie: in an .ldf, or in the log streams of any backup.
 
 use crate::backup::{self, BackupSet, Medium};
-use crate::recognise::{file_header, header_in};
+use crate::recognise::{file_header, has_first_log_section, header_in};
 use crate::{Evidence, FileKind, OpenError};
 use mdf_page::PAGE_SIZE;
 use std::{borrow::Cow, io, ops::Range};
@@ -17,6 +17,8 @@ pub struct LogFile {
     stretches: Vec<Range<u64>>,
     binding: Option<[u8; 16]>,
     file_id: Option<u16>,
+    logical_name: Option<String>,
+    stated_size: Option<u64>,
     sets: Vec<BackupSet>,
     warnings: Vec<String>,
 }
@@ -27,8 +29,16 @@ pub struct LogFile {
 pub struct NearbyLogs {
     /// The logs that may be the database's, and every backup, whoever's it is.
     pub files: Vec<LogFile>,
+    /// Files that may be logs of the database, though their headers are lost or do not say so.
+    pub unproven: Vec<LogFile>,
     /// Why each of the others cannot be opened.
     pub unreadable: Vec<OpenError>,
+}
+
+/// Ransomware keeps a file's name, and adds an ending of its own.
+fn is_named_as_log(path: &std::path::Path) -> bool {
+    let name = path.file_name().unwrap_or_default().to_string_lossy();
+    name.split('.').skip(1).any(|ending| ending.eq_ignore_ascii_case("ldf"))
 }
 
 impl LogFile {
@@ -39,7 +49,16 @@ impl LogFile {
                 let medium = Medium::new(evidence)?;
                 let backup::LogStreams { stretches, sets, warnings } = backup::log_streams(&medium);
                 let warnings = [&warnings, medium.evidence.doubts()].concat();
-                Ok(Self { form: Form::Backup(medium), stretches, binding: None, file_id: None, sets, warnings })
+                Ok(Self {
+                    form: Form::Backup(medium),
+                    stretches,
+                    binding: None,
+                    file_id: None,
+                    logical_name: None,
+                    stated_size: None,
+                    sets,
+                    warnings,
+                })
             }
             Some(FileKind::Data) => Err(evidence.unusable("it is a data file, and not a transaction log or a backup")),
             // With its start destroyed, only its blocks tell that a file is a log.
@@ -52,7 +71,9 @@ impl LogFile {
                 Ok(Self {
                     stretches: Vec::from_iter(Some(0..evidence.size())),
                     binding: header.as_ref().map(|header| header.binding),
-                    file_id: header.map(|header| header.file_id),
+                    file_id: header.as_ref().map(|header| header.file_id),
+                    logical_name: header.and_then(|header| header.logical_name),
+                    stated_size: (stated > 0).then_some(stated),
                     sets: Vec::new(),
                     warnings: cut.into_iter().chain(evidence.doubts().iter().cloned()).collect(),
                     form: Form::Plain(evidence),
@@ -72,18 +93,34 @@ impl LogFile {
     /// The logs with this `BindingID` and the backups in the folder of `file`. If `file` was reached through an image,
     /// archive or folder, those anywhere in that.
     pub fn near(file: &Evidence, binding: Option<[u8; 16]>, access: crate::Access) -> NearbyLogs {
-        let is_candidate = |_: &std::path::Path, head: &[u8]| match header_in(head) {
-            Some(header) => header.is_log() && Some(header.binding) == binding,
-            None => backup::is_backup(head),
+        let is_candidate = |path: &std::path::Path, head: &[u8]| match header_in(head) {
+            Some(header) => header.is_log(),
+            None => backup::is_backup(head) || has_first_log_section(head) || is_named_as_log(path),
         };
         let mut nearby = NearbyLogs::default();
         for neighbour in file.try_neighbours(access, is_candidate) {
             match neighbour.and_then(Self::open) {
-                Ok(log) => nearby.files.push(log),
+                Ok(log) if log.is_backup() || log.binding.is_some() && log.binding == binding => nearby.files.push(log),
+                Ok(log) => nearby.unproven.push(log),
                 Err(error) => nearby.unreadable.push(error),
             }
         }
         nearby
+    }
+
+    /// Whether it is a backup, and not an .ldf.
+    pub fn is_backup(&self) -> bool {
+        matches!(self.form, Form::Backup(_))
+    }
+
+    /// The size that an .ldf should have, if its header survives.
+    pub fn stated_size(&self) -> Option<u64> {
+        self.stated_size
+    }
+
+    /// An .ldf's name in the catalog, if its header survives.
+    pub fn logical_name(&self) -> Option<&str> {
+        self.logical_name.as_deref()
     }
 
     /// An .ldf's number among the files of its database, if its header survives.

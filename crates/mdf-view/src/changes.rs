@@ -22,6 +22,7 @@ pub fn row_text(change: &Change<'_>) -> String {
         Action::Insert | Action::Update | Action::Delete => {
             change.columns.iter().enumerate().filter_map(part).collect()
         }
+        Action::Load => change.columns.iter().enumerate().skip(1).filter_map(part).collect(),
         _ => definition_parts(change.before, change.after),
     };
     parts.extend(change.fragment.iter().map(|splice| {
@@ -71,9 +72,9 @@ fn definition_parts(before: Option<&mdf_db::Row>, after: Option<&mdf_db::Row>) -
     gone.chain(is.iter().filter(|item| !was.contains(item)).map(|item| format!("+ {item}"))).collect()
 }
 
-/// Who made it: the database user, or else the login's SID.
+/// Who made it: the database user, or else the login, or else its SID.
 pub fn author<'c>(change: &Change<'c>) -> Option<&'c str> {
-    change.user.or(change.transaction.sid.as_deref())
+    change.user.or(change.login).or(change.transaction.sid.as_deref())
 }
 
 /// What a log is, at a glance.

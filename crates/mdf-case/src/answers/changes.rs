@@ -91,6 +91,9 @@ impl Case {
         let mut outcome = self.outcome();
         let log = self.log_into(&mut outcome)?;
         outcome.extend(log.damage().iter().chain(history.problems()).cloned());
+        for note in history.notes() {
+            outcome.note(NoteKind::Values, note);
+        }
         Ok(Changes { history, filter: query.against(history)?, outcome })
     }
 }

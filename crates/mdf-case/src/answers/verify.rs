@@ -45,8 +45,8 @@ impl Case {
         };
         let log_records = log.map(|log| {
             let summary = log.summary();
-            let disagreement = self.any_database().and_then(|database| log.disagreement(database));
-            log.problems().iter().cloned().chain(summary.problems).chain(disagreement).for_each(&mut *report);
+            let shortfalls = self.any_database().map(|database| log.shortfalls(database)).unwrap_or_default();
+            log.problems().iter().cloned().chain(summary.problems).chain(shortfalls).for_each(&mut *report);
             summary.records
         });
         Ok((Verified { pages, log_records, ..verified }, outcome))

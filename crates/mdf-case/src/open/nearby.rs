@@ -52,8 +52,7 @@ fn name_likeness(one: &Path, other: &Path) -> usize {
 
 fn merit(file: &LogFile, database: &Database, input: &Path, access: Access) -> Merit {
     let path = file.evidence().path();
-    let read_alone = || Log::of_files(vec![LogFile::open(file.evidence().reopened(access).ok()?).ok()?]).ok();
-    let log = read_alone();
+    let log = Log::trial_of(file, access);
     Merit {
         holds_checkpoint: log.as_ref().is_some_and(|log| log.disagreement(database).is_none()),
         shared_folders: path.components().zip(input.components()).take_while(|(left, right)| left == right).count(),
@@ -61,6 +60,18 @@ fn merit(file: &LogFile, database: &Database, input: &Path, access: Access) -> M
         name_likeness: name_likeness(path, input),
         end: Reverse(log.and_then(|log| log.coverage().last().map(|stretch| stretch.last))),
     }
+}
+
+/// Whether a log whose header is lost, or is bound to another data file, is this database's all the same.
+fn is_proven(file: &LogFile, database: &Database, access: Access) -> bool {
+    // A server's folder has the logs of all its databases, and only those with this one's name are worth reading.
+    let is_namesake = |name: &str| database.files().iter().any(|listed| listed.is_log && listed.logical_name == name);
+    if file.binding().is_some() && !file.logical_name().is_some_and(is_namesake) {
+        return false;
+    }
+    let Some(log) = Log::trial_of(file, access) else { return false };
+    let holds_checkpoint = database.boot().is_some() && log.disagreement(database).is_none();
+    file.binding().is_none() && holds_checkpoint || log.pages_that_vouch(database).is_some()
 }
 
 impl Nearby {
@@ -76,6 +87,7 @@ impl Nearby {
             file.keep_sets(|set| is_log_backup_of(set, database));
             file.binding().is_some() || !file.sets().is_empty()
         });
+        files.extend(found.unproven.into_iter().filter(|file| is_proven(file, database, access)));
         Self { files, unreadable: found.unreadable }
     }
 
@@ -100,7 +112,8 @@ impl Nearby {
         let mut chosen = Vec::new();
         let mut copies_by_id = BTreeMap::<u16, Vec<LogFile>>::new();
         for file in self.files {
-            match file.file_id() {
+            // A log from before a rebuild is no copy of the present one, but an earlier part of it.
+            match file.file_id().filter(|_| file.binding() == binding(database)) {
                 Some(id) => copies_by_id.entry(id).or_default().push(file),
                 None => chosen.push(file),
             }

@@ -22,7 +22,7 @@ pub enum NoteKind {
     LogAside,
     /// A log that the answer could have used, and did not.
     LogNotRead,
-    /// A file that was not taken as a part of the log.
+    /// A file that was not taken as a part of the log, or that was taken against its header.
     LogPassedOver,
     /// The time that the database is read as of.
     AsOf,

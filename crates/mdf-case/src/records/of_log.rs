@@ -39,6 +39,7 @@ describe!(Change<'_>, |change| {
     Field::text("before") => side(change.before.map(|row| (change.columns, row))),
     Field::text("after") => side(change.after.map(|row| (change.columns, row))),
     Field::text("fragment") => fragment(change.fragment).as_ref().map_or(Cell::Absent, Cell::Json),
+    Field::text("login") => text(change.login),
 });
 
 describe!(Difference<'_>, |difference| {

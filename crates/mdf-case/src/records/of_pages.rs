@@ -27,7 +27,11 @@ impl<'r> RecoveredRecord<'r> {
     pub fn new(subject: &'r Subject<'r>, found: &'r Recovered<'r>, deletions: Option<&'r Deletions>) -> Self {
         // A copy of a live row has not ended, whatever became of an earlier row with the same values.
         let table = subject.name().filter(|_| found.relation != Relation::Copy);
-        let ending = deletions.zip(table).and_then(|(deletions, table)| deletions.find(table, found.row));
+        let ending =
+            deletions.zip(table).and_then(|(deletions, table)| match found.origin.page.zip(found.origin.lsn) {
+                Some((page, lsn)) => deletions.find_on_page(table, found.row, page, lsn),
+                None => deletions.find(table, found.row),
+            });
         Self { subject, found, ending }
     }
 

@@ -145,13 +145,43 @@ impl BaseRows {
     }
 }
 
-/// An identity's seed and increment. The catalog holds the last value, the increment and the seed, each in the
-/// column's type.
+/// A numeric identity's value in the catalog: a 5, the precision, the scale, the sign, and 16 bytes of magnitude.
+const NUMERIC_IDENTITY_SIZE: usize = 20;
+
+fn numeric_identity(stored: &[u8; NUMERIC_IDENTITY_SIZE]) -> Option<i128> {
+    let [5, _precision, 0, sign, magnitude @ ..] = *stored else { return None };
+    let magnitude = i128::try_from(u128::from_le_bytes(magnitude)).ok()?;
+    match sign {
+        1 => Some(magnitude),
+        0 => Some(-magnitude),
+        _ => None,
+    }
+}
+
+/// An identity's seed and increment. The catalog holds the last value, the increment and the seed.
 pub(super) fn identity(ty: SqlType, stored: &[u8]) -> Option<(i128, i128)> {
+    if matches!(ty, SqlType::Decimal { .. }) {
+        let [_last, increment, seed] = stored.as_chunks().0.first_chunk()?;
+        return numeric_identity(seed).zip(numeric_identity(increment));
+    }
     let mut numbers = Row::default();
     for bytes in stored.chunks_exact(ty.fixed_size()?.max(1)) {
         scalar::decode(ty, Collation(0).code_page(), Form::Plain, bytes, &mut numbers);
     }
     let number = |position| numbers.get(position).to_string().parse().ok();
     number(2).zip(number(1))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::identity;
+
+    #[test]
+    fn a_numeric_identity_has_values_of_twenty_bytes() {
+        let ty = mdf_record::ddl::parse("n numeric(11,0)", None).unwrap().columns[0].ty;
+        let value = |sign: u8, number: u8| [&[0x05, 0x0b, 0x00, sign, number][..], &[0; 15]].concat();
+        assert_eq!(identity(ty, &[value(1, 10), value(1, 1), value(1, 1), vec![0]].concat()), Some((1, 1)));
+        assert_eq!(identity(ty, &[value(1, 10), value(0, 5), value(1, 100), vec![0]].concat()), Some((100, -5)));
+        assert_eq!(identity(ty, &value(1, 10)), None);
+    }
 }

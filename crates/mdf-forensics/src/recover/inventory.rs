@@ -228,23 +228,17 @@ impl<'d> Inventory<'d> {
         infer::columns(&self.sample(unit))
     }
 
-    /// The units with data pages that no table, live or dropped, is known to have had.
+    /// The units with data pages that are not read as any table's, live or dropped.
     pub fn unowned_units(&self) -> Vec<UnitId> {
-        let described =
-            self.tables.iter().filter(|table| table.kind == TableKind::User || self.live(table.id).is_some());
-        let known: BTreeSet<_> = described
-            .flat_map(|table| &table.indexes)
-            .flat_map(|index| index.units())
-            .flat_map(|unit| [Some(unit.id), unit.id.legacy_alias()])
-            .flatten()
-            .collect();
-        self.database
-            .store()
-            .census()
-            .iter()
-            .filter(|(unit, pages)| !pages.data.is_empty() && !known.contains(unit))
-            .map(|entry| *entry.0)
-            .collect()
+        // A dropped table's catalog rows may name a unit, and yet no longer tell how to read it as that table's.
+        let of_users = self.tables().into_iter().flat_map(|subject| subject.units().collect::<Vec<_>>());
+        let live = self.database.tables().iter().flat_map(|table| &table.indexes).flat_map(|index| index.units());
+        let is_servers = |table: &&Table| table.kind != TableKind::User && self.live(table.id).is_some();
+        let once_servers = self.tables.iter().filter(is_servers).flat_map(|table| &table.indexes);
+        let known = of_users.chain(live.chain(once_servers.flat_map(|index| index.units())).map(|unit| unit.id));
+        let known: BTreeSet<_> = known.flat_map(|unit| [Some(unit), unit.legacy_alias()]).flatten().collect();
+        let with_data = self.database.store().census().iter().filter(|(_, pages)| !pages.data.is_empty());
+        with_data.map(|(&unit, _)| unit).filter(|unit| !known.contains(unit)).collect()
     }
 
     /// Those, each with inferred columns.

@@ -1,33 +1,96 @@
 //! One batch of the log, to its changes.
 
-use super::rows::{RowChange, RowReader, join_moves};
+use super::loads::{LoadedPage, UnlistedLoad};
+use super::row_change::{RowChange, join_moves};
+use super::row_reader::{Audience, RowReader, Trust};
+use super::value_writes::ValueWrite;
 use super::{Action, Change, Filter, History};
-use crate::definitions::{Definition, Description};
+use crate::definitions::{DefinitionChange, Description, Holding};
 use crate::log::problem;
-use crate::replay::Images;
+use crate::replay::RowsBefore;
 use crate::transaction::Transactions;
 use crate::{Error, Transaction};
-use mdf_db::Problem;
-use mdf_log::{Context, LogRecord, Operation};
-use mdf_page::{Lsn, TransactionId};
+use foldhash::HashMap;
+use mdf_db::{Problem, ProblemKind};
+use mdf_log::{Context, Effect, LogRecord, Operation};
+use mdf_page::{Lsn, TransactionId, UnitId};
 use std::collections::BTreeMap;
 use std::ops::ControlFlow;
 
+/// What gives a batch one change, or for a loaded page one for each row.
 enum Item<'i> {
     Row(RowChange<'i>),
-    Definition(&'i Definition),
+    Definition(&'i DefinitionChange),
+    ValueWrite(&'i ValueWrite),
+    LoadedPage(&'i LoadedPage),
+    Load(&'i UnlistedLoad),
+}
+
+impl Item<'_> {
+    fn lsn(&self) -> Lsn {
+        match self {
+            Self::Row(change) => change.lsn,
+            Self::Definition(change) => change.lsn,
+            Self::ValueWrite(write) => write.lsn,
+            Self::LoadedPage(page) => page.filling.lsn,
+            Self::Load(load) => load.lsn,
+        }
+    }
+}
+
+/// A place among a batch's changes.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(super) struct Position {
+    item: usize,
+    /// Within a loaded page.
+    slot: usize,
+}
+
+/// The transactions that a batch's records are of.
+pub(super) struct BatchTransactions<'t> {
+    surveyed: &'t Transactions,
+    /// Those that begin and end within the batch, which the survey does not keep.
+    local: Transactions,
+    none: Transaction,
+}
+
+impl BatchTransactions<'_> {
+    pub(super) fn get(&self, id: TransactionId) -> &Transaction {
+        self.surveyed.get(&id).or_else(|| self.local.get(&id)).unwrap_or(&self.none)
+    }
+}
+
+/// The records of a rowset that nothing describes.
+struct LeftOut {
+    first: Lsn,
+    count: usize,
+}
+
+/// Whether a record of an undescribed rowset could be a change to a user's row.
+fn may_be_of_users_row(record: &LogRecord<'_>) -> bool {
+    const FIRST_OTHER_OBJECT: u32 = 100;
+    let is_base_table =
+        |unit: UnitId| unit.index_part() < UnitId::FIRST_COUNTED_PART && unit.object_part() < FIRST_OTHER_OBJECT;
+    // An index's entries become ghosts in the same context as rows do.
+    let is_index_entry = match record.effect() {
+        Ok(Effect::Delete(_, Some(bytes))) => crate::replay::is_index_entry(bytes),
+        _ => false,
+    };
+    !is_index_entry && !record.page().is_some_and(|place| is_base_table(place.unit()))
 }
 
 impl History<'_> {
-    /// The transactions that begin and end within these records.
-    fn local_transactions(&self, records: &[LogRecord<'_>]) -> Transactions {
+    pub(super) fn transactions_of(&self, records: &[LogRecord<'_>]) -> BatchTransactions<'_> {
         let mut local = Transactions::default();
-        let is_telling =
-            |record: &&LogRecord<'_>| record.is_compensation() || !record.header.operation.changes_a_page();
-        for record in records.iter().filter(is_telling) {
-            record.transaction().into_iter().for_each(|id| local.entry(id).or_default().take_in(record));
+        for record in records {
+            // A record that changes a page says nothing of its transaction, unless it undoes another.
+            if let Some(id) = record.transaction()
+                && (record.is_compensation() || !record.header.operation.changes_a_page())
+            {
+                local.entry(id).or_default().take_in(record);
+            }
         }
-        local
+        BatchTransactions { surveyed: &self.transactions, local, none: Transaction::default() }
     }
 
     /// A change without its rows.
@@ -36,113 +99,160 @@ impl History<'_> {
         lsn: Lsn,
         transaction: &'c Transaction,
         action: Action,
-        table: (i32, &'c str),
+        table_id: i32,
+        table: &'c str,
     ) -> Change<'c> {
+        let identity = transaction.sid.as_ref().and_then(|sid| self.identities.get(sid));
         Change {
             lsn,
             transaction,
             outcome: transaction.outcome_of(lsn),
-            user: transaction.sid.as_ref().and_then(|sid| self.users.get(sid)).map(String::as_str),
-            table: table.1,
-            table_id: table.0,
+            user: identity.and_then(|identity| identity.user.as_deref()),
+            login: identity.and_then(|identity| identity.login.as_deref()),
+            table,
+            table_id,
             action,
             columns: &[],
+            column_ids: &[],
             key: &[],
             before: None,
             after: None,
             place: None,
             is_whole: true,
             fragment: &[],
+            leaves_remnant: false,
         }
     }
 
-    /// Visits the batch's changes after its first `skip` items. If `visit` breaks, gives how many items are done.
+    /// The changes that these records make to the rows of users' tables.
+    pub(super) fn row_changes<'r>(
+        &'r self,
+        records: &[LogRecord<'r>],
+        updated: &HashMap<Lsn, &'r [u8]>,
+        transactions: &BatchTransactions<'_>,
+        problems: &mut Vec<Problem>,
+    ) -> Vec<RowChange<'r>> {
+        let mut changes = Vec::new();
+        let mut left_out = BTreeMap::<u64, LeftOut>::new();
+        for record in records {
+            if record.header.operation == Operation::HK {
+                problems
+                    .push(Problem::new(ProblemKind::Unsupported, "changes to memory-optimised tables are not read"));
+            }
+            let is_of_rows =
+                matches!(record.header.context, Context::HEAP | Context::CLUSTERED | Context::MARK_AS_GHOST);
+            // A split copies rows under the partition id 0.
+            let Some(rowset) = record.row().map(|row| row.partition).filter(|&id| is_of_rows && id != 0) else {
+                continue;
+            };
+            if record.is_compensation() || record.transaction().is_none_or(|id| transactions.get(id).is_system) {
+                continue;
+            }
+            let lsn = record.lsn;
+            match self.timeline.holding(rowset, lsn) {
+                Holding::Rows(shape) if !shape.is_copy => {
+                    match RowChange::of(record, shape, updated.get(&lsn).copied()) {
+                        Ok(change) => changes.extend(change),
+                        Err(error) => problems.push(problem(format!("the change at LSN {lsn} is lost: {error}"))),
+                    }
+                }
+                Holding::Unknown if may_be_of_users_row(record) => {
+                    left_out.entry(rowset).or_insert(LeftOut { first: lsn, count: 0 }).count += 1;
+                }
+                _ => {}
+            }
+        }
+        for (rowset, LeftOut { first, count }) in left_out {
+            problems.push(problem(format!(
+                "changes left out, since no catalog row or table of a given schema describes partition {rowset}: \
+                 {count}, from LSN {first}"
+            )));
+        }
+        join_moves(changes)
+    }
+
+    /// The part of `all`, which is in LSN order, that falls in a batch.
+    fn in_batch<'a, T>(&self, number: usize, all: &'a [T], lsn_of: impl Fn(&T) -> Lsn) -> &'a [T] {
+        let count_before = |number| all.partition_point(|one| self.log.batch_of(lsn_of(one)) < number);
+        &all[count_before(number)..count_before(number + 1)]
+    }
+
+    fn items<'i>(&'i self, number: usize, rows: Vec<RowChange<'i>>) -> Vec<Item<'i>> {
+        let row_count = rows.len();
+        let mut items: Vec<_> = rows.into_iter().map(Item::Row).collect();
+        items.extend(self.in_batch(number, &self.timeline.changes, |change| change.lsn).iter().map(Item::Definition));
+        items.extend(self.in_batch(number, &self.value_writes, |write| write.lsn).iter().map(Item::ValueWrite));
+        items.extend(self.in_batch(number, &self.loads.pages, |page| page.filling.lsn).iter().map(Item::LoadedPage));
+        items.extend(self.in_batch(number, &self.loads.unlisted, |load| load.lsn).iter().map(Item::Load));
+        if items.len() > row_count {
+            items.sort_by_key(Item::lsn);
+        }
+        items
+    }
+
+    /// Visits the batch's changes from `start` on. If `visit` breaks, gives the place of the next change.
     pub(super) fn read_batch(
         &self,
         number: usize,
         filter: &Filter,
-        skip: usize,
+        start: Position,
         problems: &mut Vec<Problem>,
         visit: &mut dyn FnMut(&Change<'_>) -> ControlFlow<()>,
-    ) -> Result<Option<usize>, Error> {
-        let (batch, image_bytes, mut batch_problems) =
-            (self.log.batch(number), self.images.of_batch(number)?, Vec::new());
-        let records = batch.checked_records(&mut batch_problems);
-        let (stood, local, outside) =
-            (Images::index(&image_bytes), self.local_transactions(&records), Transaction::default());
-        let transaction = |id: TransactionId| self.transactions.get(&id).or_else(|| local.get(&id)).unwrap_or(&outside);
+    ) -> Result<Option<Position>, Error> {
+        let batch = self.log.batch(number);
+        let updated_bytes = self.rows_before.of_batch(number)?;
+        let mut of_batch = Vec::new();
+        let records = batch.checked_records(&mut of_batch);
+        let transactions = self.transactions_of(&records);
+        let rows = self.row_changes(&records, &RowsBefore::index(&updated_bytes), &transactions, &mut of_batch);
+        // They were given when the batch was first read.
+        if start == Position::default() {
+            problems.append(&mut of_batch);
+        }
 
-        let (mut rows, mut unknown) = (Vec::new(), BTreeMap::<u64, (Lsn, usize)>::new());
-        for record in &records {
-            let is_of_rows =
-                matches!(record.header.context, Context::HEAP | Context::CLUSTERED | Context::MARK_AS_GHOST);
-            if record.header.operation == Operation::HK {
-                batch_problems.push(Problem::new(
-                    mdf_db::ProblemKind::Unsupported,
-                    "changes to memory-optimised tables are not read",
-                ));
-            }
-            let Some(row) = record.row().filter(|row| is_of_rows && row.partition != 0 && !record.is_compensation())
-            else {
-                continue;
-            };
-            if record.transaction().is_none_or(|id| transaction(id).is_system) {
-                continue;
-            }
-            match self.timeline.shape(row.partition, record.lsn) {
-                None => unknown.entry(row.partition).or_insert((record.lsn, 0)).1 += 1,
-                Some(Some(shape)) if !shape.is_copy => {
-                    match RowChange::of(record, shape, stood.get(&record.lsn).copied().unwrap_or_default()) {
-                        Ok(change) => rows.extend(change),
-                        Err(error) => {
-                            batch_problems.push(problem(format!("the change at LSN {} is lost: {error}", record.lsn)))
-                        }
+        let mut reader = RowReader::default();
+        let audience = &mut Audience { filter, problems, visit };
+        for (at, item) in self.items(number, rows).iter().enumerate().skip(start.item) {
+            let flow = match item {
+                Item::Row(change) => {
+                    reader.show(self, change, transactions.get(change.transaction), Trust::Whole, audience)
+                }
+                Item::Definition(change) => {
+                    self.show_definition(change, transactions.get(change.transaction), audience)
+                }
+                Item::ValueWrite(write) => self.show_value_write(write, &mut reader, audience),
+                Item::Load(load) => self.show_load(load, audience),
+                Item::LoadedPage(page) => {
+                    let first_slot = if at == start.item { start.slot } else { 0 };
+                    match self.show_loaded_rows(page, first_slot, &mut reader, audience) {
+                        ControlFlow::Break(slot) => return Ok(Some(Position { item: at, slot: slot + 1 })),
+                        ControlFlow::Continue(()) => ControlFlow::Continue(()),
                     }
                 }
-                Some(_) => {}
+            };
+            if flow.is_break() {
+                return Ok(Some(Position { item: at + 1, slot: 0 }));
             }
         }
-        batch_problems.extend(unknown.into_iter().map(|(partition, (first, count))| {
-            problem(format!("changes left out, since no catalog row at hand describes partition {partition}: {count}, from LSN {first}"))
-        }));
-        problems.extend(batch_problems.into_iter().filter(|_| skip == 0));
-
-        let definitions = &self.timeline.definitions;
-        let is_before = |number| move |definition: &Definition| self.log.batch_of(definition.lsn) < number;
-        let definitions = &definitions
-            [definitions.partition_point(is_before(number))..definitions.partition_point(is_before(number + 1))];
-        let mut items: Vec<_> =
-            join_moves(rows).into_iter().map(Item::Row).chain(definitions.iter().map(Item::Definition)).collect();
-        if !definitions.is_empty() {
-            items.sort_by_key(|item| match item {
-                Item::Row(row) => row.record.lsn,
-                Item::Definition(definition) => definition.lsn,
-            });
-        }
-        let mut reader = RowReader::default();
-        let mut show = |item: &Item<'_>| match item {
-            Item::Row(row) => {
-                reader.show(self, row, transaction(row.record.header.transaction), filter, problems, visit)
-            }
-            Item::Definition(own) => self.show_definition(own, transaction(own.transaction), filter, visit),
-        };
-        Ok((skip..items.len()).find(|&at| show(&items[at]).is_break()).map(|at| at + 1))
+        Ok(None)
     }
 
     fn show_definition(
         &self,
-        own: &Definition,
+        change: &DefinitionChange,
         transaction: &Transaction,
-        filter: &Filter,
-        visit: &mut dyn FnMut(&Change<'_>) -> ControlFlow<()>,
+        audience: &mut Audience<'_>,
     ) -> ControlFlow<()> {
-        let outline = self.outline(own.lsn, transaction, own.action, (own.table, &own.name));
+        let outline = self.outline(change.lsn, transaction, change.action, change.table, &change.name);
+        let filter = audience.filter;
         // These two end every row, so they are part of each row's history.
-        let concerns_key = filter.key.is_empty() || matches!(own.action, Action::Drop | Action::Truncate);
+        let concerns_key = filter.key.is_empty() || matches!(change.action, Action::Drop | Action::Truncate);
         if !filter.admits(&outline) || !concerns_key || filter.condition.is_some() {
             return ControlFlow::Continue(());
         }
-        let [before, after] = [&own.before, &own.after].map(|side| side.as_ref().map(Description::row));
-        visit(&Change { columns: Description::columns(), before: before.as_ref(), after: after.as_ref(), ..outline })
+        let before = change.before.as_ref().map(Description::row);
+        let after = change.after.as_ref().map(Description::row);
+        let columns = Description::columns();
+        (audience.visit)(&Change { columns, before: before.as_ref(), after: after.as_ref(), ..outline })
     }
 }

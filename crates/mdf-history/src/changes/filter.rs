@@ -15,7 +15,7 @@ pub struct Filter {
     pub from: Option<Moment>,
     /// The latest time.
     pub to: Option<Moment>,
-    /// A database user's name, or a SID, in any letter case.
+    /// A database user's name, a well-known login's, or a SID, in any letter case.
     pub user: Option<String>,
     /// The actions; empty for all.
     pub actions: Vec<Action>,
@@ -44,7 +44,7 @@ impl Filter {
 
     fn admits_author(&self, change: &Change<'_>) -> bool {
         let Some(wanted) = &self.user else { return true };
-        let names = [change.user, change.transaction.sid.as_deref()];
+        let names = [change.user, change.login, change.transaction.sid.as_deref()];
         names.into_iter().flatten().any(|name| name.eq_ignore_ascii_case(wanted))
     }
 

@@ -1,156 +1,101 @@
 //! Who changed which row, and when.
 
 mod batch;
+mod change;
 mod condition;
 mod deletions;
 mod filter;
 mod gaps;
-mod rows;
+mod loads;
+mod row_change;
+mod row_reader;
+mod value_writes;
 
+pub use change::{Action, Change};
 pub use deletions::{Deletions, Stamp};
 pub use filter::Filter;
 
 use crate::definitions::{BaseTables, Timeline};
+use crate::large_values::LargeValues;
 use crate::log::{Log, problem};
-use crate::replay::Images;
+use crate::replay::RowsBefore;
 use crate::survey::{Purpose, Survey};
 use crate::transaction::Transactions;
-use crate::{Error, Moment, Outcome, Transaction, users};
-use mdf_db::{Column, Database, Problem, Row, Table, parallel};
-use mdf_log::Splice;
-use mdf_page::{Lsn, PageId, Rid};
-use std::collections::HashMap;
-use std::ops::ControlFlow;
-
-/// What a change does.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-#[non_exhaustive]
-pub enum Action {
-    /// Adds a row.
-    Insert,
-    /// Changes a row in place. A new clustered key is a delete and an insert.
-    Update,
-    /// Removes a row.
-    Delete,
-    /// Makes a table.
-    Create,
-    /// Changes a table's columns or indexes.
-    Alter,
-    /// Changes a table's name or schema.
-    Rename,
-    /// Removes a table. Its rows are not logged.
-    Drop,
-    /// Empties a table. Its rows are not logged.
-    Truncate,
-}
-
-impl Action {
-    /// Every action.
-    pub const ALL: &[Self] = &[
-        Self::Insert,
-        Self::Update,
-        Self::Delete,
-        Self::Create,
-        Self::Alter,
-        Self::Rename,
-        Self::Drop,
-        Self::Truncate,
-    ];
-
-    /// Its name in output.
-    pub fn name(self) -> &'static str {
-        ["insert", "update", "delete", "create", "alter", "rename", "drop", "truncate"][self as usize]
-    }
-
-    /// Whether it changes a row, and not a table's definition.
-    pub fn is_of_a_row(self) -> bool {
-        self <= Self::Delete
-    }
-}
-
-impl std::str::FromStr for Action {
-    type Err = crate::ParseError;
-
-    /// Takes its name in any letter case.
-    fn from_str(name: &str) -> Result<Self, Self::Err> {
-        let is_named = |action: &Self| action.name().eq_ignore_ascii_case(name.trim());
-        Self::ALL.iter().copied().find(is_named).ok_or(crate::ParseError::Action)
-    }
-}
-
-/// One change to a row or to a table's definition.
-#[derive(Debug, Clone, Copy)]
-#[non_exhaustive]
-pub struct Change<'c> {
-    /// The record that makes it.
-    pub lsn: Lsn,
-    /// The transaction that it is part of.
-    pub transaction: &'c Transaction,
-    /// What became of it.
-    pub outcome: Outcome,
-    /// The database user whose SID the transaction has, if there is one today.
-    pub user: Option<&'c str>,
-    /// The table's name at that time, with its schema.
-    pub table: &'c str,
-    /// The table's object id, which a rename keeps.
-    pub table_id: i32,
-    /// What it does.
-    pub action: Action,
-    /// The columns at that time. For a definition they are `name`, `columns` and `indexes`.
-    pub columns: &'c [Column],
-    /// The positions of the columns that identify a row; empty if there are none.
-    pub key: &'c [usize],
-    /// The row before it. A value that the evidence does not hold is missing.
-    pub before: Option<&'c Row>,
-    /// The row after it.
-    pub after: Option<&'c Row>,
-    /// Where the row lay.
-    pub place: Option<Rid>,
-    /// Whether every value is known.
-    pub is_whole: bool,
-    /// The bytes that the log holds, for an update whose row cannot be rebuilt.
-    pub fragment: &'c [Splice<'c>],
-}
-
-impl Change<'_> {
-    /// When it was committed, if it was.
-    pub fn time(&self) -> Option<Moment> {
-        self.transaction.ended.filter(|_| self.outcome == Outcome::Committed)
-    }
-
-    /// The time that places it among others: its transaction's end, or else its start.
-    pub fn nearest_time(&self) -> Option<Moment> {
-        self.transaction.nearest_time()
-    }
-}
+use crate::{Error, users};
+use batch::Position;
+use foldhash::HashMap;
+use loads::Loads;
+use mdf_db::{Database, Problem, Table, parallel};
+use mdf_page::{Lsn, PageId};
+use mdf_record::ddl::Definition;
+use std::ops::{ControlFlow, Range};
+use value_writes::ValueWrite;
 
 /// A database's log, with what it takes to read its rows.
 pub struct History<'h> {
     database: &'h Database,
     log: &'h Log,
     transactions: Transactions,
-    large_values: foldhash::HashMap<PageId, Vec<Lsn>>,
-    images: Images,
+    large_value_records: HashMap<PageId, Vec<Lsn>>,
+    rows_before: RowsBefore,
     timeline: Timeline,
-    users: HashMap<String, String>,
+    identities: HashMap<String, users::Identity>,
+    loads: Loads,
+    /// In LSN order.
+    value_writes: Vec<ValueWrite>,
     problems: Vec<Problem>,
+    notes: Vec<String>,
+}
+
+/// One worker's changes from a batch.
+struct Collected<B> {
+    batch: usize,
+    collection: B,
+    problems: Vec<Problem>,
+    /// Where to go on, if the collection was handed on before the batch's end.
+    rest: Result<Option<Position>, Error>,
 }
 
 impl<'h> History<'h> {
     /// Reads the whole log once. What does not fit in memory goes to a temporary file.
     pub fn read(database: &'h Database, log: &'h Log) -> Result<Self, Error> {
-        let base_tables = BaseTables::of(database);
-        let survey = Survey::of(log, Purpose::Changes(&base_tables.units()))?;
-        let images = Images::rebuild(&survey.lanes, log, database.store())?;
-        let (edits, lost) = base_tables.edits(log, &survey, &images)?;
-        let timeline = Timeline::build(database, &edits, &survey.transactions);
-        let (users, mut problems) = users::read(database);
-        problems.extend(log.disagreement(database));
-        problems.extend(lost.first().map(|first| {
-            problem(format!("updates of the catalog that cannot be rebuilt: {}, from LSN {first}; names and columns may be those of another time", lost.len()))
-        }));
-        let Survey { transactions, large_values, .. } = survey;
-        Ok(Self { database, log, transactions, large_values, images, timeline, users, problems })
+        Self::read_with(database, log, &[])
+    }
+
+    /// Like [`Self::read`]. The tables of `script` stand in for those that no catalog row at hand describes.
+    ///
+    /// With [`Database::without_pages`], the tables are those whose catalog rows the log itself holds.
+    pub fn read_with(database: &'h Database, log: &'h Log, script: &[Definition]) -> Result<Self, Error> {
+        let base_tables = BaseTables::of(database, log);
+        let server_units = base_tables.server_units(database);
+        let survey = Survey::of(log, Purpose::Changes(&server_units))?;
+        let rows_before = RowsBefore::rebuild(&survey.lanes, log, database.store())?;
+        let edits = base_tables.edits(log, &survey, &rows_before)?;
+        let mut timeline = Timeline::build(database, &edits.known, &survey.transactions);
+        let notes = if script.is_empty() { Vec::new() } else { timeline.add_scripted(script, log, &server_units) };
+
+        let (identities, mut problems) = users::read(database);
+        problems.extend(log.shortfalls(database));
+        // In a whole log that is read alone, they are of rows that it never shows, and so of no table that is read.
+        let may_matter = !database.tables().is_empty() || !log.problems().is_empty();
+        problems.extend(lost_catalog_updates(&edits.lost).filter(|_| may_matter));
+
+        let mut history = Self {
+            database,
+            log,
+            transactions: survey.transactions,
+            large_value_records: survey.large_values,
+            rows_before,
+            timeline,
+            identities,
+            loads: Loads::default(),
+            value_writes: Vec::new(),
+            problems,
+            notes,
+        };
+        history.loads = history.find_loads(&survey.fillings);
+        history.value_writes = history.find_value_writes(&survey.piece_edits)?;
+        Ok(history)
     }
 
     /// The log that it is read from.
@@ -163,6 +108,15 @@ impl<'h> History<'h> {
         &self.problems
     }
 
+    /// Which partitions the script's tables were found to fit.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
+    }
+
+    fn large_values(&self) -> LargeValues<'_> {
+        LargeValues { log: self.log, store: self.database.store(), records: &self.large_value_records }
+    }
+
     /// The object ids of the tables that have had this name, dropped ones too.
     pub fn tables_named(&self, name: &str) -> Result<Vec<i32>, mdf_db::Error> {
         let all = &self.timeline.names;
@@ -170,37 +124,34 @@ impl<'h> History<'h> {
         distinct.sort_by_key(|table| (&table.schema, &table.name));
         distinct.dedup_by_key(|table| (&table.schema, &table.name));
         let named = Table::pick(name, distinct)?;
-        Ok(all
-            .iter()
-            .filter(|table| (&table.schema, &table.name) == (&named.schema, &named.name))
-            .map(|table| table.id)
-            .collect())
+        let namesakes = all.iter().filter(|table| table.schema == named.schema && table.name == named.name);
+        Ok(namesakes.map(|table| table.id).collect())
     }
 
     /// A [`Filter::key`] from values as a person gives them: `COLUMN=VALUE`, or a value for each key column in turn.
     pub fn key_condition(&self, tables: &[i32], values: &[String]) -> Result<Vec<(Option<String>, String)>, Error> {
         let shapes = || self.timeline.all_shapes().filter(|shape| tables.contains(&shape.table));
         let is_column =
-            |name: &str| shapes().flat_map(|shape| &shape.columns).any(|own| own.name.eq_ignore_ascii_case(name));
+            |name: &str| shapes().flat_map(|shape| &shape.columns).any(|column| column.name.eq_ignore_ascii_case(name));
         let condition = |value: &String| match value.split_once('=').filter(|(name, _)| is_column(name)) {
             Some((name, value)) => (Some(name.to_owned()), value.to_owned()),
             None => (None, value.clone()),
         };
         let conditions: Vec<_> = values.iter().map(condition).collect();
         let key_length = shapes().map(|shape| shape.key.len()).max().unwrap_or(0);
-        let unnamed = conditions.iter().filter(|condition| condition.0.is_none()).count();
+        let unnamed = conditions.iter().filter(|(column, _)| column.is_none()).count();
         if unnamed > key_length { Err(Error::KeyLength(key_length)) } else { Ok(conditions) }
     }
 
     /// The name and layout that a rowset's table had at an LSN, if it is a user's.
     pub fn layout_at(&self, rowset: u64, lsn: Lsn) -> Option<(&str, &mdf_record::Layout, mdf_db::Compression)> {
-        self.timeline.shape(rowset, lsn)?.map(|shape| (&shape.name[..], &shape.layout, shape.compression))
+        self.timeline.shape(rowset, lsn).map(|shape| (&shape.name[..], &shape.layout, shape.compression))
     }
 
-    fn wanted_batches(&self, filter: &Filter) -> std::ops::Range<usize> {
-        filter.lsn.map_or(0..self.log.batch_count(), |lsn| {
-            self.log.batch_of(lsn)..self.log.batch_count().min(self.log.batch_of(lsn) + 1)
-        })
+    fn wanted_batches(&self, filter: &Filter) -> Range<usize> {
+        let Some(lsn) = filter.lsn else { return 0..self.log.batch_count() };
+        let batch = self.log.batch_of(lsn);
+        batch..self.log.batch_count().min(batch + 1)
     }
 
     /// Gives each change to `visit` on this thread, in LSN order, until it breaks.
@@ -212,9 +163,9 @@ impl<'h> History<'h> {
     ) -> Result<(), Error> {
         for number in self.wanted_batches(filter) {
             let mut problems = Vec::new();
-            let stop = self.read_batch(number, filter, 0, &mut problems, visit)?;
+            let rest = self.read_batch(number, filter, Position::default(), &mut problems, visit)?;
             problems.into_iter().for_each(&mut *report);
-            if stop.is_some() {
+            if rest.is_some() {
                 break;
             }
         }
@@ -229,23 +180,28 @@ impl<'h> History<'h> {
         push: impl Fn(&mut B, &Change<'_>) -> ControlFlow<()> + Sync,
         mut take: impl FnMut(B, Vec<Problem>) -> Result<(), E>,
     ) -> Result<(), E> {
-        let fill = |number, skip| {
-            let (mut collection, mut problems) = (B::default(), Vec::new());
-            let stop =
-                self.read_batch(number, filter, skip, &mut problems, &mut |change| push(&mut collection, change));
-            (number, collection, problems, stop)
+        let fill = |batch, start| {
+            let mut collection = B::default();
+            let mut problems = Vec::new();
+            let rest =
+                self.read_batch(batch, filter, start, &mut problems, &mut |change| push(&mut collection, change));
+            Collected { batch, collection, problems, rest }
         };
-        parallel::ordered(
-            self.wanted_batches(filter),
-            |number| fill(number, 0),
-            |mut filled| loop {
-                let (number, collection, problems, stop) = filled;
-                take(collection, problems)?;
-                match stop? {
-                    Some(done) => filled = fill(number, done),
-                    None => break Ok(()),
-                }
-            },
-        )
+        let take_all = |mut collected: Collected<B>| loop {
+            take(collected.collection, collected.problems)?;
+            match collected.rest? {
+                Some(rest) => collected = fill(collected.batch, rest),
+                None => break Ok(()),
+            }
+        };
+        parallel::ordered(self.wanted_batches(filter), |batch| fill(batch, Position::default()), take_all)
     }
+}
+
+fn lost_catalog_updates(lost: &[Lsn]) -> Option<Problem> {
+    Some(problem(format!(
+        "updates of the catalog that cannot be rebuilt: {}, from LSN {}; names and columns may be those of another time",
+        lost.len(),
+        lost.first()?
+    )))
 }

@@ -1,10 +1,10 @@
 //! The catalog's log records, as rows that come and go.
 
 use crate::log::{Fetcher, Log};
-use crate::replay::{Images, Step, spliced, supplement};
-use crate::survey::{CatalogRecord, Survey};
+use crate::replay::{RowsBefore, Step, spliced, supplement};
+use crate::survey::{CatalogRecord, ServerUnits, Survey};
 use mdf_db::catalog::{BaseRows, NamedRow};
-use mdf_db::{Column, Database, Row};
+use mdf_db::{Column, Database, Index, Row, TableKind};
 use mdf_log::Effect;
 use mdf_page::{Lsn, Record, TransactionId, UnitId};
 use mdf_record::{Decoder, Layout, NotFollowed};
@@ -18,6 +18,13 @@ struct BaseTable {
     columns: Vec<Column>,
 }
 
+impl BaseTable {
+    fn new(id: i32, unit: UnitId, layout: Layout) -> Self {
+        let columns = layout.output().map(|field| field.column.clone()).collect();
+        Self { id, unit, layout, columns }
+    }
+}
+
 /// The base tables that describe tables.
 pub(crate) struct BaseTables(Vec<BaseTable>);
 
@@ -28,86 +35,114 @@ pub(crate) struct Edit<'b> {
     pub last_row: Option<Lsn>,
     pub is_compensation: bool,
     table: &'b BaseTable,
-    images: [Option<Vec<u8>>; 2],
+    before: Option<Vec<u8>>,
+    after: Option<Vec<u8>>,
+}
+
+#[derive(Default)]
+pub(crate) struct Edits<'b> {
+    /// In LSN order.
+    pub known: Vec<Edit<'b>>,
+    /// The updates whose rows cannot be rebuilt.
+    pub lost: Vec<Lsn>,
 }
 
 impl BaseTables {
-    pub(crate) fn of(database: &Database) -> Self {
+    /// As the catalog describes them; without one, as every database has them.
+    pub(crate) fn of(database: &Database, log: &Log) -> Self {
+        if database.tables().is_empty() {
+            return Self::built_in(log);
+        }
         let base_table = |id: i32| {
             let table = database.tables().iter().find(|table| table.id == id)?;
-            let (index, partition) = (table.base()?, table.base()?.partitions.first()?);
-            let layout = table.layout(index, partition).with_opaque_types();
-            let columns = layout.output().map(|field| field.column.clone()).collect();
-            Some(BaseTable { id, unit: partition.in_row_unit()?.id, layout, columns })
+            let index = table.base()?;
+            let partition = index.partitions.first()?;
+            Some(BaseTable::new(id, partition.in_row_unit()?.id, table.layout(index, partition).with_opaque_types()))
         };
         Self(BaseRows::followed_tables().filter_map(base_table).collect())
     }
 
-    pub(crate) fn units(&self) -> Vec<UnitId> {
-        self.0.iter().map(|table| table.unit).collect()
+    /// A base table's unit has its object id, and an index part of 0 or 1.
+    fn built_in(log: &Log) -> Self {
+        let under_both_ids = |(id, definition): (i32, mdf_record::ddl::Definition)| {
+            [0, 1].map(|index_part| BaseTable::new(id, UnitId::new(index_part, id as u32), definition.layout()))
+        };
+        Self(BaseRows::built_in_tables(log.is_of_2005()).into_iter().flat_map(under_both_ids).collect())
     }
 
-    /// The edits in LSN order, and the LSNs of the updates whose rows cannot be rebuilt.
-    pub(crate) fn edits(&self, log: &Log, survey: &Survey, images: &Images) -> io::Result<(Vec<Edit<'_>>, Vec<Lsn>)> {
-        let (mut fetcher, mut other, mut edits, mut lost) =
-            (Fetcher::new(log), Fetcher::new(log), Vec::new(), Vec::new());
-        for records in survey.catalog.chunk_by(|a, b| log.batch_of(a.lsn) == log.batch_of(b.lsn)) {
-            let bytes = images.of_batch(log.batch_of(records[0].lsn))?;
-            let stood = Images::index(&bytes);
+    pub(crate) fn server_units(&self, database: &Database) -> ServerUnits {
+        let base_tables = database.tables().iter().filter(|table| table.kind == TableKind::System);
+        let all = base_tables.flat_map(|table| &table.indexes).flat_map(Index::units).map(|unit| unit.id).collect();
+        ServerUnits { describing: self.0.iter().map(|table| table.unit).collect(), all }
+    }
+
+    pub(crate) fn edits(&self, log: &Log, survey: &Survey, rows_before: &RowsBefore) -> io::Result<Edits<'_>> {
+        let mut fetcher = Fetcher::new(log);
+        let mut supplements = Fetcher::new(log);
+        let mut edits = Edits::default();
+        for records in survey.catalog.chunk_by(|one, next| log.batch_of(one.lsn) == log.batch_of(next.lsn)) {
+            let bytes = rows_before.of_batch(log.batch_of(records[0].lsn))?;
+            let updated = RowsBefore::index(&bytes);
             for &CatalogRecord { lsn, last_row, transaction } in records {
                 let Some(record) = fetcher.record(lsn) else { continue };
-                let Some(step) = Step::supplemented(&record, supplement(&record, &mut other)) else { continue };
+                let Some(step) = Step::supplemented(&record, supplement(&record, &mut supplements)) else { continue };
                 let Some(table) = self.0.iter().find(|table| table.unit == step.place.unit()) else { continue };
-                let is_move = survey.transactions.get(&transaction).is_some_and(|own| own.is_system)
+                // A split takes rows from one page to another, and changes none.
+                let is_move = survey.transactions.get(&transaction).is_some_and(|known| known.is_system)
                     || record.row().is_some_and(|row| row.partition == 0);
-                let images = match &step.effect {
-                    Effect::Insert(_, records) if !is_move => [None, records.first().map(|record| record.to_vec())],
-                    Effect::Delete(_, record) if !is_move => [record.map(<[u8]>::to_vec), None],
+                let is_compensation = record.is_compensation();
+                let mut edit = Edit { lsn, transaction, last_row, is_compensation, table, before: None, after: None };
+                match &step.effect {
+                    Effect::Insert(_, rows) if !is_move => edit.after = rows.first().map(|row| row.to_vec()),
+                    Effect::Delete(_, row) if !is_move => edit.before = row.map(<[u8]>::to_vec),
                     Effect::Update(splices) => {
-                        let before = stood.get(&lsn).and_then(|stood| stood.row);
-                        let Some(after) =
-                            before.and_then(|before| spliced(before, splices.iter().copied(), step.is_checked()))
-                        else {
-                            lost.push(lsn);
+                        let before = updated.get(&lsn);
+                        edit.before = before.map(|row| row.to_vec());
+                        edit.after = before.and_then(|row| spliced(row, splices.iter().copied(), step.is_checked()));
+                        if edit.after.is_none() {
+                            edits.lost.push(lsn);
                             continue;
-                        };
-                        [before.map(<[u8]>::to_vec), Some(after)]
+                        }
                     }
                     _ => continue,
-                };
-                edits.push(Edit {
-                    lsn,
-                    transaction,
-                    last_row,
-                    is_compensation: record.is_compensation(),
-                    table,
-                    images,
-                });
+                }
+                edits.known.push(edit);
             }
         }
-        Ok((edits, lost))
+        Ok(edits)
     }
 }
 
 impl Edit<'_> {
-    fn with_row(&self, side: usize, act: impl FnOnce(NamedRow<'_>) -> BTreeSet<i32>) -> BTreeSet<i32> {
-        let record = self.images[side].as_ref().and_then(|image| Record::parse(image, 0, 0).ok());
+    /// Gives the image's row to `act`, if it is a live one.
+    fn with_row(&self, image: &Option<Vec<u8>>, act: impl FnOnce(NamedRow<'_>) -> BTreeSet<i32>) -> BTreeSet<i32> {
+        let record = image.as_ref().and_then(|image| Record::parse(image, 0, 0).ok());
+        let Some(record) = record.filter(|record| record.kind.is_live_row()) else { return BTreeSet::new() };
         let mut row = Row::default();
-        let decoded = record.filter(|record| record.kind.is_live_row()).and_then(|record| {
-            Decoder::default().decode(&self.table.layout, &record, None, &NotFollowed, &mut row).ok()
-        });
-        decoded.map_or(BTreeSet::new(), |()| act(NamedRow { columns: &self.table.columns, row: &row }))
+        match Decoder::default().decode(&self.table.layout, &record, None, &NotFollowed, &mut row) {
+            Ok(()) => act(NamedRow { columns: &self.table.columns, row: &row }),
+            Err(_) => BTreeSet::new(),
+        }
     }
 
     /// The objects whose description it changes.
     pub(super) fn objects(&self, rows: &BaseRows) -> BTreeSet<i32> {
-        [0, 1].into_iter().flat_map(|side| self.with_row(side, |row| rows.objects_of(self.table.id, row))).collect()
+        let of_image = |image| self.with_row(image, |row| rows.objects_of(self.table.id, row));
+        [&self.before, &self.after].into_iter().flat_map(of_image).collect()
     }
 
-    /// Makes the edit or takes it back, and gives the objects whose description that changes.
-    pub(super) fn apply(&self, rows: &mut BaseRows, forwards: bool) -> BTreeSet<i32> {
-        let mut objects = self.with_row(usize::from(!forwards), |row| rows.remove(self.table.id, row));
-        objects.extend(self.with_row(usize::from(forwards), |row| rows.put(self.table.id, row)));
+    fn replace(&self, rows: &mut BaseRows, old: &Option<Vec<u8>>, new: &Option<Vec<u8>>) -> BTreeSet<i32> {
+        let mut objects = self.with_row(old, |row| rows.remove(self.table.id, row));
+        objects.extend(self.with_row(new, |row| rows.put(self.table.id, row)));
         objects
+    }
+
+    /// Makes the edit, and gives the objects whose description that changes.
+    pub(super) fn redo(&self, rows: &mut BaseRows) -> BTreeSet<i32> {
+        self.replace(rows, &self.before, &self.after)
+    }
+
+    pub(super) fn undo(&self, rows: &mut BaseRows) {
+        self.replace(rows, &self.after, &self.before);
     }
 }

@@ -1,15 +1,17 @@
-//! A table at one time: how its rows are read, and how it is described to a person.
+//! How a table's rows were read at one time.
 
-use crate::Action;
-use mdf_db::{Column, Compression, Index, Partition, Row, SqlType, Table, TableKind, Value};
-use mdf_page::TransactionId;
+use mdf_db::{Column, Compression, Index, Partition, Table, TableKind};
+use mdf_page::{TransactionId, UnitId};
 use mdf_record::Layout;
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 
 /// What it takes to read one rowset's records.
 pub(crate) struct Shape {
     pub table: i32,
     pub name: String,
+    pub rowset: u64,
+    /// The unit of its data pages.
+    pub unit: Option<UnitId>,
     pub layout: Layout,
     pub columns: Vec<Column>,
     /// The id of each of those columns, which a rename keeps.
@@ -21,8 +23,20 @@ pub(crate) struct Shape {
     pub key: Vec<usize>,
     /// An index build is filling it with the rows of another rowset.
     pub is_copy: bool,
-    /// The transaction that gave it this layout, with the shape that it had before.
-    pub replaced: Option<(TransactionId, Arc<Shape>)>,
+    pub replaced: Option<Replaced>,
+}
+
+/// The shape that a rowset had before its last change of layout.
+#[derive(Clone)]
+pub(crate) struct Replaced {
+    pub by: TransactionId,
+    pub shape: Arc<Shape>,
+}
+
+/// The rowsets that hold one numbered partition of a table's rows. There are two while an index is built.
+fn rowsets_numbered(table: &Table, number: i32) -> Vec<u64> {
+    let partitions = table.indexes.iter().filter(|index| index.id <= 1).flat_map(Index::main_partitions);
+    partitions.filter(|partition| partition.number == number).map(|partition| partition.id).collect()
 }
 
 impl Shape {
@@ -31,99 +45,45 @@ impl Shape {
         if table.kind != TableKind::User || index.id > 1 || !index.holds_records(partition) {
             return None;
         }
-        let rowsets = |table: &Table| -> Vec<u64> {
-            let partitions = table.indexes.iter().filter(|index| index.id <= 1).flat_map(Index::main_partitions);
-            partitions.filter(|own| own.number == partition.number).map(|own| own.id).collect()
-        };
-        let had = earlier.map(rowsets).unwrap_or_default();
+        let had = earlier.map(|earlier| rowsets_numbered(earlier, partition.number)).unwrap_or_default();
+        let is_its_source = |other: &u64| *other < partition.id && had.contains(other);
+        let position_of = |id: i32| table.stored_columns().position(|column| column.id == id);
+        let clustered_key = || index.key().iter().map(|part| position_of(part.column_id)).collect();
         let layout = table.layout(index, partition);
-        let clustered =
-            || index.key().iter().map(|part| table.stored_columns().position(|own| own.id == part.column_id)).collect();
         Some(Self {
             table: table.id,
             name: table.full_name(),
+            rowset: partition.id,
+            unit: partition.in_row_unit().map(|unit| unit.id),
             columns: layout.output().map(|field| field.column.clone()).collect(),
             column_ids: table.stored_columns().map(|column| column.id).collect(),
             layout,
             compression: partition.compression,
             key_layout: table.upper_layout(index, partition),
-            key: table.identifying_positions().or_else(clustered).unwrap_or_default(),
-            is_copy: rowsets(table).iter().any(|&other| other < partition.id && had.contains(&other)),
+            key: table.identifying_positions().or_else(clustered_key).unwrap_or_default(),
+            is_copy: rowsets_numbered(table, partition.number).iter().any(is_its_source),
             replaced: None,
         })
     }
 
-    /// This shape as the next of its rowset, or `previous` itself if nothing that matters has changed.
-    pub(super) fn following(mut self, previous: Option<Arc<Self>>, transaction: Option<TransactionId>) -> Arc<Self> {
-        let Some(previous) = previous else { return self.into() };
-        let keeps_layout = previous.layout == self.layout;
-        if keeps_layout
-            && (&previous.name, &previous.key, previous.compression, previous.is_copy)
-                == (&self.name, &self.key, self.compression, self.is_copy)
-        {
-            return previous;
-        }
-        self.replaced = transaction.filter(|_| !keeps_layout).map(|id| (id, previous));
-        self.into()
-    }
-}
-
-/// A table's name, columns and indexes, as text.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub(crate) struct Description([String; 3]);
-
-impl Description {
-    pub(crate) fn columns() -> &'static [Column] {
-        static COLUMNS: LazyLock<[Column; 3]> =
-            LazyLock::new(|| ["name", "columns", "indexes"].map(|name| Column::new(name, SqlType::NVarChar(None))));
-        &*COLUMNS
+    pub(super) fn reads_like(&self, other: &Self) -> bool {
+        self.layout == other.layout
+            && self.name == other.name
+            && self.unit == other.unit
+            && self.key == other.key
+            && self.compression == other.compression
+            && self.is_copy == other.is_copy
     }
 
-    pub(crate) fn of(table: &Table) -> Self {
-        let column = |own: &mdf_db::TableColumn| {
-            format!("{} {}{}", own.column.name, own.column.ty, if own.column.nullable { "" } else { " NOT NULL" })
+    /// This shape as the next of its rowset, which `transaction` has given it.
+    pub(super) fn following(mut self, previous: Option<Arc<Self>>, transaction: Option<TransactionId>) -> Self {
+        let Some((previous, by)) = previous.zip(transaction) else { return self };
+        self.replaced = match &previous.replaced {
+            // One statement can change the layout in several goes.
+            Some(replaced) if replaced.by == by => Some(replaced.clone()),
+            _ if previous.layout == self.layout => None,
+            _ => Some(Replaced { by, shape: previous }),
         };
-        let index = |index: &Index| {
-            let names: Vec<_> =
-                index.key().iter().filter_map(|part| Some(&table.column(part.column_id)?.column.name[..])).collect();
-            let compressed = index.compressions().into_iter().find(|&own| own != Compression::None);
-            let compression = compressed.map_or(String::new(), |own| format!(" {own}-compressed"));
-            let name = format!("{} {}", index.name, index.kind);
-            format!("{}{compression} ({})", name.trim_start(), names.join(", ")).trim_end_matches(" ()").to_owned()
-        };
-        let columns: Vec<_> = table.columns.iter().map(column).collect();
-        let indexes: Vec<_> = table.indexes.iter().map(index).collect();
-        Self([table.full_name(), columns.join("; "), indexes.join("; ")])
+        self
     }
-
-    pub(crate) fn row(&self) -> Row {
-        self.0.iter().map(|text| Value::Text(text)).collect()
-    }
-}
-
-/// `TRUNCATE TABLE` logs no row: it only takes the table's pages away.
-fn is_emptied(before: &Table, after: &Table) -> bool {
-    let partitions =
-        |table: &'_ Table| table.base().into_iter().flat_map(Index::main_partitions).cloned().collect::<Vec<_>>();
-    let has_pages =
-        |partition: &Partition| partition.in_row_unit().is_some_and(|unit| unit.first_iam.non_null().is_some());
-    let now = partitions(after);
-    partitions(before)
-        .iter()
-        .any(|was| has_pages(was) && now.iter().any(|is| is.number == was.number && !has_pages(is)))
-}
-
-/// What was done to a table between two of its states.
-pub(super) fn actions(before: Option<&Table>, after: Option<&Table>, transaction_name: Option<&str>) -> Vec<Action> {
-    let (before, after) = match (before, after) {
-        (None, None) => return Vec::new(),
-        (None, Some(_)) => return vec![Action::Create],
-        (Some(_), None) => return vec![Action::Drop],
-        (Some(before), Some(after)) => (before, after),
-    };
-    let (Description(was), Description(is)) = (Description::of(before), Description::of(after));
-    let is_altered = was[1..] != is[1..];
-    let is_truncated = transaction_name == Some("TRUNCATE TABLE") || !is_altered && is_emptied(before, after);
-    let done = [(was[0] != is[0], Action::Rename), (is_altered, Action::Alter), (is_truncated, Action::Truncate)];
-    done.into_iter().filter(|entry| entry.0).map(|entry| entry.1).collect()
 }

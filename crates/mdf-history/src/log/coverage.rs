@@ -1,14 +1,11 @@
-//! Which stretches of time the log covers, and whether it is sound and agrees with a data file.
+//! Which stretches of time the log covers.
 
 use super::{Batch, Log, Run, problem};
 use crate::Moment;
-use mdf_db::{Database, Problem, parallel};
-use mdf_log::{FIRST_BLOCK, Operation};
+use mdf_db::{Problem, parallel};
+use mdf_log::{FIRST_BLOCK, LogRecord, Operation};
 use mdf_page::Lsn;
 use std::fmt;
-
-/// Threads stamp their records a moment before they write them, so a clock may seem to slip by this much.
-const CLOCK_SLACK_MILLISECONDS: u64 = 2000;
 
 /// A stretch of the log without a gap.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -22,6 +19,16 @@ pub struct Coverage {
     pub times: Option<(Moment, Moment)>,
 }
 
+impl Coverage {
+    pub(crate) fn first_time(&self) -> Option<Moment> {
+        self.times.map(|(first, _)| first)
+    }
+
+    pub(crate) fn last_time(&self) -> Option<Moment> {
+        self.times.map(|(_, last)| last)
+    }
+}
+
 impl fmt::Display for Coverage {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if let Some((from, to)) = self.times {
@@ -33,73 +40,74 @@ impl fmt::Display for Coverage {
 
 pub(super) fn gap(before: &Coverage, after: &Coverage) -> Problem {
     let at = |lsn: Lsn, time: Option<Moment>| time.map_or(format!("LSN {lsn}"), |time| format!("{time} (LSN {lsn})"));
-    let (from, to) =
-        (at(before.last, before.times.map(|times| times.1)), at(after.first, after.times.map(|times| times.0)));
+    let from = at(before.last, before.last_time());
+    let to = at(after.first, after.first_time());
     problem(format!("the log has a gap between {from} and {to}"))
 }
 
-/// What a pass over all records finds.
-#[derive(Debug, Clone, Default)]
-#[non_exhaustive]
-pub struct Summary {
-    /// How many records there are.
-    pub records: u64,
-    /// How many transactions commit.
-    pub commits: u64,
-    /// How many are rolled back.
-    pub rollbacks: u64,
-    /// Records that cannot be parsed, and clocks that go backwards.
-    pub problems: Vec<Problem>,
-    /// The first and the last record that have a time.
-    ends: Option<[(Lsn, Moment); 2]>,
+/// The commits on either side of a time.
+#[derive(Default)]
+pub(crate) struct CommitsAround {
+    /// The first commit after the time, as a restore's `STOPAT` finds it.
+    pub after: Option<Lsn>,
+    /// The last commit before that one.
+    pub before: Option<Lsn>,
 }
 
-impl Summary {
-    fn tick(&mut self, (lsn, time): (Lsn, Moment)) {
-        let [_, last] = self.ends.get_or_insert([(lsn, time); 2]);
-        if time.0 + CLOCK_SLACK_MILLISECONDS < last.1.0 && self.problems.len() < MAX_LISTED {
-            let (before_lsn, before) = *last;
-            self.problems.push(problem(format!(
-                "the clock goes backwards, from {before} at LSN {before_lsn} to {time} at LSN {lsn}"
-            )));
-        }
-        *last = (lsn, time);
-    }
+fn is_commit(record: &LogRecord<'_>) -> bool {
+    record.header.operation == Operation::COMMIT_XACT
 }
-
-const MAX_LISTED: usize = 10_000;
 
 impl Log {
+    /// Whether nothing is missing between two runs.
     pub(super) fn follows(&self, before: &Run, after: &Run) -> bool {
         if after.start() == before.end() {
             return true;
         }
-        // Blocks cannot show that the end of a virtual log file is missing, but the backups' own LSNs do.
-        let (earlier, later) = (self.files[before.file].sets(), self.files[after.file].sets());
-        let reach = earlier.iter().filter_map(|set| set.last_lsn).max();
-        let resumes = later.iter().filter_map(|set| set.first_lsn).min();
+        let starts_next_vlf = Some(after.start()) == before.log_file.checked_add(1).map(|next| (next, FIRST_BLOCK));
+        starts_next_vlf && self.ends_its_vlf(before, after)
+    }
+
+    /// Blocks cannot show that the end of a virtual log file is missing. An .ldf's layout does, and so do the LSNs
+    /// and the streams of backups.
+    fn ends_its_vlf(&self, run: &Run, next: &Run) -> bool {
+        let file = &self.files[run.file];
+        if !file.is_backup() {
+            return !self.layouts[run.file].leaves_room_after(run);
+        }
+        let reach = file.sets().iter().filter_map(|set| set.last_lsn).max();
+        let resumes = self.files[next.file].sets().iter().filter_map(|set| set.first_lsn).min();
         let is_chained = reach.zip(resumes).is_none_or(|(reach, resumes)| resumes <= reach);
-        Some(after.start()) == before.log_file.checked_add(1).map(|next| (next, FIRST_BLOCK)) && is_chained
+        let ends_its_stream = file.stretches().iter().any(|stream| stream.end == run.end_offset());
+        is_chained && (ends_its_stream || run.file != next.file)
     }
 
     pub(super) fn find_coverage(&self) -> Vec<Coverage> {
+        let stretches = self.runs.chunk_by(|before, after| self.follows(before, after));
+        stretches.filter_map(|runs| self.coverage_of(runs)).collect()
+    }
+
+    /// Blocks without records make no stretch, so a break between them and the first stretch would show as no gap.
+    pub(super) fn break_before_first_record(&self) -> Option<Problem> {
+        let first = self.coverage.first()?.first;
+        let before = &self.runs[..=self.run_of(first)];
+        let is_broken = before.windows(2).any(|pair| !self.follows(&pair[0], &pair[1]));
+        is_broken.then(|| problem(format!("the log has lost blocks before its first record, at LSN {first}")))
+    }
+
+    /// `None` if the runs have no record.
+    fn coverage_of(&self, runs: &[Run]) -> Option<Coverage> {
         let read = |run: &Run| {
             let mut batch = Batch::default();
             self.read_run(run, &mut batch);
             batch
         };
-        let describe = |runs: &[Run]| {
-            let first = runs.iter().find_map(|run| Some(read(run).records().next()?.lsn))?;
-            let last = runs.iter().rev().find_map(|run| Some(read(run).records().next_back()?.lsn))?;
-            let from = runs.iter().find_map(|run| read(run).records().find_map(|record| Moment::in_record(&record)));
-            let to = || {
-                runs.iter()
-                    .rev()
-                    .find_map(|run| read(run).records().rev().find_map(|record| Moment::in_record(&record)))
-            };
-            Some(Coverage { first, last, times: from.and_then(|from| Some((from, to()?))) })
-        };
-        self.runs.chunk_by(|before, after| self.follows(before, after)).filter_map(describe).collect()
+        let time = |record: LogRecord<'_>| Moment::in_record(&record);
+        let first = runs.iter().find_map(|run| Some(read(run).records().next()?.lsn))?;
+        let last = runs.iter().rev().find_map(|run| Some(read(run).records().next_back()?.lsn))?;
+        let from = runs.iter().find_map(|run| read(run).records().find_map(time));
+        let to = || runs.iter().rev().find_map(|run| read(run).records().rev().find_map(time));
+        Some(Coverage { first, last, times: from.and_then(|from| Some((from, to()?))) })
     }
 
     /// The stretch that holds `lsn`.
@@ -108,66 +116,43 @@ impl Log {
         self.coverage.get(at).filter(|stretch| stretch.first <= lsn)
     }
 
-    /// Reads every record, on all cores.
-    pub fn summary(&self) -> Summary {
-        let of_batch = |number| {
-            let (batch, mut own) = (self.batch(number), Summary::default());
-            for record in batch.checked_records(&mut own.problems) {
-                own.records += 1;
-                own.commits += u64::from(record.header.operation == Operation::COMMIT_XACT);
-                own.rollbacks += u64::from(record.header.operation == Operation::ABORT_XACT);
-                Moment::in_record(&record).into_iter().for_each(|time| own.tick((record.lsn, time)));
-            }
-            own
-        };
-        let mut all = Summary::default();
-        parallel::each(0..self.batch_count(), of_batch, |own| {
-            if let Some([first, last]) = own.ends {
-                all.tick(first);
-                all.ends = all.ends.map(|[start, _]| [start, last]);
-            }
-            all.problems.extend(own.problems.into_iter().take(MAX_LISTED.saturating_sub(all.problems.len())));
-            (all.records, all.commits, all.rollbacks) =
-                (all.records + own.records, all.commits + own.commits, all.rollbacks + own.rollbacks);
-        });
-        all
+    /// Whether the log holds every record from one LSN to the other.
+    pub(crate) fn is_whole_between(&self, one: Lsn, other: Lsn) -> bool {
+        self.stretch_of(one).is_some_and(|stretch| (stretch.first..=stretch.last).contains(&other))
     }
 
-    /// Why the log does not meet the database's pages, if it does not hold their last checkpoint.
-    pub fn disagreement(&self, database: &Database) -> Option<Problem> {
-        let checkpoint = database.boot()?.checkpoint;
-        let record = self
-            .find_block(checkpoint)
-            .and_then(|(block, ..)| Some(block.record(checkpoint.slot).ok()?.header.operation));
-        let how = match (record, self.coverage.first(), self.coverage.last()) {
-            (Some(Operation::BEGIN_CKPT), ..) => return None,
-            (Some(_), ..) => "has another record there, so it is from another life of the database",
-            (None, Some(first), _) if checkpoint < first.first => "starts later, so there is a gap between them",
-            (None, _, Some(last)) if checkpoint > last.last => "ends earlier, so there is a gap between them",
-            _ => "has a gap there",
-        };
-        Some(problem(format!("the pages' last checkpoint is at LSN {checkpoint}, and the log {how}")))
+    /// The LSN from which the log has no gap up to `lsn`.
+    pub(crate) fn whole_since(&self, lsn: Lsn) -> Lsn {
+        self.stretch_of(lsn).map_or(lsn, |stretch| stretch.first)
     }
 
-    /// The first commit after `time`, as a restore's `STOPAT` finds it, and the last commit before that one.
-    pub(crate) fn commits_around(&self, time: Moment) -> (Option<Lsn>, Option<Lsn>) {
-        let of_batch = |number| {
-            let mut last = None;
-            for record in
-                self.batch(number).records().filter(|record| record.header.operation == Operation::COMMIT_XACT)
-            {
-                if Moment::in_record(&record).is_some_and(|own| own > time) {
-                    return (last, Some(record.lsn));
+    pub(crate) fn commits_around(&self, time: Moment) -> CommitsAround {
+        let in_batch = |number| {
+            let mut around = CommitsAround::default();
+            for commit in self.batch(number).records().filter(is_commit) {
+                if Moment::in_record(&commit).is_some_and(|committed| committed > time) {
+                    around.after = Some(commit.lsn);
+                    break;
                 }
-                last = Some(record.lsn);
+                around.before = Some(commit.lsn);
             }
-            (last, None)
+            around
         };
         let mut before = None;
-        let after = parallel::ordered(0..self.batch_count(), of_batch, |(last, after)| {
-            before = last.or(before);
-            after.map_or(Ok(()), Err)
+        let stop = parallel::ordered(0..self.batch_count(), in_batch, |around| {
+            before = around.before.or(before);
+            around.after.map_or(Ok(()), Err)
         });
-        (before, after.err())
+        CommitsAround { before, after: stop.err() }
+    }
+
+    /// The time of the last commit up to `lsn`.
+    pub(crate) fn last_commit_time(&self, lsn: Lsn) -> Option<Moment> {
+        let in_batch = |number| {
+            let batch = self.batch(number);
+            let commit = batch.records().rfind(|record| record.lsn <= lsn && is_commit(record))?;
+            Moment::in_record(&commit)
+        };
+        (0..self.batch_count().min(self.batch_of(lsn) + 1)).rev().find_map(in_batch)
     }
 }

@@ -1,25 +1,36 @@
 //! Any number of logs and backups, as one series of records in LSN order.
 
+mod against_pages;
 mod catalog_records;
 mod coverage;
+mod fetcher;
 mod gather;
 mod index;
+mod layout;
+mod search;
+mod summary;
 
-pub use coverage::{Coverage, Summary};
+pub use coverage::Coverage;
+pub(crate) use fetcher::Fetcher;
+pub use summary::Summary;
 
 use crate::Error;
-use index::Run;
+use index::{Index, Run};
+use layout::Layout;
 use mdf_db::{Database, Problem, ProblemKind};
 use mdf_log::{Block, LogRecord};
 use mdf_page::{Lsn, SECTOR_SIZE};
 use mdf_source::{Access, Evidence, LogFile};
 use std::ops::{ControlFlow, Range};
 use std::path::PathBuf;
+use std::sync::Arc;
 
 /// The intact blocks of some files, each LSN once. Only their places are kept in memory, and a clone shares the files.
 #[derive(Clone)]
 pub struct Log {
-    files: std::sync::Arc<[LogFile]>,
+    files: Arc<[LogFile]>,
+    /// One for each file.
+    layouts: Arc<[Layout]>,
     /// In LSN order, and without overlap.
     runs: Vec<Run>,
     /// Ranges of `runs` that one worker takes at a time.
@@ -44,19 +55,22 @@ impl Batch {
 
     /// The records, after noting those that cannot be parsed.
     pub(crate) fn checked_records(&self, problems: &mut Vec<Problem>) -> Vec<LogRecord<'_>> {
-        let mut records = Vec::with_capacity(
-            self.blocks.iter().map(|block| usize::from(block.header().record_count).min(2048)).sum(),
-        );
+        // A hostile header may claim far more records than a block has room for.
+        let expected = self.blocks.iter().map(|block| usize::from(block.header().record_count).min(2048)).sum();
+        let mut records = Vec::with_capacity(expected);
         problems.extend(self.problems.iter().cloned());
         for block in &self.blocks {
             let mut first_error = None;
-            records.extend(
-                block.records().filter_map(|record| record.map_err(|error| _ = first_error.get_or_insert(error)).ok()),
-            );
-            let first = block.header().first;
-            problems.extend(
-                first_error.map(|error| problem(format!("records of the log block at LSN {first} are lost: {error}"))),
-            );
+            for record in block.records() {
+                match record {
+                    Ok(record) => records.push(record),
+                    Err(error) => _ = first_error.get_or_insert(error),
+                }
+            }
+            if let Some(error) = first_error {
+                let first = block.header().first;
+                problems.push(problem(format!("records of the log block at LSN {first} are lost: {error}")));
+            }
         }
         records
     }
@@ -84,23 +98,30 @@ impl Log {
         database: Option<&Database>,
         options: &mdf_source::Options,
     ) -> Result<Self, Error> {
-        let (files, notes) = gather::files(paths, database, options)?;
-        Ok(Self { notes, ..Self::of_files(files)? })
+        gather::named_files(paths, database, options)?.into_log()
     }
 
     /// A backup's own log, with these files. A foreign one is refused, and no other is looked for.
     pub fn of_database(database: &Database, files: Vec<LogFile>, access: Access) -> Result<Self, Error> {
-        Self::of_files(gather::with_own_log(database, files, access)?)
+        gather::with_backups_log(database, files, access)?.into_log()
     }
 
     /// Takes files that are open already, without asking whose they are.
     pub fn of_files(files: Vec<LogFile>) -> Result<Self, Error> {
-        let (runs, mut problems) = index::runs(&files)?;
-        problems.splice(..0, files.iter().flat_map(LogFile::warnings).map(|warning| problem(warning)));
-        let mut log =
-            Self { files: files.into(), runs, batches: Vec::new(), coverage: Vec::new(), problems, notes: Vec::new() };
+        let index = Index::of(&files)?;
+        let warnings = files.iter().flat_map(LogFile::warnings).map(|warning| problem(warning));
+        let mut log = Self {
+            problems: warnings.chain(index.problems).collect(),
+            files: files.into(),
+            layouts: index.layouts.into(),
+            runs: index.runs,
+            batches: Vec::new(),
+            coverage: Vec::new(),
+            notes: Vec::new(),
+        };
         log.batches = log.find_batches();
         log.coverage = log.find_coverage();
+        log.problems.extend(log.break_before_first_record());
         let gaps: Vec<_> = log.coverage.windows(2).map(|pair| coverage::gap(&pair[0], &pair[1])).collect();
         log.problems.extend(gaps);
         Ok(log)
@@ -114,7 +135,9 @@ impl Log {
     /// Adds its files to a database's, less a backup that is both.
     pub fn add_evidence<'e>(&'e self, all: &mut Vec<&'e Evidence>) {
         for file in self.evidence() {
-            all.extend(all.iter().all(|own| own.path() != file.path()).then_some(file));
+            if all.iter().all(|known| known.path() != file.path()) {
+                all.push(file);
+            }
         }
     }
 
@@ -133,7 +156,7 @@ impl Log {
         &self.problems[self.problems.len() - self.coverage.len().saturating_sub(1)..]
     }
 
-    /// The files of a folder that were passed over, and why.
+    /// The files of a folder that were passed over, and those that were taken against their headers, and why.
     pub fn notes(&self) -> &[String] {
         &self.notes
     }
@@ -146,6 +169,13 @@ impl Log {
     /// The bytes of its blocks.
     pub fn size(&self) -> u64 {
         self.runs.iter().map(Run::size).sum()
+    }
+
+    /// Whether its last block is in the format of SQL Server 2005.
+    pub(crate) fn is_of_2005(&self) -> bool {
+        const VERSION_OF_2005: u8 = 3;
+        let last = self.coverage.last().and_then(|stretch| self.find_block(stretch.last));
+        last.is_some_and(|(block, ..)| block.header().version == VERSION_OF_2005)
     }
 
     pub(crate) fn batch_count(&self) -> usize {
@@ -197,7 +227,7 @@ impl Log {
 
     fn find_block(&self, lsn: Lsn) -> Option<(Block, &Run, u64)> {
         let run = self.runs.get(self.run_of(lsn)).filter(|run| run.holds(lsn))?;
-        let offset = run.offset + u64::from(lsn.block - run.block) * SECTOR_SIZE as u64;
+        let offset = run.offset_of(lsn.block);
         let file = &self.files[run.file];
         let size = mdf_log::BlockHeader::recognise(&file.read(offset, SECTOR_SIZE).ok()?)?.size;
         Some((Block::restore(&file.read(offset, size.into()).ok()?).ok()?, run, offset))
@@ -220,37 +250,5 @@ impl Log {
                 records.iter().filter(|record| record.lsn >= first).try_for_each(&mut *visit).continue_value().ok_or(())
             },
         );
-    }
-}
-
-/// Reads records by LSN, keeping the last block at hand.
-pub(crate) struct Fetcher<'l> {
-    log: &'l Log,
-    block: Option<Block>,
-}
-
-impl<'l> Fetcher<'l> {
-    pub(crate) fn new(log: &'l Log) -> Self {
-        Self { log, block: None }
-    }
-
-    /// The LSN that would follow `lsn`, if there is such a record.
-    pub(crate) fn after(&mut self, lsn: Lsn) -> Option<Lsn> {
-        self.record(lsn)?;
-        let header = self.block.as_ref()?.header();
-        if lsn.slot < header.record_count {
-            return Some(Lsn { slot: lsn.slot + 1, ..lsn });
-        }
-        let next = Lsn { block: lsn.block.checked_add(header.sectors())?, slot: 1, ..lsn };
-        let in_next_file =
-            || Some(Lsn { log_file: lsn.log_file.checked_add(1)?, block: mdf_log::FIRST_BLOCK, slot: 1 });
-        self.record(next).map(|_| next).or_else(in_next_file)
-    }
-
-    pub(crate) fn record(&mut self, lsn: Lsn) -> Option<LogRecord<'_>> {
-        if self.block.as_ref().is_none_or(|block| (Lsn { slot: lsn.slot, ..block.header().first }) != lsn) {
-            self.block = self.log.find_block(lsn).map(|found| found.0);
-        }
-        self.block.as_ref()?.record(lsn.slot).ok()
     }
 }

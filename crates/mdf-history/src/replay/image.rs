@@ -7,7 +7,7 @@ use mdf_page::{PAGE_SIZE, Record, RecordKind};
 /// Where a LOB record states its own length.
 const LOB_LENGTH_AT: usize = 2;
 
-pub(super) fn is_compressed(status: u8) -> bool {
+fn is_compressed(status: u8) -> bool {
     status & compressed::IS_COMPRESSED != 0
 }
 
@@ -32,6 +32,10 @@ pub(super) fn is_same_row(one: &[u8], other: &[u8]) -> bool {
     one.get(1..untagged_length(one)) == other.get(1..untagged_length(other))
 }
 
+pub(crate) fn is_index_entry(image: &[u8]) -> bool {
+    image.first().is_some_and(|&status| kind(status).is_index())
+}
+
 pub(super) fn is_ghost(image: &[u8]) -> bool {
     image.first().is_some_and(|&status| kind(status).is_ghost())
 }
@@ -46,7 +50,7 @@ pub(super) fn ghosted(image: &[u8]) -> Vec<u8> {
             (plain::KINDS, plain::KIND_SHIFT)
         };
         let wanted = if kind(*status).is_index() { RecordKind::GhostIndex } else { RecordKind::GhostData };
-        let number = kinds.iter().position(|&own| own == wanted).unwrap_or(0) as u8;
+        let number = kinds.iter().position(|&kind| kind == wanted).unwrap_or(0) as u8;
         *status = *status & !(7 << shift) | number << shift;
     }
     ghost
@@ -58,8 +62,10 @@ pub(crate) fn spliced<'s>(
     splices: impl IntoIterator<Item = Splice<'s>>,
     is_checked: bool,
 ) -> Option<Vec<u8>> {
-    let (status, mut bytes) = (*image.first()?, image.to_vec());
+    let status = *image.first()?;
+    let mut bytes = image.to_vec();
     let is_lob = kind(status) == RecordKind::BlobFragment;
+    // Only the bytes before a version tag are compared, as a tag may have been cleared unlogged.
     let mut body = untagged_length(image);
     let mut meets_tag = body < image.len();
     for splice in splices {
@@ -105,7 +111,10 @@ mod tests {
 
     fn update(image: &[u8], offset: u8, old: &[u8], new: &[u8]) -> Option<Vec<u8>> {
         let mut fixed = vec![0; 62];
-        (fixed[2], fixed[22], fixed[56], fixed[58]) = (62, 4, offset, old.len() as u8);
+        fixed[2] = 62;
+        fixed[22] = mdf_log::Operation::MODIFY_ROW.0;
+        fixed[56] = offset;
+        fixed[58] = old.len() as u8;
         let bytes = LogRecord::assemble(fixed, &[old, new]);
         let Ok(Effect::Update(splices)) = LogRecord::parse(Default::default(), &bytes).unwrap().effect() else {
             panic!()

@@ -6,16 +6,32 @@
 
 mod image;
 mod lanes;
+mod rows_before;
 mod state;
 mod step;
 
-pub(crate) use image::spliced;
-pub(crate) use lanes::{Images, Lanes, PageSteps, Stood};
+pub(crate) use image::{is_index_entry, spliced};
+pub(crate) use lanes::{Direction, Lanes, PageSteps};
+pub(crate) use rows_before::RowsBefore;
 pub use state::PageState;
 pub use step::Step;
-pub(crate) use step::supplement;
+pub(crate) use step::{KeptRecord, allocation_changes, supplement};
 
 use mdf_page::{Lsn, Page};
+
+/// An LSN at which a page is wanted.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Instant {
+    pub lsn: Lsn,
+    /// The log has no gap from here to that LSN.
+    pub whole_since: Lsn,
+}
+
+impl Instant {
+    pub(crate) fn in_log(log: &crate::Log, lsn: Lsn) -> Self {
+        Self { lsn, whole_since: log.whole_since(lsn) }
+    }
+}
 
 /// A page's state, and the LSN that it has in that state.
 #[derive(Debug, Clone, Default)]
@@ -25,6 +41,7 @@ pub(crate) struct Cursor {
 }
 
 impl Cursor {
+    /// Goes to an LSN. The stored page is taken if it has that LSN, and all is forgotten if the chain does not lead there.
     fn reach(&mut self, lsn: Lsn, stored: Option<&Page<'_>>) {
         match stored.filter(|page| page.header().lsn == lsn && !page.integrity().is_damaged()) {
             Some(page) => self.state = PageState::of(page),
@@ -64,23 +81,24 @@ impl Cursor {
         }
     }
 
-    /// The page at `moment`, from one cursor that came forwards to it and one that came backwards.
-    /// The log has no gap from `since` to `moment`.
-    pub(crate) fn meet(mut earlier: Self, later: Self, [since, moment]: [Lsn; 2], stored: Option<&Page<'_>>) -> Self {
+    /// The page at `instant`, from one cursor that came forwards to it and one that came backwards.
+    pub(crate) fn meet(mut earlier: Self, later: Self, instant: Instant, stored: Option<&Page<'_>>) -> Self {
         // The stored page is a state of its own, where an unlogged change or a record not at hand made it.
         let stored_lsn = stored.map(|page| page.header().lsn);
-        if let Some(lsn) = stored_lsn.filter(|&lsn| lsn <= moment && Some(lsn) >= earlier.lsn) {
+        if let Some(lsn) = stored_lsn.filter(|&lsn| lsn <= instant.lsn && Some(lsn) >= earlier.lsn) {
             earlier.reach(lsn, stored);
         }
-        let is_current = earlier.lsn >= Some(since) || earlier.lsn == stored_lsn;
-        match later.lsn {
+        // No logged change can lie unseen between it and the instant.
+        let is_current = earlier.lsn >= Some(instant.whole_since) || earlier.lsn == stored_lsn;
+        // A chain that breaks off after the instant, as in a later gap, says nothing of the page then.
+        match later.lsn.filter(|&lsn| lsn <= instant.lsn) {
             Some(lsn) if Some(lsn) == earlier.lsn => {
                 Self { lsn: Some(lsn), state: later.state.completed_by(earlier.state) }
             }
-            Some(lsn) if lsn <= moment && Some(lsn) > earlier.lsn && lsn.log_file != 0 => later,
+            Some(lsn) if Some(lsn) > earlier.lsn && lsn.log_file != 0 => later,
             // It is formatted next, so it was freed in between, which changes no page.
             Some(lsn) if is_current && lsn.log_file == 0 => earlier,
-            None if is_current && stored_lsn.is_none_or(|lsn| lsn <= moment) => earlier,
+            None if is_current && stored_lsn.is_none_or(|lsn| lsn <= instant.lsn) => earlier,
             _ => Self::default(),
         }
     }

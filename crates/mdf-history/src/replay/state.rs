@@ -2,12 +2,14 @@
 
 use super::Step;
 use super::image::{ghosted, is_ghost, is_same_row, spliced};
+use mdf_encode::reframe::{PageForm, row_form};
 use mdf_log::fields::{FormatPage, SetBits};
 use mdf_log::{Effect, Placing, Splice};
 use mdf_page::allocation::PFS_INTERVAL;
 use mdf_page::header::{HAS_CHECKSUM, HAS_TORN_BITS, MAX_SLOTS};
 use mdf_page::record::plain::DATA_HEADER_SIZE;
-use mdf_page::{HEADER_SIZE, Lsn, PAGE_SIZE, Page, PageHeader, PageType};
+use mdf_page::{Body, HEADER_SIZE, Lsn, PAGE_SIZE, Page, PageHeader, PageType, Record};
+use std::borrow::Cow;
 
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 enum Slot {
@@ -20,12 +22,22 @@ enum Slot {
 }
 
 /// A page's header, CI record and records, each as far as it is known.
+///
+/// The records are in the form that the log has them in. On a PAGE-compressed page that is their ROW form, without the
+/// anchor and the dictionary.
 #[derive(Debug, Clone, Default)]
 pub struct PageState {
     /// With the header, the number of slots is known too. Without it, more unknown ones may follow.
     header: Option<PageHeader>,
     ci: Vec<u8>,
     slots: Vec<Slot>,
+}
+
+fn empty_pfs_record() -> Vec<u8> {
+    let size = DATA_HEADER_SIZE + PFS_INTERVAL as usize;
+    let mut record = vec![0; size];
+    record[2..DATA_HEADER_SIZE].copy_from_slice(&(size as u16).to_le_bytes());
+    record
 }
 
 impl PageState {
@@ -35,39 +47,46 @@ impl PageState {
         let mut slots = vec![Slot::Empty; page.header().slot_count.into()];
         // Slots that overlap could make one page take thousands of times its size.
         let mut room = 2 * PAGE_SIZE;
-        for (number, offset) in page.slots().filter_map(|slot| Some((slot.number?, slot.offset))) {
-            let bytes = page.record_at(offset).ok().and_then(|record| {
-                let end = if record.kind.is_index() { record.end } else { record.padded_end() };
-                room = room.checked_sub(end - record.start)?;
-                Some(record.page[record.start..end].to_vec())
-            });
-            slots
-                .get_mut(usize::from(number))
-                .into_iter()
-                .zip([bytes])
-                .for_each(|(slot, bytes)| *slot = bytes.map_or(Slot::Unknown, Slot::Known));
+        let mut read = |offset: usize| {
+            let record = page.record_at(offset).ok()?;
+            let end = if record.kind.is_index() { record.end } else { record.padded_end() };
+            room = room.checked_sub(end - record.start)?;
+            match (&ci, &record.body) {
+                (Some(ci), Body::Compressed(_)) => row_form(&record, ci).filter(|bytes| bytes.len() < PAGE_SIZE),
+                _ => Some(record.page[record.start..end].to_vec()),
+            }
+        };
+        for slot in page.slots() {
+            if let Some(state) = slot.number.and_then(|number| slots.get_mut(usize::from(number))) {
+                *state = read(slot.offset).map_or(Slot::Unknown, Slot::Known);
+            }
         }
         Self { header: Some(*page.header()), ci: ci.map_or(Vec::new(), |ci| page.bytes()[ci.range].into()), slots }
     }
 
+    /// The page that a format record logs whole: its start, and its slot array.
+    fn of_image(step: &Step<'_>, [start, slot_array]: [&[u8]; 2]) -> Option<Self> {
+        let between = PAGE_SIZE.checked_sub(start.len() + slot_array.len())?;
+        let page = Page::from_memory([start, &vec![0; between], slot_array].concat()).ok()?;
+        (page.header().id == step.place.page).then(|| Self::of(&page))
+    }
+
     fn formatted(step: &Step<'_>, format: &FormatPage, image: Option<[&[u8]; 2]>) -> Self {
-        if let Some([start, slot_array]) = image.filter(|image| !image[0].is_empty()) {
-            let Some(between) = PAGE_SIZE.checked_sub(start.len() + slot_array.len()) else { return Self::default() };
-            let page = Page::from_memory([start, &vec![0; between], slot_array].concat());
-            return page
-                .ok()
-                .filter(|page| page.header().id == step.place.page)
-                .map(|page| Self::of(&page))
-                .unwrap_or_default();
+        if let Some(image) = image.filter(|[start, _]| !start.is_empty()) {
+            return Self::of_image(step, image).unwrap_or_default();
+        }
+        // It is about to be filled without log records.
+        if step.context.is_bulk_page() {
+            return Self::default();
         }
         let mut header = PageHeader::new(step.place.page, PageType(format.page_type), step.place.unit());
-        (header.level, header.fixed_length) = (format.level, format.fixed_length);
+        header.level = format.level;
+        header.fixed_length = format.fixed_length;
+        header.previous = format.previous;
+        header.next = format.next;
         let slots = match header.page_type {
-            PageType::PFS => {
-                let size = DATA_HEADER_SIZE + PFS_INTERVAL as usize;
-                vec![Slot::Known([&[0, 0][..], &(size as u16).to_le_bytes(), &vec![0; PFS_INTERVAL as usize]].concat())]
-            }
-            own if own.holds_rows() || own.is_lob() => Vec::new(),
+            PageType::PFS => vec![Slot::Known(empty_pfs_record())],
+            page_type if page_type.holds_rows() || page_type.is_lob() => Vec::new(),
             // Other maps start with records that the log does not hold.
             _ => vec![Slot::Unknown; 2],
         };
@@ -79,9 +98,10 @@ impl PageState {
         self.header.as_ref()
     }
 
-    /// The CI record, which is empty if the page has none. `None` if that is not known.
-    pub(crate) fn ci(&self) -> Option<&[u8]> {
-        self.header.map(|_| &self.ci[..])
+    /// Supplies a header where none is known. The slots that are not known stay so.
+    pub(crate) fn with_header_or(mut self, header: PageHeader) -> Self {
+        self.header.get_or_insert(header);
+        self
     }
 
     /// How many slots are known to exist.
@@ -107,9 +127,9 @@ impl PageState {
         if self.header.is_none() {
             self.slots.resize(self.slots.len().max(other.slots.len()), Slot::Unknown);
         }
-        for (own, others) in self.slots.iter_mut().zip(other.slots) {
-            if matches!((&*own, &others), (Slot::Unknown, _) | (Slot::Ghost, Slot::Known(_))) {
-                *own = others;
+        for (slot, offered) in self.slots.iter_mut().zip(other.slots) {
+            if matches!((&*slot, &offered), (Slot::Unknown, _) | (Slot::Ghost, Slot::Known(_))) {
+                *slot = offered;
             }
         }
         self
@@ -160,7 +180,8 @@ impl PageState {
 
     fn update_header(&mut self, splice: Option<Splice<'_>>) -> Option<()> {
         let Some(header) = &mut self.header else { return Some(()) };
-        let (splice, mut bytes) = (splice?, [0; PAGE_SIZE]);
+        let splice = splice?;
+        let mut bytes = [0; PAGE_SIZE];
         header.write_to(&mut bytes);
         bytes[..HEADER_SIZE].get_mut(splice.offset..splice.offset + splice.new.len())?.copy_from_slice(splice.new);
         *header = PageHeader::parse(&bytes).ok()?;
@@ -231,8 +252,8 @@ impl PageState {
     /// `after` is the row that an update left. False if the row is not on this page.
     pub(crate) fn roll_back(&mut self, step: &Step<'_>, after: Option<&[u8]>) -> bool {
         let find = |row: &[u8], as_ghost: bool| {
-            (0..self.slots.len())
-                .find(|&slot| self.record(slot).is_some_and(|own| is_same_row(own, row) && is_ghost(own) == as_ghost))
+            let is_that_row = |held: &[u8]| is_same_row(held, row) && is_ghost(held) == as_ghost;
+            (0..self.slots.len()).find(|&slot| self.record(slot).is_some_and(is_that_row))
         };
         let at = match &step.effect {
             // Such as a version tag's bytes, which no scan reads.
@@ -247,23 +268,44 @@ impl PageState {
         at.is_some_and(|at| self.undo_at(step, at).is_some() && self.slots.get(at) != Some(&Slot::Unknown))
     }
 
+    /// Each slot's record as the page holds it.
+    fn stored_records(&self) -> Option<Vec<Option<Cow<'_, [u8]>>>> {
+        let records = (0..self.slots.len()).map(|slot| self.record(slot));
+        if self.ci.is_empty() {
+            return Some(records.map(|record| record.map(Cow::from)).collect());
+        }
+        let page_form = PageForm::of(&self.ci)?;
+        let mut stored = Vec::new();
+        for record in records {
+            stored.push(match record.map(|bytes| Record::parse(bytes, 0, 0)).transpose().ok()? {
+                Some(parsed) if matches!(parsed.body, Body::Compressed(_)) => Some(page_form.record(&parsed)?.into()),
+                _ => record.map(Cow::from),
+            });
+        }
+        Some(stored)
+    }
+
     /// A page with the known records, unless the header is unknown or they do not fit. It has no checksum.
     pub fn to_page(&self, lsn: Lsn) -> Option<Box<[u8; PAGE_SIZE]>> {
         let mut header = self.header?;
-        let (mut records, mut offsets) = (self.ci.clone(), Vec::new());
-        for slot in 0..self.slots.len() {
-            let record = self.record(slot);
-            offsets.push(record.map_or(0, |_| HEADER_SIZE + records.len()) as u16);
-            records.extend(record.unwrap_or_default());
+        let records = self.stored_records()?;
+        let mut body = self.ci.clone();
+        let mut offsets = Vec::new();
+        for record in &records {
+            offsets.push(record.as_ref().map_or(0, |_| HEADER_SIZE + body.len()) as u16);
+            body.extend(record.as_deref().unwrap_or_default());
         }
-        let free = (PAGE_SIZE - HEADER_SIZE).checked_sub(records.len() + 2 * offsets.len())?;
-        (header.lsn, header.slot_count, header.free_count) = (lsn, offsets.len() as u16, free as u16);
-        (header.free_data, header.flags) =
-            ((HEADER_SIZE + records.len()) as u16, header.flags & !(HAS_CHECKSUM | HAS_TORN_BITS));
-        header.ghost_count = (0..offsets.len()).filter(|&slot| self.record(slot).is_some_and(is_ghost)).count() as u16;
+        let free = (PAGE_SIZE - HEADER_SIZE).checked_sub(body.len() + 2 * offsets.len())?;
+        header.lsn = lsn;
+        header.slot_count = offsets.len() as u16;
+        header.free_count = free as u16;
+        header.free_data = (HEADER_SIZE + body.len()) as u16;
+        header.flags &= !(HAS_CHECKSUM | HAS_TORN_BITS);
+        header.ghost_count = records.iter().flatten().filter(|record| is_ghost(record)).count() as u16;
+
         let mut page = Box::new([0; PAGE_SIZE]);
         header.write_to(&mut page);
-        page[HEADER_SIZE..][..records.len()].copy_from_slice(&records);
+        page[HEADER_SIZE..][..body.len()].copy_from_slice(&body);
         for (slot, offset) in (0..).zip(offsets) {
             page[Page::slot_position(slot)..][..2].copy_from_slice(&offset.to_le_bytes());
         }

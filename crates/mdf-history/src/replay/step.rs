@@ -2,8 +2,10 @@
 
 use crate::log::Fetcher;
 use mdf_log::fields::{DeleteSplit, PageFields};
-use mdf_log::{Context, Effect, LogRecord, Operation};
-use mdf_page::{Lsn, TransactionId};
+use mdf_log::{Context, Effect, LogRecord, Operation, Splice};
+use mdf_page::allocation::{PFS_INTERVAL, PfsByte};
+use mdf_page::record::plain::DATA_HEADER_SIZE;
+use mdf_page::{Lsn, PageId, TransactionId};
 
 /// A split's copy lies within this many of its transaction's records before its removal.
 const SPLIT_REACH: usize = 16;
@@ -33,24 +35,26 @@ impl<'a> Step<'a> {
 
     /// `supplement` is what [`supplement`] gave for the record.
     pub(crate) fn supplemented(record: &LogRecord<'a>, supplement: &'a [u8]) -> Option<Self> {
-        let (mut place, mut effect, mut moved) =
-            (record.page()?, record.effect().unwrap_or(Effect::Unknown), Vec::new());
+        let mut place = record.page()?;
+        let mut effect = record.effect().unwrap_or(Effect::Unknown);
+        let mut moved = Vec::new();
         let other = (!supplement.is_empty()).then(|| LogRecord::parse(Lsn::default(), supplement).ok()?.effect().ok());
         match (&mut effect, other.flatten()) {
             // A new page has no past, whatever LSN its record names.
             (Effect::Format(..), _) => place.previous = Lsn::default(),
-            (Effect::Split(count, _), Some(Effect::Insert(_, records))) if records.len() == usize::from(*count) => {
-                moved = records
+            (Effect::Split(count, _), Some(Effect::Insert(_, copies))) if copies.len() == usize::from(*count) => {
+                moved = copies
             }
+            // A compensation logs no old bytes, but they are the new ones of the record that it undoes.
             (Effect::Delete(_, image @ None), Some(Effect::Insert(_, records))) if records.len() == 1 => {
                 *image = Some(records[0])
             }
-            (Effect::Update(own), Some(Effect::Update(undone))) => {
-                if let Some(inverse) = undone.iter().rev().map(|splice| splice.inverse()).collect() {
-                    *own = inverse;
+            (Effect::Update(splices), Some(Effect::Update(undone))) => {
+                if let Some(inverse) = undone.iter().rev().map(Splice::inverse).collect() {
+                    *splices = inverse;
                 }
             }
-            (Effect::Header(own), Some(Effect::Header(undone))) => *own = undone.inverse().unwrap_or(*own),
+            (Effect::Header(splice), Some(Effect::Header(undone))) => *splice = undone.inverse().unwrap_or(*splice),
             _ => {}
         }
         Some(Self {
@@ -68,6 +72,38 @@ impl<'a> Step<'a> {
         let counts = self.place.index_part == 0 && COUNTING_TABLES.contains(&self.place.object_part);
         !self.context.is_system_page() && !counts
     }
+}
+
+/// A copy of a record and its supplement, for a step to borrow from.
+pub(crate) struct KeptRecord {
+    lsn: Lsn,
+    bytes: Vec<u8>,
+    supplement: Vec<u8>,
+}
+
+impl KeptRecord {
+    pub(crate) fn of(record: &LogRecord<'_>, fetcher: &mut Fetcher<'_>) -> Self {
+        Self { lsn: record.lsn, bytes: record.bytes.into(), supplement: supplement(record, fetcher).into() }
+    }
+
+    pub(crate) fn step(&self) -> Option<Step<'_>> {
+        Step::supplemented(&LogRecord::parse(self.lsn, &self.bytes).ok()?, &self.supplement)
+    }
+}
+
+/// The pages that an update of a PFS page takes into use or out of it, each with its new byte.
+pub(crate) fn allocation_changes(pfs: PageId, splices: &[Splice<'_>]) -> Vec<(PageId, PfsByte)> {
+    let first = pfs.page - pfs.page % PFS_INTERVAL;
+    let mut changes = Vec::new();
+    for splice in splices {
+        let Some(start) = splice.offset.checked_sub(DATA_HEADER_SIZE) else { continue };
+        for (number, (&old, &new)) in (start as u32..).zip(splice.old.unwrap_or_default().iter().zip(splice.new)) {
+            if PfsByte(old ^ new).has(PfsByte::ALLOCATED) {
+                changes.push((PageId::new(pfs.file, first.saturating_add(number)), PfsByte(new)));
+            }
+        }
+    }
+    changes
 }
 
 /// The other record that holds the bytes which this one removes: what a compensation undoes, or a split's copy.
@@ -93,11 +129,11 @@ pub(crate) fn supplement<'f>(record: &LogRecord<'_>, fetcher: &'f mut Fetcher<'_
 /// A compensation has the same previous LSN as the record that it undoes, which mostly comes soon after that LSN.
 /// Failing that, it is on the page's chain, unless a split has moved the row.
 fn undone_by(compensation: &LogRecord<'_>, fetcher: &mut Fetcher<'_>) -> Option<Lsn> {
-    let own = &compensation.header;
+    let mdf_log::RecordHeader { transaction, previous, .. } = compensation.header;
     let is_undone = |other: &LogRecord<'_>| {
-        (other.header.transaction, other.header.previous) == (own.transaction, own.previous) && !other.is_compensation()
+        other.header.transaction == transaction && other.header.previous == previous && !other.is_compensation()
     };
-    let mut lsn = Some(own.previous);
+    let mut lsn = Some(previous);
     for _ in 0..UNDO_REACH {
         lsn = lsn.and_then(|lsn| fetcher.after(lsn)).filter(|&next| next < compensation.lsn);
         match lsn.and_then(|lsn| fetcher.record(lsn)) {
@@ -108,7 +144,7 @@ fn undone_by(compensation: &LogRecord<'_>, fetcher: &mut Fetcher<'_>) -> Option<
     }
     let mut lsn = compensation.page()?.previous;
     for _ in 0..CHAIN_REACH {
-        let other = fetcher.record(lsn).filter(|_| lsn > own.previous)?;
+        let other = fetcher.record(lsn).filter(|_| lsn > previous)?;
         if is_undone(&other) {
             return Some(lsn);
         }

@@ -1,5 +1,6 @@
 //! A database as it was at another time: its pages are rebuilt from the log, and laid over the stored ones.
 
+mod losses;
 mod overlay;
 mod pages;
 mod rollback;
@@ -7,12 +8,14 @@ mod target;
 
 pub use target::Target;
 
+use crate::replay::Instant;
 use crate::survey::{Purpose, Survey};
 use crate::{Error, Log, Moment};
 use mdf_db::{Aids, Database};
 use mdf_page::Lsn;
 use mdf_source::Layer;
 use overlay::{Overlay, Rebuilt};
+use target::Reach;
 
 /// The database as of `target`, with the LSN and the time of the last commit that it shows.
 ///
@@ -36,29 +39,18 @@ pub struct Past {
 
 /// Like [`rewind`]. If the catalog is damaged, it is rebuilt with these aids as it was for `database`.
 pub fn rewind_with(database: Database, log: Log, target: Target, aids: &Aids) -> Result<Past, Error> {
-    let (moment, mut warnings) = target.resolve(&database, &log)?;
+    let Reach { lsn: reached, mut warnings } = target.resolve(&database, &log)?;
     let mut rebuilt = Rebuilt::new();
-    if let Some(moment) = moment {
-        let survey = Survey::of(&log, Purpose::Rewind(moment))?;
-        let open = rollback::Open::of(&survey, &log, moment);
-        let since = log.stretch_of(moment).map_or(moment, |stretch| stretch.first);
-        let found = pages::rebuild(&survey, database.store(), [since, moment], &open, &mut rebuilt)?;
-        warnings.extend(open.roll_back(&log, database.store(), &found, &mut rebuilt)?);
-        warnings.extend(pages::find_losses(&found, database.store(), moment, &mut rebuilt));
+    if let Some(lsn) = reached {
+        let store = database.store();
+        let survey = Survey::of(&log, Purpose::Rewind(lsn))?;
+        let open = rollback::Open::of(&survey, &log, lsn);
+        let found = pages::rebuild(&survey, store, Instant::in_log(&log, lsn), &open, &mut rebuilt)?;
+        warnings.extend(open.roll_back(&log, store, &found, &mut rebuilt)?);
+        warnings.extend(losses::cast_doubts(&found, store, lsn, &mut rebuilt));
     }
-    let lsn = moment.or(database.boot().map(|boot| boot.checkpoint)).unwrap_or_default();
+    let lsn = reached.or(database.boot().map(|boot| boot.checkpoint)).unwrap_or_default();
     let last_commit = log.last_commit_time(lsn);
     let pages = Overlay::new(database, log, rebuilt, lsn, warnings).into_source();
     Ok(Past { database: Database::salvage(pages, aids), lsn, last_commit })
-}
-
-impl Log {
-    fn last_commit_time(&self, moment: Lsn) -> Option<Moment> {
-        (0..self.batch_count().min(self.batch_of(moment) + 1)).rev().find_map(|number| {
-            let is_commit = |record: &mdf_log::LogRecord<'_>| {
-                record.lsn <= moment && record.header.operation == mdf_log::Operation::COMMIT_XACT
-            };
-            self.batch(number).records().rfind(is_commit).and_then(|record| Moment::in_record(&record))
-        })
-    }
 }

@@ -5,7 +5,7 @@ use super::pages::Found;
 use crate::log::Fetcher;
 use crate::replay::{PageState, Step};
 use crate::survey::{Survey, is_rewound};
-use crate::{Log, Outcome};
+use crate::{Log, Outcome, Transaction};
 use foldhash::{HashMap, HashSet};
 use mdf_db::Store;
 use mdf_log::{Effect, Operation};
@@ -24,15 +24,15 @@ impl Open {
     pub(super) fn of(survey: &Survey, log: &Log, moment: Lsn) -> Self {
         // One that was last heard of before a gap has most likely ended in it.
         let start = log.stretch_of(moment).map(|stretch| stretch.first);
-        let is_open = |own: &&crate::Transaction| {
-            matches!(own.outcome, Outcome::Open | Outcome::Unknown) && Some(own.last) >= start
+        let is_open = |known: &&Transaction| {
+            matches!(known.outcome, Outcome::Open | Outcome::Unknown) && Some(known.last) >= start
         };
-        let (system, users): (Vec<_>, Vec<_>) =
-            survey.transactions.values().filter(is_open).partition(|own| own.is_system);
+        let open = || survey.transactions.values().filter(is_open);
+        let of_users = || open().filter(|transaction| !transaction.is_system);
         Self {
-            oldest: users.iter().map(|own| own.begin.unwrap_or_default()).min(),
-            users: users.iter().map(|own| (own.id, own.last)).collect(),
-            system: system.iter().map(|own| own.id).collect(),
+            oldest: of_users().map(|transaction| transaction.begin.unwrap_or_default()).min(),
+            users: of_users().map(|transaction| (transaction.id, transaction.last)).collect(),
+            system: open().filter(|transaction| transaction.is_system).map(|transaction| transaction.id).collect(),
         }
     }
 
@@ -56,31 +56,29 @@ impl Open {
         found: &Found,
         rebuilt: &mut Rebuilt,
     ) -> io::Result<Vec<String>> {
-        let (mut fetcher, mut warnings) = (Fetcher::new(log), Vec::new());
+        let mut fetcher = Fetcher::new(log);
+        let mut warnings = Vec::new();
         // A compensation's previous LSN leads past the records that are undone already.
         let mut next: BinaryHeap<_> = self.users.values().copied().collect();
         while let Some(lsn) = next.pop() {
             let Some(record) = fetcher.record(lsn) else {
-                warnings.push(format!("a transaction was open then, and the log lacks its records from LSN {lsn} back, so they are not rolled back"));
+                warnings.push(format!(
+                    "a transaction was open then, and the log lacks its records from LSN {lsn} back, so they are not \
+                     rolled back"
+                ));
                 continue;
             };
-            let previous = record
-                .header
-                .previous
-                .non_null()
-                .filter(|&previous| previous < lsn && record.header.operation != Operation::BEGIN_XACT);
+            let is_first = record.header.operation == Operation::BEGIN_XACT;
+            let previous = record.header.previous.non_null().filter(|&previous| previous < lsn && !is_first);
             // Each LSN is met once, even if a damaged log leads to it twice.
             while next.peek() == Some(&lsn) {
                 next.pop();
             }
             next.extend(previous);
             let Some(step) = Step::of(&record).filter(|_| !record.is_compensation()) else { continue };
-            let is_read = is_rewound(step.context);
             // A page that the transaction formatted goes out of use with its PFS byte.
-            if is_read
-                && !matches!(step.effect, Effect::Format(..) | Effect::Nothing)
-                && !take_back(&step, store, found, rebuilt)?
-            {
+            let matters = is_rewound(step.context) && !matches!(step.effect, Effect::Format(..) | Effect::Nothing);
+            if matters && !take_back(&step, store, found, rebuilt)? {
                 let reason = format!("the change at LSN {lsn} was not committed then, and cannot be taken back");
                 rebuilt.doubt(step.place.unit(), step.place.page, reason);
             }
@@ -91,7 +89,8 @@ impl Open {
 
 /// Looks for the step's row on its page, and then on those that splits have moved rows to.
 fn take_back(step: &Step<'_>, store: &Store, found: &Found, rebuilt: &mut Rebuilt) -> io::Result<bool> {
-    let (mut pages, mut seen) = (vec![step.place.page], HashSet::<PageId>::default());
+    let mut pages = vec![step.place.page];
+    let mut seen = HashSet::<PageId>::default();
     while let Some(id) = pages.pop() {
         if !seen.insert(id) {
             continue;

@@ -62,6 +62,11 @@ pub struct BackupSet {
 }
 
 impl BackupSet {
+    /// Where its log blocks lie in the backup.
+    pub fn log_streams(&self) -> &[std::ops::Range<u64>] {
+        &self.log
+    }
+
     pub(super) fn new(guid: [u8; 16], is_differential: bool) -> Self {
         Self { guid, kind: if is_differential { SetKind::Differential } else { SetKind::Full }, ..Self::default() }
     }
@@ -81,7 +86,8 @@ impl BackupSet {
             b'L' => SetKind::Log,
             _ => self.kind,
         };
-        (self.database, self.server) = (name(stated.database), name(stated.server));
+        self.database = name(stated.database).filter(|name| !name.is_empty());
+        self.server = name(stated.server);
         (self.first_lsn, self.last_lsn) = (stated.first_lsn.non_null(), stated.last_lsn.non_null());
         (self.checkpoint_lsn, self.base_lsn) = (stated.checkpoint_lsn.non_null(), stated.base_lsn.non_null());
         self.started = tape_date(stated.started);

@@ -2,7 +2,6 @@
 
 use super::{Context, annotate};
 use crate::{Annotated, Borrowed, Kind, changes, words};
-use mdf_db::Compression;
 use mdf_history::{Error, Filter, History, Log, sid_text};
 use mdf_log::fields::{
     BeginCheckpoint, BeginTransaction, DeleteSplit, EndCheckpoint, EndTransaction, FormatPage, ModifyHeader,
@@ -140,8 +139,7 @@ fn row(out: &mut Annotated, record: &LogRecord<'_>, range: Range<usize>, history
     page.record_at(HEADER_SIZE).ok().filter(|row| !row.kind.is_index())?;
 
     let table = history.zip(record.row()).and_then(|(history, fields)| history.layout_at(fields.partition, record.lsn));
-    // Without its page's CI record, a PAGE-compressed row's cells are not its values.
-    let layout = table.filter(|table| table.2 != Compression::Page).map(|table| table.1.clone());
+    let layout = table.map(|(_, layout, _)| layout.clone());
     let section = annotate(&page, &Context { layout, ..Context::default() }).sections.into_iter().next()?;
     let moved = |at: usize| (at.max(HEADER_SIZE) - HEADER_SIZE + range.start).min(range.end);
     for span in section.spans {

@@ -33,7 +33,7 @@ const KINDS: [Kind; 4] = [
 /// The position in [`KINDS`].
 fn kind_of(action: Action) -> usize {
     match action {
-        Action::Insert => 0,
+        Action::Insert | Action::Load => 0,
         Action::Update => 1,
         Action::Delete => 2,
         _ => 3,

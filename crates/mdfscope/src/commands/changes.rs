@@ -20,7 +20,7 @@ const TEXT_FIELDS: [&str; 7] = ["time", "user", "operation", "table", "outcome",
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct Args {
-    /// A data file or backup; its logs and log backups are found with it, or given with --log
+    /// A data file or backup, whose logs are found with it or given with --log; or a log alone
     input: PathBuf,
     /// A table, under any name that it has had [default: all]
     table: Option<String>,
@@ -30,7 +30,7 @@ pub(crate) struct Args {
     /// Only changes up to this time; a date alone is its whole day
     #[arg(long, value_name = "TIME", value_parser = Moment::parse_end)]
     to: Option<Moment>,
-    /// Only those of this database user or SID
+    /// Only those of this database user, well-known login or SID
     #[arg(long)]
     user: Option<String>,
     /// Only these operations

@@ -24,8 +24,14 @@ pub(super) struct LogWriter<'o> {
 }
 
 impl<'o> LogWriter<'o> {
-    pub(super) fn new(out: &'o mut dyn Output, start: Lsn) -> Self {
-        Self { out, vlf_offset: PAGE_SIZE as u64, first: Lsn { slot: 1, ..start }, records: Vec::new(), used: 0 }
+    /// A server writes each virtual log file from its first block on, so empty blocks come before `start`.
+    pub(super) fn new(out: &'o mut dyn Output, start: Lsn) -> Result<Self> {
+        let first = Lsn { block: FIRST_BLOCK, slot: 1, ..start };
+        let mut writer = Self { out, vlf_offset: PAGE_SIZE as u64, first, records: Vec::new(), used: 0 };
+        while writer.first.block < start.block {
+            writer.write_block()?;
+        }
+        Ok(writer)
     }
 
     /// Where the open block will start.
@@ -47,29 +53,50 @@ impl<'o> LogWriter<'o> {
         Ok(self.out.write_all(bytes)?)
     }
 
+    fn write_block(&mut self) -> Result<()> {
+        let block = Block::seal(self.first, &std::mem::take(&mut self.records)).context("a record is too large")?;
+        self.write_at(self.size(), &block)?;
+        self.first.block += (block.len() / SECTOR_SIZE) as u32;
+        self.used = 0;
+        Ok(())
+    }
+
     pub(super) fn flush(&mut self) -> Result<()> {
         if !self.records.is_empty() {
-            let block = Block::seal(self.first, &std::mem::take(&mut self.records)).context("a record is too large")?;
-            self.write_at(self.size(), &block)?;
-            (self.first.block, self.used) = (self.first.block + (block.len() / SECTOR_SIZE) as u32, 0);
+            self.write_block()?;
         }
-        if self.first.block >= VLF_SECTORS { self.close_vlf() } else { Ok(()) }
+        if self.first.block >= VLF_SECTORS { self.next_vlf() } else { Ok(()) }
+    }
+
+    /// Fills the virtual log file to its last sector, as a server does, and goes on in the next.
+    pub(super) fn next_vlf(&mut self) -> Result<()> {
+        while !self.records.is_empty() || !self.size().is_multiple_of(PAGE_SIZE as u64) {
+            self.write_block()?;
+        }
+        self.close_vlf()
     }
 
     fn close_vlf(&mut self) -> Result<()> {
         let end = self.size().next_multiple_of(PAGE_SIZE as u64);
         let mut header = VlfHeader::default();
-        (header.signature, header.parity, header.sequence) = (VlfHeader::SIGNATURE, 0x40, self.first.log_file);
-        (header.offset, header.size) = (self.vlf_offset, end - self.vlf_offset);
+        header.signature = VlfHeader::SIGNATURE;
+        header.parity = 0x40;
+        header.sequence = self.first.log_file;
+        header.offset = self.vlf_offset;
+        header.size = end - self.vlf_offset;
         self.write_at(self.size(), &vec![0; (end - self.size()) as usize])?;
         self.write_at(self.vlf_offset, &overlaid(PAGE_SIZE, &[&header.to_bytes()]))?;
-        (self.vlf_offset, self.first.log_file, self.first.block) = (end, self.first.log_file + 1, FIRST_BLOCK);
+        self.vlf_offset = end;
+        self.first.log_file += 1;
+        self.first.block = FIRST_BLOCK;
         Ok(())
     }
 
     pub(super) fn finish(mut self, database: &str) -> Result<()> {
         self.flush()?;
-        self.close_vlf()?;
+        if self.first.block > FIRST_BLOCK {
+            self.close_vlf()?;
+        }
         let record = file_header_record(database, LOG_FILE_ID, 0, (self.vlf_offset / PAGE_SIZE as u64) as u32);
         let header = PageHeader::new(PageId::new(LOG_FILE_ID, 0), PageType::FILE_HEADER, UnitId::new(0, 99));
         self.write_at(

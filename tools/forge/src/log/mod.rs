@@ -50,6 +50,7 @@ pub struct Server<'o> {
     pages: BTreeMap<PageId, (Lsn, PageState)>,
     writer: LogWriter<'o>,
     transactions: u32,
+    spid: i32,
     /// Seconds since the database was created.
     pub clock: u32,
     /// Whether each commit ends a block, as on an idle server.
@@ -60,13 +61,14 @@ impl<'o> Server<'o> {
     /// Starts the log at the data file's checkpoint.
     pub fn start(data_file: Vec<u8>, log: &'o mut (impl Write + Seek)) -> Result<Self> {
         let database = samples::open(data_file.clone())?;
-        let writer = LogWriter::new(log, database.boot().context("the database has no boot page")?.checkpoint);
+        let writer = LogWriter::new(log, database.boot().context("the database has no boot page")?.checkpoint)?;
         let mut server = Self {
             stored: data_file,
             database,
             pages: BTreeMap::new(),
             writer,
             transactions: 700,
+            spid: 51,
             clock: 0,
             flushes_commits: true,
         };
@@ -116,7 +118,10 @@ impl<'o> Server<'o> {
         let id = TransactionId { low: self.transactions, high: 0 };
         let mut own = Transaction { id, begin: Lsn::default(), last: Lsn::default(), done: Vec::new() };
         let mut fields = BeginTransaction::default();
-        (fields.spid, fields.time) = (51 + i32::from(sid.last().unwrap_or(&0) % 8), self.now());
+        // A system transaction works in the session of the statement that needs it.
+        self.spid = sid.last().map_or(self.spid, |last| 51 + i32::from(last % 8));
+        fields.spid = self.spid;
+        fields.time = self.now();
         fields.kind = if sid.is_empty() { SYSTEM_TRANSACTION } else { 1 };
         let name: Vec<_> = name.encode_utf16().flat_map(u16::to_le_bytes).collect();
         own.begin = self.append(Some(&own), Operation::BEGIN_XACT, 76, &fields.to_bytes(), &[&name, sid])?;
@@ -181,6 +186,16 @@ impl<'o> Server<'o> {
         state.redo(&Step::of(&LogRecord::parse(transaction.last, &bytes)?).context("the record changes no page")?);
         *lsn = transaction.last;
         Ok(*lsn)
+    }
+
+    /// Goes on in the next virtual log file.
+    pub fn next_vlf(&mut self) -> Result<()> {
+        self.writer.next_vlf()
+    }
+
+    /// Puts rows on a new page without a log record, as a bulk load does.
+    pub fn fill_unlogged(&mut self, transaction: &Transaction, page: &mdf_page::Page<'_>) {
+        self.pages.insert(page.header().id, (transaction.last, PageState::of(page)));
     }
 
     /// The bytes of log written so far.

@@ -9,11 +9,10 @@ use mdf_log::fields::{DeleteSplit, FormatPage, ModifyHeader, REPLACES_GHOST, Roo
 use mdf_log::{Context, Operation};
 use mdf_page::allocation::{PFS_INTERVAL, PfsByte, pfs_page_of};
 use mdf_page::record::plain::DATA_HEADER_SIZE;
-use mdf_page::{Lsn, PageId, PageType, Rid, UnitId};
+use mdf_page::{Lsn, PAGE_SIZE, Page, PageId, PageType, Rid, UnitId};
 use std::ops::ControlFlow;
 
-// Offsets in a page's header.
-const PREVIOUS_PAGE_AT: u16 = 8;
+/// Where a page's header has the next page.
 const NEXT_PAGE_AT: u16 = 16;
 /// Where a row of `sysrowsets` counts its rows.
 const ROW_COUNT_AT: usize = 31;
@@ -25,7 +24,7 @@ const UNIT_POINTERS_AT: [u16; 3] = [27, 33, 39];
 pub struct Rowset {
     pub first_page: PageId,
     pub(super) partition: u64,
-    unit: UnitId,
+    pub unit: UnitId,
     context: Context,
 }
 
@@ -40,6 +39,12 @@ pub(super) struct Done {
 }
 
 impl Rowset {
+    /// Like pages of a rowset that the catalog does not list.
+    pub fn of_other_rowset(self) -> Self {
+        let step = 1000 << 16;
+        Self { partition: self.partition + step, unit: UnitId(self.unit.0 + step), ..self }
+    }
+
     fn at(&self, at: Rid) -> Place {
         Place { context: self.context, unit: self.unit, page: at.page, slot: at.slot }
     }
@@ -210,22 +215,38 @@ impl Server<'_> {
     }
 
     pub fn format(&mut self, transaction: &mut Transaction, rowset: Rowset, page: PageId) -> Result<Lsn> {
+        self.format_after(transaction, rowset, page, PageId::NULL, &[])
+    }
+
+    /// Logs a new page whole, as a bulk load does under full recovery.
+    pub fn format_as_image(&mut self, transaction: &mut Transaction, rowset: Rowset, page: &Page<'_>) -> Result<Lsn> {
+        let header = page.header();
+        let slot_array = &page.bytes()[PAGE_SIZE - 2 * usize::from(header.slot_count)..];
+        let image = [&page.bytes()[..header.free_data.into()], slot_array];
+        self.format_after(transaction, rowset, header.id, PageId::NULL, &image)
+    }
+
+    fn format_after(
+        &mut self,
+        transaction: &mut Transaction,
+        rowset: Rowset,
+        page: PageId,
+        previous: PageId,
+        image: &[&[u8]],
+    ) -> Result<Lsn> {
         let mut fields = FormatPage::default();
         fields.page_type = if rowset.context.is_lob() { PageType::LOB_MIXED } else { PageType::DATA }.0;
-        self.change(
-            transaction,
-            (Operation::FORMAT_PAGE, None),
-            rowset.at(Rid { page, slot: u16::MAX }),
-            &fields.to_bytes(),
-            &[],
-        )
+        fields.previous = previous;
+        let place = rowset.at(Rid { page, slot: u16::MAX });
+        self.change(transaction, (Operation::FORMAT_PAGE, None), place, &fields.to_bytes(), image)
     }
 
     /// Moves the rows of a B-tree's last leaf, from `from` on, to a new page.
     pub fn split(&mut self, rowset: Rowset, from: Rid, new_page: PageId) -> Result<()> {
         let mut own = self.begin("SplitPage", &[])?;
         self.set_allocated(&mut own, rowset, new_page, true)?;
-        self.format(&mut own, rowset, new_page)?;
+        // The new page has its link from its format record.
+        self.format_after(&mut own, rowset, new_page, from.page, &[])?;
         let slots = from.slot..self.page(from.page).slot_count() as u16;
         let moved = slots.map(|slot| self.record_at(Rid { slot, ..from })).collect::<Result<Vec<_>>>()?;
         let elements: Vec<_> = moved.iter().map(Vec::as_slice).chain([&[][..]; 2]).collect();
@@ -240,12 +261,10 @@ impl Server<'_> {
         let mut fields = DeleteSplit::default();
         (fields.new_page, fields.count) = (new_page, moved.len() as u16);
         self.change(&mut own, (Operation::DELETE_SPLIT, None), rowset.at(from), &fields.to_bytes(), &[])?;
-        for (at, offset, target) in [(from, NEXT_PAGE_AT, new_page), (start, PREVIOUS_PAGE_AT, from.page)] {
-            let mut fields = ModifyHeader::default();
-            fields.offset = offset;
-            let links: [&[u8]; 2] = [&PageId::NULL.to_bytes(), &target.to_bytes()];
-            self.change(&mut own, (Operation::MODIFY_HEADER, None), rowset.at(at), &fields.to_bytes(), &links)?;
-        }
+        let mut fields = ModifyHeader::default();
+        fields.offset = NEXT_PAGE_AT;
+        let links: [&[u8]; 2] = [&PageId::NULL.to_bytes(), &new_page.to_bytes()];
+        self.change(&mut own, (Operation::MODIFY_HEADER, None), rowset.at(from), &fields.to_bytes(), &links)?;
         self.commit(own).map(drop)
     }
 

@@ -52,6 +52,13 @@ pub(super) fn table_of(definition: &Definition) -> Table {
     }
 }
 
+impl Table {
+    /// A script's table, with the object id 0 and no pages.
+    pub fn of_definition(definition: &Definition) -> Self {
+        table_of(definition)
+    }
+}
+
 /// The table, and if its key is not known, the table with a uniquifier after its first column.
 pub(super) fn keyed_variants(table: &Table) -> Vec<Table> {
     let may_have_uniquifier = table.base().is_none_or(|base| base.id == 1 && base.key().is_empty() && !base.is_unique);

@@ -75,6 +75,18 @@ impl BaseRows {
     /// The unit of `sysallocunits`.
     pub const ALLOCATION_UNITS: UnitId = UnitId::new(0, SYSALLOCUNITS as u32);
 
+    /// The object id and leading columns of each base table that describes tables, for reading their rows where no
+    /// catalog is at hand. SQL Server 2005 keeps a rowset's columns in other tables than later releases do.
+    pub fn built_in_tables(is_2005: bool) -> Vec<(i32, ddl::Definition)> {
+        let is_of_release = |id: i32| match id {
+            SYSROWSETCOLUMNS | SYSHOBTCOLUMNS => is_2005,
+            SYSRSCOLS | SYSSEOBJVALUES => !is_2005,
+            _ => true,
+        };
+        let tables = BASE_TABLES.into_iter().filter(|(id, ..)| is_of_release(*id));
+        tables.map(|(id, _, columns)| (id, definition(columns))).collect()
+    }
+
     /// The object id and leading columns of `sysallocunits`.
     pub fn allocation_units_table() -> (i32, ddl::Definition) {
         (SYSALLOCUNITS, definition(BASE_TABLES[0].2))

@@ -39,6 +39,7 @@ impl Args {
         query.trusts_schema = true;
         query.condition = self.filter.condition.clone();
         query.with_all_records = self.all;
+        query.with_unowned_units = self.all;
         query
     }
 }
