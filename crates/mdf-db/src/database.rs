@@ -20,6 +20,7 @@ pub struct Database {
     files: Vec<CatalogFile>,
     problems: Vec<Problem>,
     notes: Vec<String>,
+    code_page_uses: Vec<usize>,
 }
 
 /// What can stand in for the parts of a database that are destroyed. None of it is used where nothing is.
@@ -32,6 +33,8 @@ pub struct Aids {
     pub definitions: Vec<Definition>,
     /// Records of the catalog that a log holds, the latest first, each with the unit that its page names.
     pub logged_records: Vec<(UnitId, Vec<u8>)>,
+    /// The code pages that text is really in, applied in this order. Unlike the rest, they hold for a sound database too.
+    pub code_pages: Vec<crate::CodePageOverride>,
 }
 
 impl Database {
@@ -64,6 +67,7 @@ impl Database {
             files: Vec::new(),
             problems: Vec::new(),
             notes: Vec::new(),
+            code_page_uses: Vec::new(),
         }
     }
 
@@ -140,6 +144,9 @@ impl Database {
         if self.has_damaged_catalog() {
             catalog::rebuild(&self.store, &mut self.rows, aids, self.boot.as_ref());
         }
+        for given in &aids.code_pages {
+            self.code_page_uses.push(self.rows.override_code_page(given));
+        }
 
         // The remaining base tables are read as ordinary tables, so those must be in place first.
         self.tables = self.rows.tables();
@@ -163,6 +170,11 @@ impl Database {
     /// What is worth knowing of how it was opened, and takes nothing from a result.
     pub fn notes(&self) -> &[String] {
         &self.notes
+    }
+
+    /// For each of the [code pages](Aids::code_pages) that were given, how many columns it is about.
+    pub fn code_page_uses(&self) -> &[usize] {
+        &self.code_page_uses
     }
 
     /// Less the problems that only repeat that a stripe or a full backup is missing.

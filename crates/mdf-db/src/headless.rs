@@ -8,7 +8,9 @@ use mdf_record::{Layout, plausible::could_start_row};
 impl Store {
     /// The pages in use that have no header, and that an IAM page or a sibling gives to `unit`.
     pub fn lost_pages(&self, unit: UnitId) -> PageSet {
-        let (mut claimed, mut followed) = (self.stamped(unit, |pages| &pages.linked), PageSet::default());
+        let linked = self.stamped(unit, |pages| &pages.linked);
+        let mut claimed = linked.clone();
+        let mut followed = PageSet::default();
         for first_iam in self.stamped_in_use(unit, |pages| &pages.iam).into_pages() {
             if !followed.contains(first_iam) {
                 let owned = Ownership::read(self, &Unit { first_iam, ..Unit::guessed(unit, PageId::NULL) });
@@ -16,8 +18,20 @@ impl Store {
                 claimed.add_all(&owned.all_pages());
             }
         }
-        let others = claimed.filtered(&self.stamped_pages(unit, PageType::DATA), false).into_pages();
-        others.filter(|&id| self.is_allocated(id) != Some(false) && self.header(id).is_none()).collect()
+        let surviving = self.stamped_pages(unit, PageType::DATA);
+        // A map claims whole extents. Without the PFS, a blank page beside surviving ones is one that was never used.
+        let is_unused = |id: PageId| {
+            let first = id.page - id.page % mdf_page::EXTENT_PAGES;
+            let has_neighbour = (first..id.page).any(|page| self.header(PageId::new(id.file, page)).is_some());
+            let is_blank = || self.source.read(id).is_ok_and(|bytes| bytes.iter().all(|&byte| byte == 0));
+            self.is_allocated(id)
+                .map_or_else(|| !linked.contains(id) && has_neighbour && is_blank(), |is_in_use| !is_in_use)
+        };
+        claimed
+            .filtered(&surviving, false)
+            .into_pages()
+            .filter(|&id| self.header(id).is_none() && !is_unused(id))
+            .collect()
     }
 
     /// What survives of the data page at `id`, if its header is lost. Its slots lead to records of `layout`.

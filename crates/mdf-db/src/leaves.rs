@@ -265,6 +265,17 @@ impl<'d> Leaves<'d> {
         self.stage = Stage::Owned { pages: Box::new(pages.filtered(&self.seen, false).into_pages()), trusted };
     }
 
+    /// Whether a B-tree has let go of the leaf. A freed page keeps its links, while its neighbours' are changed.
+    fn is_superseded(&self, leaf: &PageHeader) -> bool {
+        let later =
+            |id: PageId| id.non_null().and_then(|id| self.store.header(id)).filter(|other| other.lsn > leaf.lsn);
+        let is_cut_off = later(leaf.previous).is_some_and(|other| !self.is_leaf(&other) || other.next != leaf.id)
+            || later(leaf.next).is_some_and(|other| !self.is_leaf(&other) || other.previous != leaf.id);
+        // A heap can have links left over from a rebuild, which nothing keeps up.
+        let is_tree = || self.shape.in_key_order || !self.store.stamped_pages(self.unit.id, PageType::INDEX).is_empty();
+        is_cut_off && !self.store.has_loan && self.store.source().rewound().is_none() && is_tree()
+    }
+
     fn consider_owned(&mut self, id: PageId, trusted: bool) {
         let allocated = self.store.is_allocated(id);
         if allocated == Some(false) || allocated.is_none() && self.links_are_whole {
@@ -276,6 +287,10 @@ impl<'d> Leaves<'d> {
             self.ready.push_back(Err(Problem::at(pfs, ProblemKind::Allocation, message)));
         }
         match self.store.header(id) {
+            Some(header) if self.is_leaf(&header) && allocated.is_none() && self.is_superseded(&header) => {
+                let message = "its rows are left out, since its neighbours' links show that it was freed";
+                self.ready.push_back(Err(Problem::at(id, ProblemKind::Allocation, message)));
+            }
             Some(header) if self.is_leaf(&header) => {
                 if self.shape.in_key_order && trusted {
                     let message = "no link leads to this leaf, so its rows are out of key order";

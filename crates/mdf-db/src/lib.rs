@@ -27,6 +27,7 @@
 //! [`Problem`] among the rows.
 
 pub mod catalog;
+mod code_pages;
 pub mod columnstore;
 mod database;
 mod donor;
@@ -48,6 +49,7 @@ mod store;
 mod unsettled;
 
 pub use catalog::{Compression, Index, IndexKind, Partition, Table, TableColumn, TableKind, Unit, UnitKind};
+pub use code_pages::{CodePageOverride, NoSuchCodePage};
 pub use database::{Aids, Database};
 pub use error::Error;
 pub use files::CatalogFile;

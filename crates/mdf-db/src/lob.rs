@@ -4,7 +4,7 @@ use crate::{Problem, ProblemKind, Store};
 use mdf_page::lob::{Content, Link, Node, Pointer};
 use mdf_page::{FormatError, PAGE_SIZE, Page, Rid, UnitId};
 use mdf_record::{Fetched, Field, OffRow};
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::collections::HashSet;
 
 /// SQL Server's own limit on a value.
@@ -30,7 +30,9 @@ pub struct LobReader<'d> {
     /// Damage that did not stop a value from being read.
     doubts: RefCell<Vec<Problem>>,
     /// A value has been read from a donor's page.
-    pub(crate) met_lent_page: std::cell::Cell<bool>,
+    pub(crate) met_lent_page: Cell<bool>,
+    /// A value has led to a page that is lost, or that no longer holds its piece.
+    pub(crate) met_lost_piece: Cell<bool>,
 }
 
 /// Why an off-row value cannot be read whole.
@@ -89,7 +91,15 @@ impl<'d> LobReader<'d> {
 
     /// A reader that finds each record by `find`, for values whose slots are gone.
     pub fn finding_by(store: &'d Store, find: FindNode<'d>) -> Self {
-        Self { store, find, units: &[], pages: None, doubts: RefCell::default(), met_lent_page: false.into() }
+        Self {
+            store,
+            find,
+            units: &[],
+            pages: None,
+            doubts: RefCell::default(),
+            met_lent_page: false.into(),
+            met_lost_piece: false.into(),
+        }
     }
 
     /// Takes its pages from `pages`, and not from the store.
@@ -140,7 +150,10 @@ impl<'d> LobReader<'d> {
         promised: Option<u64>,
         depth: usize,
     ) -> Result<Option<u64>, LobError> {
-        let lost = |cause: &str| LobError::Lost(rid, cause.into());
+        let lost = |cause: &str| {
+            self.met_lost_piece.set(true);
+            LobError::Lost(rid, cause.into())
+        };
         if depth > MAX_DEPTH || !walk.visited.insert(rid) {
             return Err(lost("its tree loops"));
         }

@@ -23,6 +23,7 @@ struct Opening {
     with_files: Vec<PathBuf>,
     logs: Vec<PathBuf>,
     donors: Vec<PathBuf>,
+    code_pages: Vec<String>,
     member: Option<String>,
     set: Option<usize>,
     as_of: Option<String>,

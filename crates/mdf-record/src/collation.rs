@@ -112,6 +112,22 @@ impl Collation {
         self.0 >> SORT_ORDER_SHIFT != 0
     }
 
+    /// A collation that stores text in this code page, and ignores case. `None` if there is none.
+    pub fn with_code_page(code_page: CodePage) -> Option<Self> {
+        let rules = IGNORES_CASE | IGNORES_KANA | IGNORES_WIDTH;
+        match code_page.number() {
+            0 => None,
+            1252 => Some(Self::DEFAULT),
+            _ if code_page == CodePage::UTF8 => Some(Self(Self::DEFAULT.0 & LOCALE | UTF8 | rules)),
+            number => {
+                let windows = entries(&LOCALES).find(|entry| entry.2 == number).map(|entry| entry.0);
+                let sql =
+                    || entries(&SORT_ORDERS).find(|entry| entry.2 == number).map(|entry| entry.0 << SORT_ORDER_SHIFT);
+                windows.or_else(sql).map(|id| Self(id | rules))
+            }
+        }
+    }
+
     fn entry(self) -> Option<(u32, &'static str, u16)> {
         match self.is_sql() {
             true => entries(&SORT_ORDERS).find(|entry| entry.0 == self.0 >> SORT_ORDER_SHIFT),

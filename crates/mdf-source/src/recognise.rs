@@ -185,6 +185,7 @@ pub(crate) fn recognise(evidence: &Evidence) -> Result<Kind, OpenError> {
     let is_sizeable = pages >= u64::from(BOOT_PAGE.page) - 1;
     match votes.into_iter().max_by_key(|vote| vote.1) {
         Some((Some(id), _)) if is_sizeable => Ok(Kind::DataFile { id, header, start: 0 }),
+        _ if backup::is_plain_without_start(evidence) => Ok(Kind::Backup),
         Some(_) => Ok(Kind::LoosePages),
         None if text::looks_like_text(&head) => Ok(Kind::Text),
         None => match displaced::behind_prefix(evidence) {

@@ -37,6 +37,9 @@ pub(crate) struct Common {
     /// Another copy or installation of a damaged database, to lend definitions and lost pages (repeatable)
     #[arg(long, global = true, value_name = "FILE")]
     pub donor: Vec<PathBuf>,
+    /// Read text that is not Unicode in this code page: 1251, COLUMN=1251 or TABLE.COLUMN=1251 (repeatable)
+    #[arg(long, global = true, value_name = "[COLUMN=]N")]
+    pub code_page: Vec<mdf_case::CodePageOverride>,
     /// For rows, tables, schema and export: the database as it was then, by the server's clock
     #[arg(long, global = true, value_name = "TIME|LSN|latest")]
     pub as_of: Option<mdf_case::Target>,

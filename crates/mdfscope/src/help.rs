@@ -5,7 +5,7 @@ use clap::{ArgMatches, Command};
 
 // Common options by their ids, in the groups that commands heed together.
 const READING: &str = "member max_unpacked threads no_mmap max_problems";
-const OPENING: &str = "with set donor schema";
+const OPENING: &str = "with set donor schema code_page";
 const LISTING: &str = "format color exact null";
 
 struct Entry {

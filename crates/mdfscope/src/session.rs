@@ -47,6 +47,7 @@ impl<'s> Session<'s> {
         builder = common.set.into_iter().fold(builder, CaseBuilder::set);
         builder = common.log.iter().fold(builder, CaseBuilder::log);
         builder = common.donor.iter().fold(builder, CaseBuilder::donor);
+        builder = common.code_page.iter().cloned().fold(builder, CaseBuilder::code_page);
         builder = common.as_of.into_iter().fold(builder, CaseBuilder::as_of);
         let Some(schema) = &common.schema else { return Ok(builder) };
         match schema.strip_prefix('@') {
@@ -67,6 +68,7 @@ impl<'s> Session<'s> {
             words.extend(paths.iter().map(|path| format!("{flag} {}", word(path))));
         }
         words.extend(common.member.iter().map(|member| format!("--member {}", shell_word(member))));
+        words.extend(common.code_page.iter().map(|given| format!("--code-page {}", shell_word(&given.to_string()))));
         words.extend(common.set.map(|set| format!("--set {set}")));
         words.join(" ")
     }

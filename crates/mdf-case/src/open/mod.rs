@@ -11,7 +11,7 @@ pub(crate) use script::Script;
 
 use crate::case::Held;
 use crate::{Case, Error, NoteKind, Outcome};
-use mdf_db::{Aids, Database, Problem, ProblemKind};
+use mdf_db::{Aids, CodePageOverride, Database, Problem, ProblemKind};
 use mdf_history::Target;
 use mdf_source::{Access, Budget, Evidence, Input, Listing, OpenError, Options, PageSource};
 use script::ScriptSource;
@@ -27,6 +27,7 @@ pub struct CaseBuilder {
     logs: Vec<PathBuf>,
     donors: Vec<PathBuf>,
     script: Option<ScriptSource>,
+    code_pages: Vec<CodePageOverride>,
     as_of: Option<Target>,
     base: Option<Arc<Database>>,
     most_listed: usize,
@@ -42,6 +43,7 @@ impl Case {
             logs: Vec::new(),
             donors: Vec::new(),
             script: None,
+            code_pages: Vec::new(),
             as_of: None,
             base: None,
             most_listed: Outcome::MOST_LISTED,
@@ -92,6 +94,13 @@ impl CaseBuilder {
         self
     }
 
+    /// Reads text that is not Unicode in another code page than its column's, or than the guessed one. Of two that
+    /// are about one column, the later holds.
+    pub fn code_page(mut self, given: CodePageOverride) -> Self {
+        self.code_pages.push(given);
+        self
+    }
+
     /// Reads the database as it was then.
     pub fn as_of(mut self, target: Target) -> Self {
         self.as_of = Some(target);
@@ -125,7 +134,7 @@ impl CaseBuilder {
     /// Opens the evidence and reads its catalog. Damage is no error: it is in the outcome of every answer.
     pub fn open(self) -> Result<Case, Error> {
         let mut opening = Outcome::listing(self.most_listed);
-        let script = self.script.as_ref().map(Script::read).transpose()?;
+        let script = self.read_script()?;
         let logs = self.log_plan(&[])?;
         match input::open(&self.input, &self.options, &mut opening) {
             Ok(Input::Database(pages)) => self.open_database(pages, script, logs, opening),
@@ -183,6 +192,10 @@ impl CaseBuilder {
         self.options.member.is_none() && self.options.has_members(&self.input)
     }
 
+    fn read_script(&self) -> Result<Option<Script>, Error> {
+        self.script.as_ref().map(|source| Script::read(source, &self.code_pages)).transpose()
+    }
+
     /// The options for another file than the input. They share the images that are open.
     fn options_for_others(&self) -> Options {
         let mut options = self.options.clone();
@@ -205,7 +218,7 @@ impl CaseBuilder {
     }
 
     fn log_alone(&self, what: String, opening: Outcome) -> Result<Case, Error> {
-        let script = self.script.as_ref().map(Script::read).transpose()?;
+        let script = self.read_script()?;
         let mut logs = self.log_plan(&self.options.with)?;
         let first = match &self.options.member {
             Some(member) => self.options.member_path(&self.input, member),
@@ -229,6 +242,7 @@ impl CaseBuilder {
 
     fn aids(&self, script: Option<&Script>, opening: &mut Outcome) -> Result<Aids, Error> {
         let mut aids = Aids::default();
+        aids.code_pages = self.code_pages.clone();
         for path in &self.donors {
             let donor = self.open_donor(path, opening);
             aids.donors.push(donor.map_err(|cause| Error::Donor { path: path.clone(), cause: cause.into() })?);
@@ -256,18 +270,20 @@ impl CaseBuilder {
         let mut log = None;
         if database.has_damaged_catalog() {
             script.iter().for_each(Script::mark_used);
-            if !logs.given.is_empty() {
-                aids.logged_records = log.insert(logs.open(Some(&database))?).log.catalog_records();
+            // A log may hold the catalog rows that are lost. One that is only found is no reason to fail.
+            log = if logs.given.is_empty() { logs.open(Some(&database)).ok() } else { Some(logs.open(Some(&database))?) };
+            if let Some(open) = &log {
+                aids.logged_records = open.log.catalog_records();
                 database = Database::salvage(database.into_source(), &aids);
-            } else if self.as_of.is_none() {
-                // A log may hold the catalog rows that are lost.
-                Nearby::search(&database, self.options.access).name_unread(&mut opening);
             }
         }
         if let Some(target) = self.as_of {
             database.require_catalog()?;
             let open_log = log.take().map_or_else(|| logs.open(Some(&database)), Ok)?;
             database = rewound(database, log.insert(open_log), target, &aids, &mut opening)?;
+        }
+        for (given, count) in self.code_pages.iter().zip(database.code_page_uses()) {
+            opening.note(NoteKind::Values, format_args!("columns that the code page {given} is applied to: {count}"));
         }
         opening.add_in_full(database.problems().iter().cloned());
         Ok(Case::new(Held::Database(database.into()), script, logs, opening).holding(log))

@@ -116,6 +116,10 @@ impl BaseRows {
         self.objects.get(&id)
     }
 
+    pub(crate) fn columns_mut(&mut self, table: i32) -> impl Iterator<Item = &mut mdf_record::Column> {
+        self.columns.range_mut((table, i32::MIN)..=(table, i32::MAX)).map(|(_, (declared, _))| &mut declared.column)
+    }
+
     /// The object that a row is, if its base table is the list of objects.
     pub fn object_in(&self, base_table: i32, row: NamedRow<'_>) -> Option<Object> {
         self.generation.dialect().object(base_table, row)

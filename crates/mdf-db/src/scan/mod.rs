@@ -365,7 +365,7 @@ impl<'d> Scan<'d> {
                         }
                         reader.decode(layout, record, ci, &off_row)?;
                         let doubts = lobs.take_doubts();
-                        origin.damaged |= !doubts.is_empty();
+                        origin.damaged |= lobs.met_lost_piece.take() || !doubts.is_empty();
                         origin.from_donor = lobs.met_lent_page.take() || is_lent;
                         if self.is_locating {
                             *origin = origin.placed_in(self.store);

@@ -23,7 +23,16 @@ impl Database {
 
     /// The table's live rows: the catalog's count where that is exact, and otherwise by reading the table's pages.
     pub fn count_rows(&self, table: &Table) -> u64 {
-        let Some(index) = table.base().filter(|_| !self.knows_count_of(table)) else { return table.row_count() };
+        if self.knows_count_of(table) { table.row_count() } else { self.count_readable_rows(table) }
+    }
+
+    /// The rows that can be read, if the files or the catalog are damaged and so the catalog's count may not be that.
+    pub fn readable_rows(&self, table: &Table) -> Option<u64> {
+        (!self.problems().is_empty()).then(|| self.count_readable_rows(table))
+    }
+
+    fn count_readable_rows(&self, table: &Table) -> u64 {
+        let Some(index) = table.base() else { return 0 };
         if index.kind.is_columnstore() {
             let mut rows = 0;
             let mut count = |event: Event<'_>| {

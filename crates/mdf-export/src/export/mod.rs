@@ -104,9 +104,13 @@ pub fn export_case(
     let changes = options.changes.then(|| case.changes(&change_query)).transpose()?;
     let mut recover_query = RecoverQuery::default();
     recover_query.table_ids = table_ids;
+    recover_query.unit = options.unit;
+    // With a damaged catalog, a unit without an owner may as well be a live table's.
+    recover_query.with_unowned_units = database.has_damaged_catalog();
     recover_query.condition = options.condition.clone();
     recover_query.log = if options.changes { LogUse::GivenOrFound } else { LogUse::Given };
-    let recoverable = options.recovered.then(|| case.recovered(&recover_query)).transpose()?;
+    let recoverable =
+        (options.recovered || options.unit.is_some()).then(|| case.recovered(&recover_query)).transpose()?;
     let has_own_log = database.store().source().rewound().is_none() && case.has_log(recover_query.log)?;
     let log = has_own_log.then(|| case.log()).transpose()?.map(|(log, _)| log);
 

@@ -41,7 +41,8 @@ pub(super) struct Indexes<'s> {
     database: &'s Database,
     subject: &'s Subject<'s>,
     sources: Vec<Source<'s>>,
-    /// What each source would hold of the records that have been given.
+    /// What each source would hold of the records that have been given. The entries that have been given themselves
+    /// stand under their source's number plus the number of sources.
     given: HashSet<(usize, u128)>,
     buffer: Vec<u8>,
 }
@@ -239,14 +240,26 @@ impl Finder<'_> {
         visit: Visit<'_>,
     ) -> ControlFlow<()> {
         let mut buffer = Vec::new();
-        let is_new = |entry: &Entry| match self.sources[entry.source].own_columns.key_of(&entry.row, &mut buffer) {
-            Some(digest) if entry.remnant.state == State::Indexed || given.len() >= MAX_REMEMBERED => {
-                !given.contains(&(entry.source, digest))
-            }
-            Some(digest) => given.insert((entry.source, digest)),
-            None => false,
+        let mut is_new = |entry: &Entry| {
+            let digest = self.sources[entry.source].own_columns.key_of(&entry.row, &mut buffer);
+            // An earlier round's copy must not hide a live entry, so only recovered records do.
+            let tag =
+                if entry.remnant.state == State::Indexed { entry.source } else { entry.source + self.sources.len() };
+            digest.is_some_and(|digest| !given.contains(&(entry.source, digest)) && !given.contains(&(tag, digest)))
         };
-        let are_new: Vec<_> = round.iter().map(is_new).collect();
+        let mut are_new: Vec<_> = round.iter().map(&mut is_new).collect();
+        // A split leaves copies of live entries behind. They repeat the live ones, and not the other way round.
+        let is_live = |entry: &Entry| entry.remnant.state == State::Indexed;
+        let mut in_turn: Vec<_> = round.iter().zip(&mut are_new).collect();
+        in_turn.sort_by_key(|(entry, _)| !is_live(entry));
+        let mut in_round = HashSet::default();
+        for (entry, is_new) in in_turn {
+            let digest = self.sources[entry.source].own_columns.key_of(&entry.row, &mut buffer);
+            let is_first = digest.is_some_and(|digest| in_round.insert((entry.source, digest)));
+            *is_new &= is_first || is_live(entry);
+        }
+        let room = MAX_REMEMBERED.saturating_sub(given.len());
+        given.extend(in_round.into_iter().take(room).map(|(source, digest)| (source + self.sources.len(), digest)));
         // A lost row that one index adds to gets the columns of all.
         let live_locator = |entry: &Entry| entry.locator.filter(|_| entry.remnant.state == State::Indexed);
         let wanted: HashSet<_> =

@@ -6,6 +6,7 @@ class Opening(TypedDict):
     with_files: list[str]
     logs: list[str]
     donors: list[str]
+    code_pages: list[str]
     member: str | None
     set: int | None
     as_of: str | None

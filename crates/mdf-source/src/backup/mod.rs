@@ -42,6 +42,19 @@ pub(crate) fn is_backup(head: &[u8]) -> bool {
     head.starts_with(format::CONTAINER_MAGIC) || !is_data_file && format::starts_backup(head)
 }
 
+/// Whether the file ends as an uncompressed backup does: with the blocks that close a set, and nothing else but zeros.
+/// A disk image may hold such blocks too, but not as its last bytes.
+pub(crate) fn is_plain_without_start(evidence: &Evidence) -> bool {
+    /// The server leaves room for the next set, and ransomware adds a trailer of its own.
+    const MOST_PADDING: u64 = 8 << 20;
+    const CLOSING_SIZE: usize = 256 << 10;
+    let start = evidence.size().saturating_sub(MOST_PADDING).next_multiple_of(mdf_page::SECTOR_SIZE as u64);
+    let tail = evidence.read(start, MOST_PADDING as usize).unwrap_or_default();
+    let written = tail.chunks(mdf_page::SECTOR_SIZE).rev().skip_while(|sector| sector.iter().all(|&byte| byte == 0));
+    let mut blocks = written.take(CLOSING_SIZE / mdf_page::SECTOR_SIZE).filter_map(format::BlockHeader::recognise);
+    blocks.any(|block| matches!(&block.kind, b"ESET" | b"MSCI"))
+}
+
 /// The log that one backup file holds.
 pub(crate) struct LogStreams {
     pub stretches: Vec<std::ops::Range<u64>>,

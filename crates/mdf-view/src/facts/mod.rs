@@ -48,9 +48,25 @@ pub fn name(database: &Database) -> String {
     database.boot().map_or_else(file, |boot| boot.name.clone())
 }
 
-/// The rows of all the user's tables.
+/// The rows of all the user's tables. In a damaged database, only those that can be read.
 pub(crate) fn live_rows(database: &Database) -> u64 {
-    database.user_tables().map(|table| database.count_rows(table)).fold(0, u64::saturating_add)
+    let rows = |table| database.readable_rows(table).unwrap_or_else(|| database.count_rows(table));
+    database.user_tables().map(rows).fold(0, u64::saturating_add)
+}
+
+/// How many rows the catalog counts, where that is not the `readable` ones.
+pub(crate) fn other_claim(database: &Database, readable: u64) -> Option<u64> {
+    let claimed = database.user_tables().map(|table| database.count_rows(table)).fold(0, u64::saturating_add);
+    (claimed != readable).then_some(claimed)
+}
+
+/// The figures on rows for the top of a page, each with its label.
+pub(crate) fn row_figures(database: &Database) -> Vec<(u64, &'static str)> {
+    let readable = live_rows(database);
+    match other_claim(database, readable) {
+        Some(claimed) => vec![(readable, "rows that can be read"), (claimed, "rows that the catalog counts")],
+        None => vec![(readable, "live rows")],
+    }
 }
 
 /// What the database is, from its files, boot page and catalog.
@@ -213,14 +229,20 @@ pub fn of_table_in(database: &Database, table: &Table) -> Row {
 
 /// The names of the values in [`listed`]: [`TABLE_FIELDS`], and `rebuilt` if the catalog is damaged.
 pub fn list_fields(database: &Database) -> Vec<&'static str> {
-    TABLE_FIELDS.into_iter().chain(database.has_damaged_catalog().then_some("rebuilt")).collect()
+    let rebuilt = database.has_damaged_catalog().then_some("rebuilt");
+    let readable = (!database.problems().is_empty()).then_some("readable");
+    TABLE_FIELDS.into_iter().chain(rebuilt).chain(readable).collect()
 }
 
-/// [`of_table_in`], with how the table's description was reached if the catalog is damaged.
+/// [`of_table_in`], with how the table's description was reached if the catalog is damaged, and with the
+/// rows that can be read if anything is.
 pub fn listed(database: &Database, table: &Table) -> Row {
     let mut row = of_table_in(database, table);
     if database.has_damaged_catalog() {
         row.push(table.basis().as_deref().map_or(Value::Null, Value::Text));
+    }
+    if let Some(readable) = database.readable_rows(table) {
+        row.push(Value::Int(readable.try_into().unwrap_or(i64::MAX)));
     }
     row
 }

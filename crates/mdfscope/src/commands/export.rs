@@ -21,6 +21,9 @@ pub(crate) struct Args {
     /// Also write the recovered rows, apart from the live ones
     #[arg(long, conflicts_with = "as_of")]
     recovered: bool,
+    /// Write only the records of this allocation unit, as `recover --unit` gives them
+    #[arg(long, value_name = "ID", conflicts_with_all = ["tables", "as_of", "changes"])]
+    unit: Option<u64>,
     /// Also write the changes that the transaction log holds
     #[arg(long, conflicts_with = "as_of")]
     changes: bool,
@@ -69,7 +72,8 @@ fn options(session: &Session<'_>, args: &Args) -> Result<Options> {
     options.null = session.common.null.clone();
     options.force = args.force;
     options.shard = args.shard;
-    options.recovered = args.recovered;
+    options.recovered = args.recovered || args.unit.is_some();
+    options.unit = args.unit.map(mdf_case::UnitId);
     options.changes = args.changes;
     options.provenance = args.provenance;
     options.lobs = args.lobs;
@@ -80,7 +84,9 @@ fn options(session: &Session<'_>, args: &Args) -> Result<Options> {
 fn summary(manifest: &Manifest, args: &Args) -> String {
     let mut parts =
         vec![format!("{} of {}", words::count(manifest.live_rows, "row"), words::count(manifest.tables, "table"))];
-    parts.extend(args.recovered.then(|| words::count(manifest.recovered_rows, "recovered row")));
+    parts.extend(
+        (args.recovered || args.unit.is_some()).then(|| words::count(manifest.recovered_rows, "recovered row")),
+    );
     parts.extend(args.changes.then(|| words::count(manifest.changes, "change")));
     format!("wrote {}; see {}", parts.join(" and "), manifest.path.display())
 }
@@ -95,7 +101,7 @@ pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
     let mut tables = args.tables.iter().map(|name| case.table(Some(name))).collect::<Result<Vec<_>, _>>()?;
     tables.sort_by_key(|table| (&table.schema, &table.name, table.id));
     tables.dedup_by_key(|table| table.id);
-    let chosen = (!tables.is_empty()).then_some(&tables[..]);
+    let chosen = (!tables.is_empty() || args.unit.is_some()).then_some(&tables[..]);
 
     let (manifest, outcome) =
         session.reading(&case, false, || export::export_case(&case, chosen, &args.out, &options))?;

@@ -1,11 +1,10 @@
 //! Makes a table's declared columns and its stored ones whole from each other.
 
-use super::orphans::Sample;
+use super::sample::Sample;
 use super::witness::About;
 use super::{Fact, Rebuild, Witness};
 use crate::catalog::{Compression, Index, Partition, StoredColumn, Table, TableColumn};
-use crate::{Column, TableKind};
-use mdf_record::Layout;
+use crate::{Column, TableKind, UnitKind};
 use mdf_record::ddl::Definition;
 
 impl StoredColumn {
@@ -13,9 +12,15 @@ impl StoredColumn {
         !self.is_dropped && !self.is_uniquifier && self.logical_id > 0
     }
 
+    /// In a compressed rowset even a column of fixed size is placed by a negative number.
+    pub(super) fn is_placed_by_cell(&self) -> bool {
+        self.is_declared() && self.ty.is_integer() && !self.is_sparse && self.leaf.offset < 0
+    }
+
     pub(super) fn declared_as(&self, name: String) -> TableColumn {
         let mut column = Column::new(name, self.ty);
-        (column.nullable, column.sparse) = (self.is_nullable, self.is_sparse);
+        column.nullable = self.is_nullable;
+        column.sparse = self.is_sparse;
         if self.collation.0 != 0 {
             column.collation = self.collation;
         }
@@ -23,23 +28,25 @@ impl StoredColumn {
     }
 }
 
-/// Whether the columns that `partial` places lie in the same places in `whole`.
-fn agree(partial: &Layout, whole: &Layout) -> bool {
-    partial.output().filter(|field| field.null_bit.is_some()).all(|field| {
-        whole.output().any(|other| {
-            (&other.column.name, other.place, other.null_bit) == (&field.column.name, field.place, field.null_bit)
-        })
-    })
+/// The heap or clustered index, unless that is a columnstore.
+fn rowstore(table: &Table) -> Option<&Index> {
+    table.base().filter(|base| !base.kind.is_columnstore())
 }
 
 impl Rebuild<'_> {
     pub(super) fn settle_columns(&mut self) {
         self.settle_compression();
         for table in self.rows.tables() {
-            let Some(base) = table.base().filter(|base| !base.kind.is_columnstore()) else { continue };
-            for partition in base.main_partitions() {
+            for partition in rowstore(&table).into_iter().flat_map(Index::main_partitions) {
                 self.declare_stored(&table, partition);
-                self.assume_lost_places(&table, base, partition);
+            }
+        }
+        for table in self.rows.tables().iter().filter(|table| table.kind == TableKind::User) {
+            let Some(base) = rowstore(table) else { continue };
+            for partition in base.main_partitions() {
+                if self.settled.insert(partition.id) {
+                    self.settle_layout(table, base, partition);
+                }
             }
         }
     }
@@ -48,13 +55,11 @@ impl Rebuild<'_> {
     fn settle_compression(&mut self) {
         let units = self.rows.units_by_owner();
         for partition in self.rows.rowsets.values_mut().filter(|partition| !partition.is_counted) {
-            let unit = units
-                .get(&partition.id)
-                .and_then(|units| units.iter().find(|unit| unit.kind == crate::UnitKind::InRow));
+            let unit = units.get(&partition.id).into_iter().flatten().find(|unit| unit.kind == UnitKind::InRow);
             let shown = unit.map_or(Compression::None, |unit| Sample::of(self.store, unit.id).compression());
-            let stored = self.rows.stored.range((partition.id, i32::MIN)..=(partition.id, i32::MAX));
-            let placed =
-                if is_placed_by_cell(stored.map(|entry| entry.1)) { Compression::Row } else { Compression::None };
+            let mut stored = self.rows.stored.range((partition.id, i32::MIN)..=(partition.id, i32::MAX));
+            let is_by_cell = stored.any(|(_, column)| column.is_placed_by_cell());
+            let placed = if is_by_cell { Compression::Row } else { Compression::None };
             partition.compression = partition.compression.max(shown).max(placed);
         }
     }
@@ -62,7 +67,7 @@ impl Rebuild<'_> {
     /// A stored column whose declaration is lost keeps its place, under the best name there is.
     fn declare_stored(&mut self, table: &Table, partition: &Partition) {
         let about = About::Object(table.id);
-        for stored in partition.stored.iter().filter(|own| own.is_declared()) {
+        for stored in partition.stored.iter().filter(|stored| stored.is_declared()) {
             let key = (table.id, stored.logical_id);
             if self.rows.columns.contains_key(&key) {
                 continue;
@@ -72,7 +77,7 @@ impl Rebuild<'_> {
             let scripted = || Some((self.scripted_column(table, partition, stored)?, Witness::Script));
             let made_up = || (format!("column_{}", stored.logical_id), Witness::MadeUp);
             let (mut name, witness) = indexed.or_else(donated).or_else(scripted).unwrap_or_else(made_up);
-            while table.columns.iter().any(|own| own.column.name == name) {
+            while table.columns.iter().any(|declared| declared.column.name == name) {
                 name.insert(0, '_');
             }
             self.rows.columns.insert(key, (stored.declared_as(name), 0));
@@ -84,12 +89,12 @@ impl Rebuild<'_> {
     /// The column's name in a donor's table of the same name, whose columns have the same ids and types.
     fn donor_column(&self, table: &Table, partition: &Partition, wanted: &StoredColumn) -> Option<String> {
         let is_twin = |other: &&Table| {
-            let has = |own: &StoredColumn| {
-                other.column(own.logical_id).is_some_and(|twin| twin.column.ty.system_id() == own.ty.system_id())
+            let has = |stored: &StoredColumn| {
+                other.column(stored.logical_id).is_some_and(|twin| twin.column.ty.system_id() == stored.ty.system_id())
             };
             other.kind != TableKind::Internal
                 && other.name == table.name
-                && partition.stored.iter().filter(|own| own.is_declared()).all(has)
+                && partition.stored.iter().filter(|stored| stored.is_declared()).all(has)
         };
         let twin = self.aids.donors.iter().flat_map(|donor| donor.tables()).find(is_twin)?;
         Some(twin.column(wanted.logical_id)?.column.name.clone())
@@ -115,36 +120,4 @@ impl Rebuild<'_> {
         let position = stored.iter().position(|column| column.logical_id == wanted.logical_id)?;
         Some(twin.columns[position].name.clone())
     }
-
-    /// Where some stored columns are lost, and the rest lie as in a table that was never altered, all are taken to.
-    fn assume_lost_places(&mut self, table: &Table, base: &Index, partition: &Partition) {
-        let is_placed = |column: &TableColumn| {
-            column.is_column_set || partition.stored.iter().any(|own| own.logical_id == column.id && own.is_declared())
-        };
-        if partition.stored.is_empty() || table.stored_columns().all(is_placed) {
-            return;
-        }
-        let mut keyed = table.clone();
-        self.assume_key(&mut keyed, partition);
-        if agree(&table.layout(base, partition), &keyed.assumed_layout(crate::UnitId(partition.id))) {
-            self.rows.stored.retain(|key, _| key.0 != partition.id);
-        }
-    }
-
-    /// Gives a clustered table whose key is lost the one that its records fit: its first column, unique or not.
-    pub(super) fn assume_key(&self, table: &mut Table, partition: &Partition) {
-        let Some(unit) = partition.in_row_unit() else { return };
-        let sample = Sample::of(self.store, unit.id);
-        if let Some(keyed) = super::adopt::keyed_variants(table)
-            .into_iter()
-            .find(|own| sample.fit(&own.assumed_layout(unit.id)).is_some())
-        {
-            *table = keyed;
-        }
-    }
-}
-
-/// In a compressed rowset even a column of fixed size is placed by a negative number.
-fn is_placed_by_cell<'s>(mut stored: impl Iterator<Item = &'s StoredColumn>) -> bool {
-    stored.any(|own| own.is_declared() && own.ty.is_integer() && !own.is_sparse && own.leaf.offset < 0)
 }

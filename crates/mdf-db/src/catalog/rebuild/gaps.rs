@@ -73,7 +73,7 @@ impl BaseRows {
         self.rowsets_of(table, if index <= 1 { 0..=1 } else { index..=index }).next().is_some()
     }
 
-    fn rowset_ids(&self) -> BTreeSet<u64> {
+    pub(super) fn rowset_ids(&self) -> BTreeSet<u64> {
         self.rowsets.keys().map(|key| key.2).collect()
     }
 

@@ -93,7 +93,11 @@ impl Explorer<'_> {
         let pointers = units.flat_map(|unit| [("IAM", unit.first_iam), ("root", unit.root_page)]);
         Ok(html! {
             p.facts {
-                (words::count(self.case.database()?.count_rows(table), "row"))
+                @let claimed = self.case.database()?.count_rows(table);
+                @match self.case.database()?.readable_rows(table).filter(|&readable| readable != claimed) {
+                    Some(readable) => { (words::count(readable, "row")) " can be read, and the catalog counts " (words::grouped(claimed)) }
+                    None => (words::count(claimed, "row")),
+                }
                 " · " a href=(table_url("recovered", table)) { "recovered rows" }
                 @if self.has_changes() { " · " a href=(table_url("changes", table)) { "changes" } }
                 @for (label, page) in pointers.filter(|&(_, page)| page != PageId::NULL) {

@@ -1,0 +1,110 @@
+//! An orphan that no table can be shown to own, or whose table's columns are lost, is still given as a table.
+
+use super::orphans::Orphan;
+use super::witness::About;
+use super::{Fact, Rebuild, Witness};
+use crate::catalog::{StoredColumn, Table};
+use crate::{Column, SqlType, UnitId};
+use mdf_record::ddl::Definition;
+use mdf_record::infer::{Hints, Uniquifier};
+
+/// The definition that all of the tables have, but for their names, if the records fit it.
+fn shared_definition(orphan: &Orphan<'_>, rivals: &[&Table]) -> Option<Definition> {
+    let types = |table: &Table| -> Vec<SqlType> {
+        table.definition().layout().fields().iter().map(|field| field.column.ty).collect()
+    };
+    let first = rivals.first().filter(|first| rivals.iter().all(|other| types(other) == types(first)))?;
+    let mut definition = first.definition();
+    orphan.sample.fit(&Table::of_definition(&definition).assumed_layout(orphan.unit.id))?;
+    let made_up = |position: usize| format!("column_{}", position + 1);
+    definition.key = definition.key_positions().into_iter().map(made_up).collect();
+    definition.columns.iter_mut().enumerate().for_each(|(position, column)| column.name = made_up(position));
+    Some(definition)
+}
+
+/// The null bit of a stored column, which in a compressed record is its cell.
+fn position_of(stored: &StoredColumn, is_compressed: bool) -> Option<usize> {
+    let number = if is_compressed { stored.leaf.offset.unsigned_abs() } else { stored.leaf.null_bit };
+    usize::from(number).checked_sub(1)
+}
+
+fn describe_rivals(rivals: &[&Table]) -> String {
+    let names: Vec<_> = rivals.iter().map(|table| table.full_name()).collect();
+    match &names[..] {
+        [] => String::new(),
+        [only] => format!("its records fit {only}, but nothing proves that they are that table's"),
+        _ => format!("its records fit {} equally", names.join(" and ")),
+    }
+}
+
+impl Rebuild<'_> {
+    /// A surviving stored column proves the type and the name of what lies in its place.
+    fn hints(&self, orphan: &Orphan<'_>) -> Hints<'static> {
+        let is_compressed = orphan.sample.compression() != crate::Compression::None;
+        let declared = |stored: &StoredColumn| orphan.table.as_ref()?.column(stored.logical_id);
+        let known = |stored: &StoredColumn| -> Column {
+            match declared(stored) {
+                _ if stored.is_dropped => Column::new(format!("_dropped_{}", stored.physical_id), stored.ty),
+                Some(declared) => stored.declared_as(declared.column.name.clone()).column,
+                None => stored.declared_as(String::new()).column,
+            }
+        };
+        let mut hints = Hints::default();
+        let placed = orphan.stored.iter().filter(|stored| !stored.is_uniquifier && !stored.is_sparse);
+        hints.known = placed.filter_map(|stored| Some((position_of(stored, is_compressed)?, known(stored)))).collect();
+        hints.likely = orphan.table.iter().flat_map(Table::stored_columns).map(|declared| declared.column.ty).collect();
+        hints.collation = self.collation;
+        let base = orphan.table.as_ref().and_then(Table::base);
+        let has_none =
+            orphan.sample.is_clustered() == Some(false) || base.is_some_and(|base| base.id == 0 || base.is_unique);
+        hints.uniquifier = match orphan.unit.id.index_part() < UnitId::FIRST_COUNTED_PART {
+            _ if has_none => Uniquifier::Absent,
+            true => Uniquifier::PossibleUncounted,
+            false => Uniquifier::Possible,
+        };
+        hints
+    }
+
+    /// Whether the orphan's stored columns are all there, so that only their names are lost.
+    fn has_whole_layout(orphan: &Orphan<'_>) -> bool {
+        let declared = orphan.stored.iter().filter(|stored| stored.is_declared());
+        let mut table = Table::of_definition(&Definition::default());
+        table.columns = declared.map(|stored| stored.declared_as(format!("column_{}", stored.logical_id))).collect();
+        let mut partition = crate::Partition::uncounted(orphan.unit.owner);
+        partition.stored = orphan.stored.clone();
+        partition.compression = orphan.sample.compression();
+        let layout = table.layout(&table.indexes[0], &partition);
+        orphan.table.is_none() && !table.columns.is_empty() && orphan.sample.has_shape_of(&layout)
+    }
+
+    /// Lists the orphan under its unit's number, unless it has a name. `rivals` are the tables that its records fit.
+    pub(super) fn adopt_nameless(&mut self, orphan: &Orphan<'_>, rivals: &[&Table]) {
+        let keeps_stored = Self::has_whole_layout(orphan);
+        let shared = shared_definition(orphan, rivals);
+        let typer = if shared.is_some() { Witness::Shape } else { Witness::Guess };
+        let Some(definition) = shared.or_else(|| orphan.sample.inferred(self.hints(orphan))) else { return };
+        let mut like = Table::of_definition(&definition);
+        like.name_after(orphan.unit.id);
+        if definition.key.is_empty() || keeps_stored {
+            like.indexes.clear();
+        }
+        let id = self.object_for(orphan, &like, Witness::MadeUp, describe_rivals(rivals));
+        let index = self.copy_base(id, &like, orphan);
+        let rowset = self.attach(orphan, id, index, None);
+        self.settled.insert(rowset);
+        if orphan.table.is_none() {
+            self.rows.inferences.note(About::Rowset(rowset), Fact::Pages, Witness::PageHeaders);
+        }
+        if keeps_stored {
+            return;
+        }
+        self.rows.stored.retain(|key, _| key.0 != rowset);
+        self.copy_columns(id, &like.columns);
+        let declared = orphan.table.iter().flat_map(|table| &table.columns).map(|declared| &declared.column.name[..]);
+        let unplaced: Vec<_> = declared.filter(|name| definition.position(name).is_none()).collect();
+        let remark =
+            if unplaced.is_empty() { String::new() } else { format!("among them are {}", unplaced.join(", ")) };
+        self.rows.inferences.remark(About::Object(id), Fact::ColumnNames, Witness::MadeUp, remark);
+        self.rows.inferences.note(About::Object(id), Fact::ColumnTypes, typer);
+    }
+}
