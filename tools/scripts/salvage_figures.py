@@ -94,8 +94,10 @@ def wrong_rows(sound_rows: list[tuple[str, Row]], given_rows: list[tuple[str, Ro
         tables.setdefault(table, []).append(row)
     known: dict[tuple[str, tuple[str, ...]], set[str]] = {}
     wrong: Counter[str] = Counter()
-    for table, row in given_rows:
-        if table not in tables or row["_damaged"]:
+    for given_name, row in given_rows:
+        # A table whose schema's name is lost still has its own.
+        table = next((name for name in tables if name.partition(".")[2] == given_name.partition(".")[2]), "")
+        if not table or "/" in given_name or row["_damaged"]:
             continue
         true_names = (name for name in row if name in tables[table][0] and not name.startswith("_"))
         names = tuple(name for name in true_names if row[name] != {"missing": True})

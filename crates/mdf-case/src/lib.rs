@@ -45,6 +45,8 @@ pub use open::CaseBuilder;
 pub use outcome::{Note, NoteKind, Outcome, Remark};
 
 // What the questions and answers are made of, so that a program needs this crate alone.
-pub use mdf_db::{CodePageOverride, Column, Database, Lsn, Origin, PageId, Problem, ProblemKind, Row, Table, UnitId, Value};
+pub use mdf_db::{
+    CodePageOverride, Column, Database, Lsn, Origin, PageId, Problem, ProblemKind, Row, Table, UnitId, Value,
+};
 pub use mdf_history::{Action, Change, Difference, Moment, Target};
 pub use mdf_query::Condition;

@@ -23,7 +23,8 @@ impl std::str::FromStr for CodePageOverride {
     type Err = NoSuchCodePage;
 
     fn from_str(text: &str) -> Result<Self, NoSuchCodePage> {
-        let (place, number) = text.rsplit_once('=').map_or((None, text), |(place, number)| (Some(place.trim()), number));
+        let (place, number) =
+            text.rsplit_once('=').map_or((None, text), |(place, number)| (Some(place.trim()), number));
         let number = number.trim().to_ascii_lowercase();
         let code_page = match number.trim_start_matches("windows-").trim_start_matches("cp") {
             "utf-8" | "utf8" => CodePage::UTF8,

@@ -79,6 +79,9 @@ impl Case {
         builder = opening.with_files.into_iter().fold(builder, CaseBuilder::with);
         builder = opening.logs.into_iter().fold(builder, CaseBuilder::log);
         builder = opening.donors.into_iter().fold(builder, CaseBuilder::donor);
+        for given in &opening.code_pages {
+            builder = builder.code_page(given.parse().map_err(query)?);
+        }
         builder = opening.member.into_iter().fold(builder, CaseBuilder::member);
         builder = opening.set.into_iter().fold(builder, CaseBuilder::set);
         builder = as_of.into_iter().fold(builder, CaseBuilder::as_of);

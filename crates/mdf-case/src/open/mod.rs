@@ -271,7 +271,8 @@ impl CaseBuilder {
         if database.has_damaged_catalog() {
             script.iter().for_each(Script::mark_used);
             // A log may hold the catalog rows that are lost. One that is only found is no reason to fail.
-            log = if logs.given.is_empty() { logs.open(Some(&database)).ok() } else { Some(logs.open(Some(&database))?) };
+            log =
+                if logs.given.is_empty() { logs.open(Some(&database)).ok() } else { Some(logs.open(Some(&database))?) };
             if let Some(open) = &log {
                 aids.logged_records = open.log.catalog_records();
                 database = Database::salvage(database.into_source(), &aids);

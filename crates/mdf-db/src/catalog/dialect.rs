@@ -90,7 +90,7 @@ impl BuiltIn {
             is_lent |= problem.kind == ProblemKind::Donor;
             problem.kind != ProblemKind::Donor
         });
-        if is_guessed || is_lent || met.iter().any(|problem| problem.kind != ProblemKind::Allocation) {
+        if is_guessed || is_lent || met.iter().any(may_cost_rows) {
             rows.is_damaged = true;
         }
         problems.extend(met);
@@ -104,6 +104,11 @@ impl BuiltIn {
     pub(super) fn unit(&self) -> mdf_page::UnitId {
         mdf_page::UnitId::new(1, self.id as u32)
     }
+}
+
+/// One lost map loses no row. But if a table as a whole had to be found by its pages' headers, some may be gone.
+pub(super) fn may_cost_rows(problem: &Problem) -> bool {
+    problem.kind != ProblemKind::Allocation || problem.page.is_none()
 }
 
 /// Visits the rows of a base table, and returns the problems met.

@@ -7,7 +7,12 @@ impl Table {
     /// The layout of a partition's leaf records.
     pub fn layout(&self, index: &Index, partition: &Partition) -> Layout {
         if self.is_layout_assumed(index, partition) {
-            return self.assumed_layout(mdf_page::UnitId(partition.id));
+            let is_delta_store = matches!(partition.role, RowsetRole::DeltaStore | RowsetRole::RetiredDeltaStore);
+            return if is_delta_store {
+                self.assumed_delta_layout()
+            } else {
+                self.assumed_layout(mdf_page::UnitId(partition.id))
+            };
         }
         let lists_deletes = matches!(partition.role, RowsetRole::DeleteBitmap | RowsetRole::DeleteBuffer);
         let field = |stored| if lists_deletes { undeclared_field(index, stored) } else { self.field(index, stored) };
@@ -104,6 +109,16 @@ impl Table {
         let hidden = usize::from(has_uniquifier);
         fields.iter_mut().for_each(|field| field.null_bit = field.null_bit.and_then(|bit| bit.checked_sub(hidden)));
         let output = (hidden..fields.len()).collect();
+        Layout::new(fields, output)
+    }
+
+    /// A delta store is clustered on a hidden number, which comes before the table's columns.
+    fn assumed_delta_layout(&self) -> Layout {
+        let locator = Field::new(Column::new("_locator", SqlType::Int).not_null(), Role::Internal);
+        let declared = self.definition().columns.into_iter().map(|column| Field::new(column, Role::Declared));
+        let mut fields: Vec<_> = [locator].into_iter().chain(declared).collect();
+        Layout::place_in_order(&mut fields, false, false);
+        let output = (1..fields.len()).collect();
         Layout::new(fields, output)
     }
 

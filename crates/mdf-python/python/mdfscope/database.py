@@ -135,18 +135,21 @@ def open(
     set: int | None = None,
     as_of: Time | None = None,
     schema: str | None = None,
+    code_page: int | str | Sequence[int | str] = (),
     strict: bool = False,
 ) -> Database:
     """Opens a data file, backup, disk image, archive or folder. The options are those of the command line.
 
     An incomplete result gives an `IncompleteWarning`, or with `strict` an `IncompleteError`.
     """
+    code_pages = [code_page] if isinstance(code_page, (int, str)) else code_page
     case = _native.Case(
         {
             "path": os.fspath(path),
             "with_files": _listed(with_files),
             "logs": _listed(log),
             "donors": _listed(donor),
+            "code_pages": [str(given) for given in code_pages],
             "member": member,
             "set": set,
             "as_of": _spelt(as_of),

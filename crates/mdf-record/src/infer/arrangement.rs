@@ -183,31 +183,34 @@ impl<'s> Search<'s> {
         &self.offers[&(offset, nulls)]
     }
 
-    /// `None` if the bit is set for a value that has bytes.
-    fn variable_price(&self, bit: usize, index: usize) -> Option<f32> {
+    fn variable_price(&self, bit: usize, index: usize) -> f32 {
+        /// For a bit that is set though the value has bytes. Some old records have that all the same.
+        const CONTRADICTION: f32 = 60.0;
         let is_empty = |row: &PlainRow<'_>| row.variable(index).is_none_or(|(bytes, _)| bytes.is_empty());
         // A text value that is set to NULL keeps its pointer.
         let is_contradicted = |row: &PlainRow<'_>| {
             row.body.is_null(bit)
                 && row.variable(index).is_some_and(|(bytes, is_pointer)| !bytes.is_empty() && !is_pointer)
         };
-        if self.rows.iter().any(is_contradicted) {
-            return None;
-        }
+        let contradictions = self.rows.iter().filter(|row| is_contradicted(row)).count().min(PRICED_ROWS);
         // NULL is the usual reason for a value to be empty. The first variable column may be a uniquifier.
         let empty_strings = self.priced.iter().filter(|row| is_empty(row) && !row.body.is_null(bit)).count();
         let is_stored = self.rows.iter().any(|row| row.body.variable_count > index);
         let each = if index == 0 && is_stored { 1.0 } else { 5.0 };
-        Some(1.0 + self.weight * each * empty_strings as f32)
+        1.0 + self.weight * (each * empty_strings as f32 + CONTRADICTION * contradictions as f32)
     }
 
     /// The ways to give `bit` a column after `from`, each with its price.
-    fn steps(&mut self, bit: usize, from: Progress, as_variable: Option<f32>) -> Vec<(Slot, Progress, f32)> {
+    fn steps(&mut self, bit: usize, from: Progress, as_variable: f32) -> Vec<(Slot, Progress, f32)> {
         let nulls = self.null_rows(bit);
         let known = self.hints.known.get(&bit).map(|column| column.ty);
         let mut steps = Vec::new();
-        if let Some(price) = as_variable.filter(|_| known.is_none_or(|ty| ty.fixed_size().is_none())) {
-            steps.push((Slot::Variable(from.variables), Progress { variables: from.variables + 1, ..from }, price));
+        if known.is_none_or(|ty| ty.fixed_size().is_none()) {
+            steps.push((
+                Slot::Variable(from.variables),
+                Progress { variables: from.variables + 1, ..from },
+                as_variable,
+            ));
         }
         if from.spare_bits > 0 && known.is_none_or(|ty| ty == Bit) {
             let price = cost::of_type(Bit) + 2.0 + self.weight * self.priced.len() as f32 * 0.5;

@@ -25,20 +25,34 @@ pub(super) fn of_type(ty: SqlType) -> f32 {
     }
 }
 
-fn of_whole_number(number: i128) -> f32 {
-    let digits = (128 - number.unsigned_abs().leading_zeros()) as f32;
+fn of_digits(number: i128) -> f32 {
+    let bits = (128 - number.unsigned_abs().leading_zeros()) as f32;
     // Few columns count beyond some millions.
-    let rarity = ((digits - 24.0) * 0.5).clamp(0.0, 6.0);
-    2.0 + digits + rarity + if number < 0 { 6.0 } else { 0.0 }
+    let rarity = ((bits - 24.0) * 0.5).clamp(0.0, 6.0);
+    2.0 + bits + rarity + if number < 0 { 6.0 } else { 0.0 }
+}
+
+fn of_whole_number(number: i128) -> f32 {
+    let is_spelt_date = (1950..2050).contains(&(number / 10_000))
+        && (1..=12).contains(&(number / 100 % 100))
+        && (1..=31).contains(&(number % 100));
+    match number {
+        // Warehouses key their days as 20240301.
+        _ if is_spelt_date => 15.0,
+        _ if number != 0 && number % 1000 == 0 => 5.0 + of_digits(number / 1000),
+        _ => of_digits(number),
+    }
 }
 
 /// An amount with four decimals, of which real ones use two, or none.
 fn of_money(ten_thousandths: i128) -> f32 {
     match ten_thousandths {
-        amount if amount % 10_000 == 0 => 1.0 + of_whole_number(amount / 10_000),
-        amount if amount % 100 == 0 => 1.5 + of_whole_number(amount / 100),
-        amount if amount % 10 == 0 => 2.5 + of_whole_number(amount / 10),
-        amount => 3.5 + of_whole_number(amount),
+        amount if amount % 10_000 == 0 => 1.0 + of_digits(amount / 10_000),
+        // So little is more likely a whole number.
+        amount if amount.unsigned_abs() < 1000 => 6.0 + of_digits(amount),
+        amount if amount % 100 == 0 => 1.5 + of_digits(amount / 100),
+        amount if amount % 10 == 0 => 3.5 + of_digits(amount / 10),
+        amount => 3.5 + of_digits(amount),
     }
 }
 
@@ -111,10 +125,15 @@ fn of_text(text: &str, is_padded: bool) -> f32 {
             | (Script::Alphabet | Script::Ideographs, Script::Ascii) => cost + 6.0,
             _ => cost,
         };
-        // Padding ends a fixed-length value, so text after it is the next column's. So, often, is a letter after digits.
+        // Padding ends a fixed-length value, so text after it is the next column's. Often, so is a turn from
+        // digits to letters, or back.
         if is_padded && previous == [' '; 2] && letter != ' ' {
             total += 8.0;
-        } else if is_padded && previous[1].is_ascii_digit() && letter.is_ascii_alphabetic() {
+        } else if is_padded
+            && previous[1].is_ascii_alphanumeric()
+            && letter.is_ascii_alphanumeric()
+            && previous[1].is_ascii_digit() != letter.is_ascii_digit()
+        {
             total += 1.0;
         }
         previous = [previous[1], letter];
@@ -150,13 +169,16 @@ impl Pricer {
         let is_fixed_text = matches!(ty, Char(_) | NChar(_));
         match (ty, self.value(ty, code_page, form, bytes)) {
             // The other bits of its byte are other columns', or are left as they happen to be.
-            (Bit, _) => Some(if bytes.first().is_none_or(|&byte| byte < 2) { 1.5 } else { 8.0 }),
+            (Bit, _) => Some(if bytes.first().is_none_or(|&byte| byte < 2) { 1.5 } else { 11.0 }),
             (RowVersion, Value::Binary(bytes)) => {
                 Some(1.0 + of_whole_number(u64::from_be_bytes(bytes.try_into().ok()?).into()))
             }
             (_, Value::Binary(bytes)) => Some(8.0 * bytes.len() as f32 + 6.0),
+            // A small number and a zero beside it would read as one `bigint` too.
+            (BigInt, Value::Int(number)) => Some(1.5 + of_whole_number(number.into())),
             (_, Value::Int(number)) => Some(of_whole_number(number.into())),
-            (Money | SmallMoney, Value::Decimal { unscaled, .. }) => Some(of_money(unscaled)),
+            (SmallMoney, Value::Decimal { unscaled, .. }) => Some(5.0 + of_money(unscaled)),
+            (Money, Value::Decimal { unscaled, .. }) => Some(of_money(unscaled)),
             // Zero bytes have the sign of a negative number, which no server gives a zero.
             (_, Value::Decimal { unscaled: 0, .. }) if form == Form::Plain && bytes.first() == Some(&0) => None,
             (_, Value::Decimal { unscaled, .. }) if form == Form::Plain => {
@@ -176,6 +198,8 @@ impl Pricer {
             }
             // The usual variant marks one that was made at random.
             (_, Value::Guid(stored)) => Some(if stored[8] >> 6 == 2 { 122.0 } else { 134.0 }),
+            // Any small number is some letter.
+            (Char(1) | NChar(1), Value::Text(text)) => Some(3.0 + of_text(text, true)),
             (_, Value::Text(text)) => Some(of_text(text, is_fixed_text)),
             _ => None,
         }

@@ -49,23 +49,24 @@ pub fn name(database: &Database) -> String {
 }
 
 /// The rows of all the user's tables. In a damaged database, only those that can be read.
-pub(crate) fn live_rows(database: &Database) -> u64 {
+fn live_rows(database: &Database) -> u64 {
     let rows = |table| database.readable_rows(table).unwrap_or_else(|| database.count_rows(table));
     database.user_tables().map(rows).fold(0, u64::saturating_add)
 }
 
 /// How many rows the catalog counts, where that is not the `readable` ones.
-pub(crate) fn other_claim(database: &Database, readable: u64) -> Option<u64> {
+fn other_claim(database: &Database, readable: u64) -> Option<u64> {
     let claimed = database.user_tables().map(|table| database.count_rows(table)).fold(0, u64::saturating_add);
     (claimed != readable).then_some(claimed)
 }
 
-/// The figures on rows for the top of a page, each with its label.
-pub(crate) fn row_figures(database: &Database) -> Vec<(u64, &'static str)> {
+/// The figures on tables and rows for the top of a page, each with its label.
+pub(crate) fn size_figures(database: &Database) -> Vec<(u64, &'static str)> {
+    let tables = (database.user_tables().count() as u64, "tables");
     let readable = live_rows(database);
     match other_claim(database, readable) {
-        Some(claimed) => vec![(readable, "rows that can be read"), (claimed, "rows that the catalog counts")],
-        None => vec![(readable, "live rows")],
+        Some(claimed) => vec![tables, (readable, "rows that can be read"), (claimed, "rows that the catalog counts")],
+        None => vec![tables, (readable, "live rows")],
     }
 }
 
@@ -101,11 +102,13 @@ pub fn of_database(database: &Database) -> Vec<Fact> {
         json!({"pages": pages, "bytes": pages * PAGE_SIZE as u64}),
     ));
     if database.require_catalog().is_ok() {
-        facts.push(fact(
-            "Tables",
-            format!("{}, with {}", words::grouped(tables as u64), words::count(rows, "row")),
-            json!({"tables": tables, "rows": rows}),
-        ));
+        let mut text = format!("{}, with {}", words::grouped(tables as u64), words::count(rows, "row"));
+        let mut fields = json!({"tables": tables, "rows": rows});
+        if let Some(claimed) = other_claim(database, rows) {
+            text += &format!(" that can be read; the catalog counts {}", words::grouped(claimed));
+            fields = json!({"tables": tables, "rows": claimed, "readable_rows": rows});
+        }
+        facts.push(fact("Tables", text, fields));
     }
     let protection = match store.page(BOOT_PAGE).map(|page| page.integrity()) {
         Ok(Integrity::ChecksumMatches | Integrity::ChecksumMismatch { .. }) => "checksums",

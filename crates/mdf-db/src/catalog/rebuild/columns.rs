@@ -4,17 +4,26 @@ use super::sample::Sample;
 use super::witness::About;
 use super::{Fact, Rebuild, Witness};
 use crate::catalog::{Compression, Index, Partition, StoredColumn, Table, TableColumn};
-use crate::{Column, TableKind, UnitKind};
+use crate::{Column, SqlType, TableKind, UnitKind};
 use mdf_record::ddl::Definition;
 
 impl StoredColumn {
     pub(super) fn is_declared(&self) -> bool {
-        !self.is_dropped && !self.is_uniquifier && self.logical_id > 0
+        // While a column is altered it has a passing id, far above any that is declared.
+        const PASSING_IDS: i32 = 1 << 24;
+        !self.is_dropped && !self.is_uniquifier && (1..PASSING_IDS).contains(&self.logical_id)
     }
 
     /// In a compressed rowset even a column of fixed size is placed by a negative number.
     pub(super) fn is_placed_by_cell(&self) -> bool {
         self.is_declared() && self.ty.is_integer() && !self.is_sparse && self.leaf.offset < 0
+    }
+
+    /// Its null bit, which in a compressed record is its cell.
+    pub(super) fn position(&self, compression: Compression) -> Option<usize> {
+        let number =
+            if compression == Compression::None { self.leaf.null_bit } else { self.leaf.offset.unsigned_abs() };
+        usize::from(number).checked_sub(1)
     }
 
     pub(super) fn declared_as(&self, name: String) -> TableColumn {
@@ -28,24 +37,21 @@ impl StoredColumn {
     }
 }
 
-/// The heap or clustered index, unless that is a columnstore.
-fn rowstore(table: &Table) -> Option<&Index> {
-    table.base().filter(|base| !base.kind.is_columnstore())
-}
-
 impl Rebuild<'_> {
     pub(super) fn settle_columns(&mut self) {
         self.settle_compression();
         for table in self.rows.tables() {
-            for partition in rowstore(&table).into_iter().flat_map(Index::main_partitions) {
+            for partition in table.base().into_iter().flat_map(Index::main_partitions) {
                 self.declare_stored(&table, partition);
             }
         }
-        for table in self.rows.tables().iter().filter(|table| table.kind == TableKind::User) {
-            let Some(base) = rowstore(table) else { continue };
-            for partition in base.main_partitions() {
-                if self.settled.insert(partition.id) {
-                    self.settle_layout(table, base, partition);
+        for table in &self.rows.tables() {
+            let Some(base) = table.base() else { continue };
+            for partition in base.partitions.iter().filter(|partition| base.holds_records(partition)) {
+                match self.settled.insert(partition.id) {
+                    true if base.kind.is_columnstore() => self.settle_delta_store(table, base, partition),
+                    true => self.settle_layout(table, base, partition),
+                    false => {}
                 }
             }
         }
@@ -76,13 +82,32 @@ impl Rebuild<'_> {
             let donated = || Some((self.donor_column(table, partition, stored)?, Witness::Donor));
             let scripted = || Some((self.scripted_column(table, partition, stored)?, Witness::Script));
             let made_up = || (format!("column_{}", stored.logical_id), Witness::MadeUp);
-            let (mut name, witness) = indexed.or_else(donated).or_else(scripted).unwrap_or_else(made_up);
+            let ty = self.declared_type(partition, stored);
+            // The same bytes can be a `geometry`, whose coordinates are the other way round.
+            let named = indexed.or_else(donated).or_else(scripted).filter(|_| ty != SqlType::Geography);
+            let (mut name, witness) = named.unwrap_or_else(made_up);
             while table.columns.iter().any(|declared| declared.column.name == name) {
                 name.insert(0, '_');
             }
-            self.rows.columns.insert(key, (stored.declared_as(name), 0));
+            self.rows.columns.insert(key, (StoredColumn { ty, ..stored.clone() }.declared_as(name), 0));
             self.rows.inferences.note(about, Fact::ColumnNames, witness);
             self.rows.inferences.note(about, Fact::ColumnTypes, Witness::OtherCatalogRow);
+        }
+    }
+
+    /// The server stores `xml`, the spatial types and `hierarchyid` as bytes, so only their values tell them apart.
+    fn declared_type(&self, partition: &Partition, stored: &StoredColumn) -> SqlType {
+        const HIERARCHY_ID_SIZE: u16 = 892;
+        let by_values = || {
+            let sample = Sample::of(self.store, partition.in_row_unit()?.id);
+            let position = stored.position(sample.compression())?;
+            let inferred = sample.inferred(Default::default())?.columns.get(position)?.ty;
+            matches!(inferred, SqlType::Xml | SqlType::Geometry | SqlType::Geography).then_some(inferred)
+        };
+        match stored.ty {
+            SqlType::VarBinary(Some(HIERARCHY_ID_SIZE)) => SqlType::HierarchyId,
+            SqlType::VarBinary(None) | SqlType::Clr => by_values().unwrap_or(stored.ty),
+            other => other,
         }
     }
 

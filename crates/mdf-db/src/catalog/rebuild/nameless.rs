@@ -22,12 +22,6 @@ fn shared_definition(orphan: &Orphan<'_>, rivals: &[&Table]) -> Option<Definitio
     Some(definition)
 }
 
-/// The null bit of a stored column, which in a compressed record is its cell.
-fn position_of(stored: &StoredColumn, is_compressed: bool) -> Option<usize> {
-    let number = if is_compressed { stored.leaf.offset.unsigned_abs() } else { stored.leaf.null_bit };
-    usize::from(number).checked_sub(1)
-}
-
 fn describe_rivals(rivals: &[&Table]) -> String {
     let names: Vec<_> = rivals.iter().map(|table| table.full_name()).collect();
     match &names[..] {
@@ -40,7 +34,7 @@ fn describe_rivals(rivals: &[&Table]) -> String {
 impl Rebuild<'_> {
     /// A surviving stored column proves the type and the name of what lies in its place.
     fn hints(&self, orphan: &Orphan<'_>) -> Hints<'static> {
-        let is_compressed = orphan.sample.compression() != crate::Compression::None;
+        let compression = orphan.sample.compression();
         let declared = |stored: &StoredColumn| orphan.table.as_ref()?.column(stored.logical_id);
         let known = |stored: &StoredColumn| -> Column {
             match declared(stored) {
@@ -50,8 +44,9 @@ impl Rebuild<'_> {
             }
         };
         let mut hints = Hints::default();
-        let placed = orphan.stored.iter().filter(|stored| !stored.is_uniquifier && !stored.is_sparse);
-        hints.known = placed.filter_map(|stored| Some((position_of(stored, is_compressed)?, known(stored)))).collect();
+        let placed =
+            orphan.stored.iter().filter(|stored| (stored.is_declared() || stored.is_dropped) && !stored.is_sparse);
+        hints.known = placed.filter_map(|stored| Some((stored.position(compression)?, known(stored)))).collect();
         hints.likely = orphan.table.iter().flat_map(Table::stored_columns).map(|declared| declared.column.ty).collect();
         hints.collation = self.collation;
         let base = orphan.table.as_ref().and_then(Table::base);

@@ -8,7 +8,7 @@ use super::sample::{Fit, Sample};
 use super::witness::About;
 use super::{Fact, Rebuild, Witness};
 use crate::UnitId;
-use crate::catalog::{Index, IndexColumn, Partition, Table, TableColumn};
+use crate::catalog::{Index, IndexColumn, Partition, Table, TableColumn, TableKind};
 use mdf_record::{Layout, Place};
 
 /// Only this many columns are tried as a key by themselves, and this many leading ones together.
@@ -150,6 +150,11 @@ impl Rebuild<'_> {
         let readings = self.fitting_readings(table, base, partition, &sample);
         let Some((best, others)) = readings.split_first() else {
             self.unexplained.insert(partition.id);
+            // The server's own tables are read by their columns' names, which must not lead to other bytes.
+            if table.kind != TableKind::User {
+                self.rows.columns.retain(|key, _| key.0 != table.id);
+                self.rows.stored.retain(|key, _| key.0 != partition.id);
+            }
             return;
         };
         self.rows.stored.retain(|key, _| key.0 != partition.id);
@@ -172,6 +177,22 @@ impl Rebuild<'_> {
                 .map(|(_, column)| column)
                 .collect::<Vec<_>>(),
         );
+    }
+
+    /// A delta store has one reading only. If its records do not fit that, its pages become a table of their own.
+    pub(super) fn settle_delta_store(&mut self, table: &Table, base: &Index, partition: &Partition) {
+        let Some(unit) = partition.in_row_unit() else { return };
+        let sample = Sample::of(self.store, unit.id);
+        if !sample.has_rows() || Self::is_stated_whole(table, base, partition, &sample) {
+            return;
+        }
+        self.rows.stored.retain(|key, _| key.0 != partition.id);
+        let assumed = table.layout(base, &Partition { stored: Vec::new(), ..partition.clone() });
+        if sample.fit(&assumed) == Some(Fit::Whole) {
+            self.rows.inferences.note(About::Rowset(partition.id), Fact::Layout, Witness::Shape);
+        } else {
+            self.rows.units.entry(unit.id).and_modify(|unit| unit.owner = 0);
+        }
     }
 
     fn take_names_away(&mut self, table: &Table, columns: &[&TableColumn]) {

@@ -7,7 +7,7 @@ use crate::catalog::rebuild::Indexed;
 use crate::catalog::{NamedRow, UnitKind, read_rows};
 use crate::leaves::Shape;
 use crate::scan::Source;
-use crate::{ProblemKind, Scan, Store, UnitId};
+use crate::{Scan, Store, UnitId};
 use mdf_page::PageType;
 use mdf_record::{Field, Layout, Role};
 
@@ -58,7 +58,7 @@ pub(super) fn read(store: &Store) -> Indexed {
         let source = Source::new(unit, Shape { leaf_type: PageType::INDEX, in_key_order: true }, layout);
         let problems = read_rows(&Scan::new(store, columns, vec![source]), "", |row| add(&mut indexed, table, row));
         if table == SYSALLOCUNITS {
-            indexed.has_all_units = is_found && problems.iter().all(|problem| problem.kind == ProblemKind::Allocation);
+            indexed.has_all_units = is_found && !problems.iter().any(crate::catalog::dialect::may_cost_rows);
         }
     }
     indexed

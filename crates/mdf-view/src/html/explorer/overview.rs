@@ -115,12 +115,10 @@ impl Explorer<'_> {
             outcome.absorb(part);
         }
         let content = html! {
-            (tables::figures([
-                (database.user_tables().count() as u64, "tables"),
-                (facts::live_rows(database), "live rows"),
+            (tables::figures(facts::size_figures(database).into_iter().chain([
                 (counts.tables.iter().map(TableCount::total).sum(), "recovered records"),
                 (findings.count, "integrity findings"),
-            ]))
+            ])))
             h2 { "What is deleted" }
             (counts.grid(false))
             @if !leads.is_empty() { p { a href="recovered" { "Dropped tables and unowned pages: " (leads.len()) } } }

@@ -101,12 +101,9 @@ pub fn write(case: &mdf_case::Case, run: &dyn Custody, options: &Options) -> Res
         0 => "recovered records".into(),
         count => format!("recovered records, {} with inferred types", words::grouped(count)),
     };
-    let mut figures = vec![
-        (database.user_tables().count() as u64, "tables"),
-        (facts::live_rows(database), "live rows"),
-        (recovered.count, &recovered_label[..]),
-        (findings.count, "integrity findings"),
-    ];
+    let mut figures = facts::size_figures(database);
+    figures.push((recovered.count, &recovered_label[..]));
+    figures.push((findings.count, "integrity findings"));
     figures.extend(changes.as_ref().map(|changes| (changes.count, "logged changes")));
 
     let title = format!("Case report: {}", facts::name(database));
