@@ -129,3 +129,14 @@ fn a_compressed_backup_is_read_past_a_destroyed_start() {
         run(&["tables", &file]).expect(3, "read from its first whole chunk");
     }
 }
+
+#[test]
+fn a_plain_backup_is_known_by_its_end_when_its_start_is_encrypted() {
+    let scratch = Scratch::new();
+    let mut pages = crate::support::sample(crate::support::SHOP);
+    pages.resize(pages.len().next_multiple_of(8 * crate::support::PAGE), 0);
+    let mut bytes = mdf_forge::backup::plain(1, (1, 1), &[mdf_forge::backup::Set::full(1, &pages)]);
+    bytes[..32 << 10].copy_from_slice(&crate::support::noise(32 << 10));
+    let salvaged = lines(3, &["rows", &scratch.file("a.bak", bytes), "Customers"]);
+    assert_eq!(salvaged, lines(0, &["rows", crate::support::SHOP, "Customers"]));
+}

@@ -19,6 +19,7 @@ mod images;
 mod log;
 mod logged;
 mod lost_log;
+mod naming;
 mod page;
 mod pasted;
 mod pictures;

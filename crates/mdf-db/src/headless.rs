@@ -6,6 +6,13 @@ use mdf_page::{HEADER_SIZE, Page, PageHeader, PageId, PageType, Record, RecordKi
 use mdf_record::{Layout, plausible::could_start_row};
 
 impl Store {
+    /// Whether the unit has leaves, and every page that they link to survives. A B-tree has then lost none, whatever
+    /// lies in the unused pages of its extents.
+    pub fn has_whole_chain(&self, unit: UnitId) -> bool {
+        let linked = self.stamped(unit, |pages| &pages.linked);
+        !self.stamped_pages(unit, PageType::DATA).is_empty() && linked.iter().all(|id| self.header(id).is_some())
+    }
+
     /// The pages in use that have no header, and that an IAM page or a sibling gives to `unit`.
     pub fn lost_pages(&self, unit: UnitId) -> PageSet {
         let linked = self.stamped(unit, |pages| &pages.linked);

@@ -122,9 +122,9 @@ impl Case {
     }
 }
 
-fn inferred_types(subject: &Subject<'_>) -> Problem {
-    let whose = subject.name().map_or(String::new(), |name| format!(" of {name}"));
-    let columns = recover::column_list(subject.columns());
+pub(super) fn inferred_types(table: Option<&str>, columns: &[mdf_db::Column]) -> Problem {
+    let whose = table.map_or(String::new(), |name| format!(" of {name}"));
+    let columns = recover::column_list(columns);
     let mut problem = Problem::new(ProblemKind::Catalog, format!("the column types{whose} are inferred: {columns}"));
     problem.remedy = Some(Remedy::Script);
     problem
@@ -176,7 +176,7 @@ impl<'c> Recoverable<'c> {
         if subject.is_inferred() && self.is_sweep && subject.name().is_none() {
             outcome.note(NoteKind::Values, "the column types of units that no table owns are inferred");
         } else if subject.is_inferred() {
-            outcome.add(inferred_types(subject));
+            outcome.add(inferred_types(subject.name(), subject.columns()));
         }
         Ok(RecoveredRows {
             pages: self.pages,
@@ -226,7 +226,7 @@ impl<'r> RecoveredRows<'r> {
         predicate: Option<Predicate>,
     ) -> Self {
         let mut outcome = Outcome::default();
-        outcome.extend(subject.is_inferred().then(|| inferred_types(subject)));
+        outcome.extend(subject.is_inferred().then(|| inferred_types(subject.name(), subject.columns())));
         Self { pages: Pages::Database(database), subject, deletions, predicate, with_all_records: false, outcome }
     }
 

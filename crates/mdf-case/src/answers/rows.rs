@@ -3,6 +3,7 @@
 use super::dump_rows::DumpRows;
 use crate::{Case, Content, Error, NoteKind, Outcome};
 use mdf_db::{Batch, Column, Database, Event, Origin, Row, Scan, Table, UnitId};
+use mdf_forensics::recover::Inventory;
 use mdf_query::{Condition, Predicate};
 use std::ops::ControlFlow;
 
@@ -101,8 +102,16 @@ impl Case {
         }
         let Some(unit) = query.unit else { return self.rows_of(self.table(query.table.as_deref())?, query) };
         let (database, _) = self.pages()?;
-        let schema = self.schema(query.table.as_deref())?.ok_or(Error::NoColumns)?;
-        Rows::planned(database, database.scan_unit(unit, &schema), query, self.outcome())
+        let mut outcome = self.outcome();
+        let schema = match self.schema(query.table.as_deref())? {
+            Some(schema) => schema,
+            None => {
+                let inferred = Inventory::read_quickly(database).infer(unit).ok_or(Error::NoColumns)?;
+                outcome.add(super::recovered::inferred_types(None, &inferred.columns));
+                inferred
+            }
+        };
+        Rows::planned(database, database.scan_unit(unit, &schema), query, outcome)
     }
 
     /// Like [`Self::rows`], for one of [`Self::tables`]. The query's own table and unit are not looked at.

@@ -175,4 +175,5 @@ describe!(Loss, |loss| {
     Field::big("pages_damaged") => number(Some(loss.pages_damaged)),
     Field::text("missing_keys").flat_only() => text(&missing_keys_in_words(loss)[..]),
     Field::text("missing_keys").nested_only() => Cell::Json(&loss.missing_keys.iter().map(key_range).collect()),
+    Field::big("pages_in_doubt") => number(Some(loss.pages_in_doubt)),
 });

@@ -81,6 +81,9 @@ pub struct BaseRows {
     pub(super) type_names: BTreeMap<i32, String>,
     /// Rows of a base table that describes tables may be lost.
     pub(crate) is_damaged: bool,
+    /// Those of them that describe columns: by name, and by their place in the records.
+    pub(super) lacks_declared_columns: bool,
+    pub(super) lacks_stored_columns: bool,
     /// The list of allocation units is among those.
     pub(super) lacks_units: bool,
     pub(super) inferences: super::rebuild::Inferences,

@@ -80,7 +80,7 @@ pub(crate) struct BuiltIn {
 
 impl BuiltIn {
     pub(super) fn read(&self, store: &Store, unit: Unit, rows: &mut BaseRows, problems: &mut Vec<Problem>) {
-        let is_guessed = unit.is_guessed;
+        let Unit { id, is_guessed, .. } = unit;
         let source = Source::new(unit, Shape { leaf_type: PageType::DATA, in_key_order: true }, self.layout.clone());
         let mut is_lent = false;
         let scan = Scan::new(store, self.columns(), vec![source]);
@@ -90,8 +90,14 @@ impl BuiltIn {
             is_lent |= problem.kind == ProblemKind::Donor;
             problem.kind != ProblemKind::Donor
         });
-        if is_guessed || is_lent || met.iter().any(may_cost_rows) {
+        // Without the PFS, a scan cannot tell a lost page from one that was never used, and says nothing of it.
+        let has_lost_pages = || !met.is_empty() && !store.lost_pages(id).is_empty();
+        if is_guessed || is_lent || met.iter().any(may_cost_rows) || has_lost_pages() {
             rows.is_damaged = true;
+            // SQL Server 2000 has one table for both.
+            rows.lacks_declared_columns |= matches!(self.name, "syscolpars" | "syscolumns");
+            rows.lacks_stored_columns |=
+                matches!(self.name, "sysrscols" | "syshobtcolumns" | "sysrowsetcolumns" | "syscolumns");
         }
         problems.extend(met);
     }

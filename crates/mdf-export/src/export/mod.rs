@@ -129,6 +129,9 @@ pub fn export_case(
         for Chosen { table, stem } in &chosen {
             writer.live(table, stem)?;
         }
+        if let Some(unit) = options.unit {
+            writer.live_in_unit(unit)?;
+        }
         if let Some(recoverable) = &recoverable {
             writer.recovered(recoverable)?;
         }

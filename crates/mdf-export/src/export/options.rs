@@ -53,6 +53,6 @@ pub struct Options {
     pub condition: Option<mdf_query::Condition>,
     /// What CSV has for NULL, in place of an empty field.
     pub null: Option<String>,
-    /// Write this allocation unit's records as recovered rows, in place of those of the tables.
+    /// Write this allocation unit's rows, and recover its records in place of those of the tables.
     pub unit: Option<mdf_db::UnitId>,
 }

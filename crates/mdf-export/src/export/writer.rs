@@ -115,6 +115,22 @@ impl<'w> Writer<'w> {
         self.write(&name, stem, Some(table), Feed::live(rows, self.options.lobs, provenance))
     }
 
+    /// The rows in the slots of a unit's pages that are in use.
+    pub(super) fn live_in_unit(&mut self, unit: mdf_db::UnitId) -> Result<(), OutputError> {
+        let name = format!("unit {unit}");
+        let mut query = RowQuery::default();
+        query.unit = Some(unit);
+        query.condition = self.options.condition.clone();
+        let provenance = self.options.provenance.then_some(Extras::of(self.case.stored_pages()?));
+        match self.case.rows(&query) {
+            Ok(rows) => {
+                self.write(&name, &FileNames::default().stem_for(&name), None, Feed::live(rows, false, provenance))?
+            }
+            Err(refusal) => self.pass_over(&name, refusal),
+        }
+        Ok(())
+    }
+
     pub(super) fn recovered(&mut self, recoverable: &Recoverable<'_>) -> Result<(), OutputError> {
         self.manifest.hear(None, recoverable.outcome());
         let mut names = FileNames::default();

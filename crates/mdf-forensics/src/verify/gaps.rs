@@ -25,14 +25,30 @@ pub(crate) struct Leaves {
     pub sound: PageSet,
     pub damaged: u64,
     pub lost: u64,
+    /// Pages that are either lost or were never used.
+    pub in_doubt: u64,
 }
 
 impl Leaves {
     pub(crate) fn of(database: &Database, table: &Table) -> Self {
-        let (store, mut leaves) = (database.store(), Self { sound: PageSet::default(), damaged: 0, lost: 0 });
+        let store = database.store();
+        let mut leaves = Self { sound: PageSet::default(), damaged: 0, lost: 0, in_doubt: 0 };
         let is_sound = |id: PageId| store.page(id).is_ok_and(|page| !page.integrity().is_damaged());
         for unit in table.base().into_iter().flat_map(|base| &base.partitions).filter_map(Partition::in_row_unit) {
-            leaves.lost += store.lost_pages(unit.id).len();
+            let is_tree = table.base().is_some_and(|base| base.id == 1);
+            if !(is_tree && store.has_whole_chain(unit.id)) {
+                // Without the PFS, nothing says how far a heap had filled an extent that partly survives. Its unused
+                // pages hold whatever the disk did.
+                let is_beyond_survivor = |id: &PageId| {
+                    let mut earlier =
+                        (id.page - id.page % mdf_page::EXTENT_PAGES..id.page).map(|page| PageId::new(id.file, page));
+                    !is_tree && store.is_allocated(*id).is_none() && earlier.any(|other| store.header(other).is_some())
+                };
+                let lost = store.lost_pages(unit.id);
+                let in_doubt = lost.iter().filter(is_beyond_survivor).count() as u64;
+                leaves.in_doubt += in_doubt;
+                leaves.lost += lost.len() - in_doubt;
+            }
             let in_use = store
                 .stamped_pages(unit.id, PageType::DATA)
                 .into_pages()

@@ -41,6 +41,8 @@ pub struct Loss {
     pub rows_from_donor: u64,
     /// Pages that are known to have been its, and have no header left.
     pub pages_lost: u64,
+    /// Pages of its extents that have no header, and may as well never have been used.
+    pub pages_in_doubt: u64,
     /// Its data pages that fail their checksum or are torn.
     pub pages_damaged: u64,
     /// Where in its clustered key those pages lay. Empty for a heap.
@@ -52,7 +54,9 @@ pub struct Loss {
 impl Loss {
     /// Whether nothing shows a loss.
     pub fn is_whole(&self) -> bool {
-        let is_all_read = self.rows_expected.map_or(self.is_located, |expected| expected == self.rows_read);
+        let is_all_read = self
+            .rows_expected
+            .map_or(self.is_located && self.pages_in_doubt == 0, |expected| expected == self.rows_read);
         is_all_read && self.missing_keys.is_empty() && self.pages_lost + self.pages_damaged + self.rows_from_donor == 0
     }
 }
@@ -73,6 +77,7 @@ fn loss_of(database: &Database, table: &Table) -> Loss {
         rows_suspect: 0,
         rows_from_donor: 0,
         pages_lost: leaves.lost,
+        pages_in_doubt: leaves.in_doubt,
         pages_damaged: leaves.damaged,
         missing_keys: Vec::new(),
         is_located,

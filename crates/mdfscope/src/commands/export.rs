@@ -21,8 +21,8 @@ pub(crate) struct Args {
     /// Also write the recovered rows, apart from the live ones
     #[arg(long, conflicts_with = "as_of")]
     recovered: bool,
-    /// Write only the records of this allocation unit, as `recover --unit` gives them
-    #[arg(long, value_name = "ID", conflicts_with_all = ["tables", "as_of", "changes"])]
+    /// Write only this allocation unit: its rows and its recovered records, by --schema or by inferred types
+    #[arg(long, value_name = "ID", conflicts_with_all = ["tables", "as_of", "changes", "shard", "lobs"])]
     unit: Option<u64>,
     /// Also write the changes that the transaction log holds
     #[arg(long, conflicts_with = "as_of")]

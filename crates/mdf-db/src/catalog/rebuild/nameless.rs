@@ -35,7 +35,8 @@ impl Rebuild<'_> {
     /// A surviving stored column proves the type and the name of what lies in its place.
     fn hints(&self, orphan: &Orphan<'_>) -> Hints<'static> {
         let compression = orphan.sample.compression();
-        let declared = |stored: &StoredColumn| orphan.table.as_ref()?.column(stored.logical_id);
+        let declared =
+            |stored: &StoredColumn| orphan.table.as_ref()?.column(stored.logical_id).filter(|_| stored.is_declared());
         let known = |stored: &StoredColumn| -> Column {
             match declared(stored) {
                 _ if stored.is_dropped => Column::new(format!("_dropped_{}", stored.physical_id), stored.ty),
@@ -44,8 +45,7 @@ impl Rebuild<'_> {
             }
         };
         let mut hints = Hints::default();
-        let placed =
-            orphan.stored.iter().filter(|stored| (stored.is_declared() || stored.is_dropped) && !stored.is_sparse);
+        let placed = orphan.stored.iter().filter(|stored| !stored.is_uniquifier && !stored.is_sparse);
         hints.known = placed.filter_map(|stored| Some((stored.position(compression)?, known(stored)))).collect();
         hints.likely = orphan.table.iter().flat_map(Table::stored_columns).map(|declared| declared.column.ty).collect();
         hints.collation = self.collation;
@@ -69,7 +69,12 @@ impl Rebuild<'_> {
         partition.stored = orphan.stored.clone();
         partition.compression = orphan.sample.compression();
         let layout = table.layout(&table.indexes[0], &partition);
-        orphan.table.is_none() && !table.columns.is_empty() && orphan.sample.has_shape_of(&layout)
+        let is_accounted_for =
+            |stored: &StoredColumn| stored.is_declared() || stored.is_dropped || stored.is_uniquifier;
+        orphan.table.is_none()
+            && !table.columns.is_empty()
+            && orphan.stored.iter().all(is_accounted_for)
+            && orphan.sample.has_shape_of(&layout)
     }
 
     /// Lists the orphan under its unit's number, unless it has a name. `rivals` are the tables that its records fit.

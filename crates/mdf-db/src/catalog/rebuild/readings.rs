@@ -9,7 +9,7 @@ use super::witness::About;
 use super::{Fact, Rebuild, Witness};
 use crate::UnitId;
 use crate::catalog::{Index, IndexColumn, Partition, Table, TableColumn, TableKind};
-use mdf_record::{Layout, Place};
+use mdf_record::{Layout, Place, Role};
 
 /// Only this many columns are tried as a key by themselves, and this many leading ones together.
 const MOST_SINGLE_KEYS: usize = 64;
@@ -133,18 +133,21 @@ impl Rebuild<'_> {
     }
 
     /// Whether the partition's stored columns are all there, and are those of its records.
-    fn is_stated_whole(table: &Table, base: &Index, partition: &Partition, sample: &Sample<'_>) -> bool {
+    fn is_stated_whole(&self, table: &Table, base: &Index, partition: &Partition, sample: &Sample<'_>) -> bool {
         let layout = table.layout(base, partition);
+        // A column can be lost without a trace only from both lists. Otherwise the records may well have one more than
+        // the catalog, as they do in some sound files.
+        let may_lack_one = self.rows.lacks_declared_columns && self.rows.lacks_stored_columns || table.is_matched();
         !table.is_layout_assumed(base, partition)
-            && layout.output().all(|field| field.place != Place::Unknown)
-            && sample.has_shape_of(&layout)
+            && layout.output().all(|field| field.place != Place::Unknown && field.role != Role::Internal)
+            && (!may_lack_one || sample.has_shape_of(&layout))
     }
 
     /// Gives the partition a layout that its records bear out, or marks it as unexplained.
     pub(super) fn settle_layout(&mut self, table: &Table, base: &Index, partition: &Partition) {
         let Some(unit) = partition.in_row_unit() else { return };
         let sample = Sample::of(self.store, unit.id);
-        if !sample.has_rows() || Self::is_stated_whole(table, base, partition, &sample) {
+        if !sample.has_rows() || self.is_stated_whole(table, base, partition, &sample) {
             return;
         }
         let readings = self.fitting_readings(table, base, partition, &sample);
@@ -183,7 +186,7 @@ impl Rebuild<'_> {
     pub(super) fn settle_delta_store(&mut self, table: &Table, base: &Index, partition: &Partition) {
         let Some(unit) = partition.in_row_unit() else { return };
         let sample = Sample::of(self.store, unit.id);
-        if !sample.has_rows() || Self::is_stated_whole(table, base, partition, &sample) {
+        if !sample.has_rows() || self.is_stated_whole(table, base, partition, &sample) {
             return;
         }
         self.rows.stored.retain(|key, _| key.0 != partition.id);

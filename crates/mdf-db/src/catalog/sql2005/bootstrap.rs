@@ -140,6 +140,10 @@ pub(super) fn load(store: &Store, first_page: PageId) -> (BaseRows, Vec<Problem>
         if let Some(unit) = unit_of(&rows, table.0).or_else(by_header).filter(|_| !is_of_other_version(&rows, table.0))
         {
             read(store, *table, unit, &mut rows, &mut problems);
+        } else if !units_are_whole {
+            // Not a page of it is left.
+            rows.lacks_declared_columns |= table.0 == SYSCOLPARS;
+            rows.lacks_stored_columns |= table.0 == SYSRSCOLS && rows.logical_ids_2005.is_empty();
         }
     }
     if !rows.rowsets.is_empty() && rows.objects.is_empty() {

@@ -52,13 +52,17 @@ fn add(indexed: &mut Indexed, table: i32, row: NamedRow<'_>) -> Read<()> {
 pub(super) fn read(store: &Store) -> Indexed {
     let mut indexed = Indexed::default();
     for (table, index, columns) in INDEXES {
-        let (unit, layout) = (store.located(UnitId::new(index, table as u32), UnitKind::InRow, 0), layout(columns));
+        let id = UnitId::new(index, table as u32);
+        let unit = store.located(id, UnitKind::InRow, 0);
+        let layout = layout(columns);
         let is_found = !unit.is_guessed;
         let columns = layout.output().map(|field| field.column.clone()).collect();
         let source = Source::new(unit, Shape { leaf_type: PageType::INDEX, in_key_order: true }, layout);
         let problems = read_rows(&Scan::new(store, columns, vec![source]), "", |row| add(&mut indexed, table, row));
         if table == SYSALLOCUNITS {
-            indexed.has_all_units = is_found && !problems.iter().any(crate::catalog::dialect::may_cost_rows);
+            indexed.has_all_units = is_found
+                && store.lost_pages(id).is_empty()
+                && !problems.iter().any(crate::catalog::dialect::may_cost_rows);
         }
     }
     indexed
