@@ -20,7 +20,7 @@ pub struct EvidenceRecord {
     pub path: String,
     /// Its size.
     pub bytes: u64,
-    /// The hash of all its bytes, in hex.
+    /// The hash of all its bytes, in hex. It is empty if some cannot be read.
     pub sha256: String,
     /// If it lies in an image or archive: that one's path, and its own path within.
     pub within: Option<(String, String)>,
@@ -75,23 +75,26 @@ impl EvidenceRecord {
     /// Reads the whole file.
     pub fn of(file: &Evidence) -> io::Result<Self> {
         let mut hasher = Sha256::new();
-        for offset in (0..file.size()).step_by(HASH_CHUNK) {
-            hasher.update(file.read(offset, HASH_CHUNK)?);
-        }
+        let mut offsets = (0..file.size()).step_by(HASH_CHUNK);
+        let read = offsets.try_for_each(|offset| file.read(offset, HASH_CHUNK).map(|bytes| hasher.update(bytes)));
+        // A bad chunk of an image costs its own pages and the member's hash. The image's own files are still hashed.
+        let sha256 = match read {
+            Ok(()) => hex::encode(hasher.finalize()),
+            Err(_) if file.image().is_some() => String::new(),
+            Err(error) => return Err(error),
+        };
         let within = file
             .image()
             .zip(file.member())
             .map(|(image, member)| Ok::<_, io::Error>((absolute(image.path())?, member)));
-        Ok(Self {
-            path: absolute(file.path())?,
-            bytes: file.size(),
-            sha256: hex::encode(hasher.finalize()),
-            within: within.transpose()?,
-        })
+        Ok(Self { path: absolute(file.path())?, bytes: file.size(), sha256, within: within.transpose()? })
     }
 
     pub(crate) fn json(&self) -> Json {
         let mut all = json!({"path": self.path, "bytes": self.bytes, "sha256": self.sha256});
+        if self.sha256.is_empty() {
+            all["sha256"] = Json::Null;
+        }
         if let Some((image, member)) = self.within.clone() {
             (all["image"], all["member"]) = (image.into(), member.into());
         }
@@ -160,13 +163,14 @@ impl RunRecord {
         )
     }
 
-    /// Each hash that an image keeps and that its contents do not give.
+    /// Each hash that an image keeps and that its contents do not give, and each file that could not be hashed.
     pub fn problems(&self) -> Vec<Problem> {
         let hashes = self.images.iter().flat_map(|image| image.stored_hashes.iter().map(move |hash| (image, hash)));
-        let failed = hashes.filter(|(_, hash)| !matches(hash));
-        failed
-            .map(|(image, hash)| Problem::new(ProblemKind::Input, format!("{}: {}", image.path, verdict(hash))))
-            .collect()
+        let failed =
+            hashes.filter(|(_, hash)| !matches(hash)).map(|(image, hash)| format!("{}: {}", image.path, verdict(hash)));
+        let unhashed = self.evidence.iter().filter(|file| file.sha256.is_empty());
+        let unhashed = unhashed.map(|file| format!("{} has no hash, since a part of it cannot be read", file.path));
+        failed.chain(unhashed).map(|message| Problem::new(ProblemKind::Input, message)).collect()
     }
 
     /// The command, as it could be typed again.

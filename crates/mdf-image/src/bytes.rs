@@ -25,6 +25,11 @@ pub trait Bytes: Send + Sync {
         false
     }
 
+    /// Why they are not as they were packed, by their archive's checksum. It may take reading them all.
+    fn check(&self) -> Option<String> {
+        None
+    }
+
     /// All of a stream, in a temporary file.
     fn unpack(&self) -> Option<Result<Unpacked, ImageError>> {
         None
@@ -134,6 +139,11 @@ impl Cursor {
     pub(crate) fn new(bytes: Shared) -> Self {
         Self { bytes, position: 0 }
     }
+}
+
+/// For a crate that reads a few bytes at a time.
+pub(crate) fn buffered(bytes: Shared) -> io::BufReader<Cursor> {
+    io::BufReader::with_capacity(64 << 10, Cursor::new(bytes))
 }
 
 impl Read for Cursor {

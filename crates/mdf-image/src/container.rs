@@ -2,11 +2,14 @@
 
 use crate::bytes::Located;
 use crate::disk::{self, Disk};
-use crate::{Budget, Bytes, Folder, ImageError, Shared, archive, partitions};
+use crate::{Budget, Bytes, Folder, ImageError, Shared, archive, volume};
 use std::collections::HashSet;
 use std::sync::Arc;
 
 type Open = Box<dyn Fn() -> Result<Shared, ImageError> + Send + Sync>;
+
+/// Checks the hashes that an image keeps.
+pub(crate) type Hashes = Box<dyn Fn() -> Vec<StoredHash> + Send + Sync>;
 
 /// A file in a container.
 pub struct Entry {
@@ -74,7 +77,11 @@ pub struct Container {
     pub problems: Vec<String>,
     /// Those of the problems that concern the whole disk, such as stretches that could not be acquired.
     pub damage: Vec<String>,
-    pub(crate) ewf: Option<Arc<ewf::EwfReader>>,
+    /// Its one entry is all of its media, in which no volume was found.
+    pub is_one_file: bool,
+    pub(crate) hashes: Option<Hashes>,
+    /// The bytes that it was opened from.
+    pub(crate) outer: Option<Shared>,
 }
 
 impl Container {
@@ -87,15 +94,33 @@ impl Container {
             parents: Vec::new(),
             problems: Vec::new(),
             damage: Vec::new(),
-            ewf: None,
+            is_one_file: false,
+            hashes: None,
+            outer: None,
         }
     }
 
-    /// Whether [`Self::open`] would take a file that starts with `head`, of at least a sector.
+    pub(crate) fn of_one_file(format: &'static str, name: &str, bytes: Shared) -> Self {
+        let entries = vec![Entry::holding(name, bytes.clone())];
+        Self { entries, media: Some(bytes), is_one_file: true, ..Self::of(format) }
+    }
+
+    /// Notes something that puts every file in it in doubt.
+    pub(crate) fn note_damage(&mut self, damage: String) {
+        self.problems.push(damage.clone());
+        self.damage.push(damage);
+    }
+
+    /// Whether [`Self::open`] would take a file that starts with `head`, of at least 8 KiB if it has that many.
     pub fn recognises(head: &[u8], name: &str) -> bool {
-        [archive::ZIP_MAGIC, archive::GZIP_MAGIC].iter().any(|magic| head.starts_with(magic))
-            || disk::recognises(head, name)
-            || partitions::recognises(head)
+        archive::Kind::of(head).is_some() || disk::recognises(head, name)
+    }
+
+    /// Opens bytes that have no known start as a raw disk, if a search finds volumes in them. That takes some thousand
+    /// reads, so it is for files that are nothing else. `is_nested` is as for [`Self::open_nested`].
+    pub fn search(bytes: Shared, name: &str, is_nested: bool) -> Option<Self> {
+        let located = if is_nested { bytes.clone() } else { Arc::new(Located(bytes.clone())) };
+        volume::are_found_on(&bytes).then(|| Self::of_disk(Disk::raw(located), name).completed(bytes, name))
     }
 
     /// Opens a file called `name` that lies in `folder`. `None` if it is no container.
@@ -121,41 +146,58 @@ impl Container {
         located: fn(Shared) -> Shared,
     ) -> Result<Option<Self>, ImageError> {
         let head = bytes.read(0, disk::HEAD_SIZE).unwrap_or_default().into_owned();
-        let mut container = if head.starts_with(archive::ZIP_MAGIC) {
-            archive::zip(located(bytes), budget)?
-        } else if head.starts_with(archive::GZIP_MAGIC) {
-            archive::gzip(bytes, name, budget)
-        } else {
-            let Some(disk) = disk::open(bytes, &head, name, folder)? else { return Ok(None) };
-            Self::of_disk(Disk { bytes: located(disk.bytes), ..disk }, name)
+        let container = match archive::Kind::of(&head) {
+            Some(kind) => {
+                archive::open(kind, archive::Opening { bytes: located(bytes.clone()), name, folder, budget })?
+            }
+            None => {
+                let Some(disk) = disk::open(bytes.clone(), &head, name, folder)? else { return Ok(None) };
+                Self::of_disk(Disk { bytes: located(disk.bytes), ..disk }, name)
+            }
         };
-        if !container.parts.iter().any(|part| part == name) {
-            container.parts.insert(0, name.into());
-        }
-        container.name_apart();
-        Ok(Some(container))
+        Ok(Some(container.completed(bytes, name)))
     }
 
-    fn of_disk(disk: Disk, name: &str) -> Self {
-        let Disk { format, bytes, parts, parents, mut problems, ewf } = disk;
-        let damage = problems.clone();
-        let entries = match partitions::recognises(&Bytes::read(&*bytes, 0, disk::HEAD_SIZE).unwrap_or_default()) {
-            true => partitions::files(&bytes, &mut problems),
+    fn completed(mut self, outer: Shared, name: &str) -> Self {
+        if !self.parts.iter().any(|part| part == name) {
+            self.parts.insert(0, name.into());
+        }
+        self.outer = Some(outer);
+        self.name_apart();
+        self
+    }
+
+    fn of_disk(Disk { format, bytes, parts, parents, problems, hashes }: Disk, name: &str) -> Self {
+        let head = Bytes::read(&*bytes, 0, disk::HEAD_SIZE).unwrap_or_default().into_owned();
+        let mut container = Self { parts, parents, hashes, ..Self::of(format) };
+        problems.into_iter().for_each(|damage| container.note_damage(damage));
+        // An archive of a disk holds that disk's first sectors too, where they are not compressed.
+        if volume::recognises(&head) || archive::Kind::of(&head).is_none() && volume::are_found_on(&bytes) {
+            container.entries = volume::files(&bytes, &mut container.problems);
+        } else {
             // An image may be of one file, and a file may have been split.
-            false => vec![Entry::holding(name.rsplit_once('.').map_or(name, |parts| parts.0), bytes.clone())],
-        };
-        Self { format, entries, media: Some(bytes), parts, parents, problems, damage, ewf }
+            container.entries =
+                vec![Entry::holding(name.rsplit_once('.').map_or(name, |(stem, _)| stem), bytes.clone())];
+            container.is_one_file = true;
+        }
+        Self { media: Some(bytes), ..container }
+    }
+
+    /// Why the file that it was opened from is not as that was packed, if that lies in an archive itself.
+    pub fn check_outer(&self) -> Option<String> {
+        self.outer.as_ref()?.check()
     }
 
     /// A live file keeps its path, and any other with the same one is numbered.
     fn name_apart(&mut self) {
         self.entries.sort_by(|a, b| (&a.path, a.is_deleted).cmp(&(&b.path, b.is_deleted)));
-        let (mut taken, mut number) = (HashSet::new(), 1);
+        let mut taken = HashSet::new();
+        let mut number = 1;
         for entry in &mut self.entries {
-            let own = entry.path.clone();
+            let plain = entry.path.clone();
             while !taken.insert(entry.path.clone()) {
                 number += 1;
-                entry.path = format!("{own}#{number}");
+                entry.path = format!("{plain}#{number}");
             }
         }
         self.entries.sort_by(|a, b| a.path.cmp(&b.path));
@@ -163,6 +205,6 @@ impl Container {
 
     /// Checks the hashes that an E01 keeps, which reads the whole disk. Other formats keep none.
     pub fn stored_hashes(&self) -> Vec<StoredHash> {
-        self.ewf.as_deref().map_or(Vec::new(), disk::stored_hashes)
+        self.hashes.as_ref().map_or(Vec::new(), |check| check())
     }
 }

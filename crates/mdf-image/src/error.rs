@@ -35,3 +35,7 @@ pub(crate) fn guarded<T, E: std::fmt::Display>(step: impl FnOnce() -> Result<T, 
         Err(_) => Err(std::io::Error::other("its numbers are out of range")),
     }
 }
+
+/// For a format whose Cargo feature is off.
+pub(crate) const LEFT_OUT: ImageError =
+    ImageError::Unsupported("this build of the program was made without its format; use the full build, or unpack it");

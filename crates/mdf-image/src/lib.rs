@@ -13,16 +13,22 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+#![cfg_attr(not(feature = "all"), allow(dead_code, reason = "the formats that are left out share helpers"))]
+
 mod archive;
 mod bytes;
 mod container;
 mod disk;
 mod error;
+#[cfg(feature = "ext4")]
+mod ext4;
+#[cfg(feature = "ntfs")]
 mod ntfs;
-mod partitions;
+mod patched;
 mod pieces;
 mod pooled;
 mod unpacked;
+mod volume;
 
 pub use bytes::{Bytes, Folder, NoFolder, Shared};
 pub use container::{Container, Entry, StoredHash};

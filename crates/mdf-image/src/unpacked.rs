@@ -54,6 +54,14 @@ pub struct Unpacked {
     pub damage: Option<String>,
 }
 
+/// What an archive says of a stream, apart from the stream itself.
+#[derive(Clone, Copy)]
+pub(crate) struct Stated {
+    pub size: u64,
+    /// Its CRC-32, unless the decoder checks that itself.
+    pub crc: Option<u32>,
+}
+
 struct State {
     /// `None` once it has ended.
     decoder: Option<Box<dyn Read + Send>>,
@@ -63,13 +71,12 @@ struct State {
     length: u64,
     damage: Option<String>,
     failure: Option<ImageError>,
+    crc: flate2::Crc,
 }
 
 pub(crate) struct Stream {
     state: Mutex<State>,
-    /// Its size and CRC-32, where the archive states them apart from the stream.
-    stated: Option<(u64, u32)>,
-    crc: Mutex<flate2::Crc>,
+    stated: Option<Stated>,
     budget: Budget,
 }
 
@@ -98,7 +105,7 @@ impl State {
 }
 
 impl Stream {
-    pub(crate) fn new(decoder: impl Read + Send + 'static, stated: Option<(u64, u32)>, budget: &Budget) -> Self {
+    pub(crate) fn new(decoder: impl Read + Send + 'static, stated: Option<Stated>, budget: &Budget) -> Self {
         let state = State {
             decoder: Some(Box::new(decoder)),
             head: Vec::new(),
@@ -106,41 +113,60 @@ impl Stream {
             length: 0,
             damage: None,
             failure: None,
+            crc: flate2::Crc::new(),
         };
-        Self { state: state.into(), stated, crc: Mutex::default(), budget: budget.clone() }
+        Self { state: state.into(), stated, budget: budget.clone() }
+    }
+
+    /// Unpacks one step into `step`, and keeps it. The decoder is put back unless that was the last.
+    fn advance(&self, state: &mut State, mut decoder: Box<dyn Read + Send>, step: &mut Vec<u8>) {
+        let wanted = self.stated.map_or(STEP, |stated| available(stated.size, state.length, STEP));
+        // A decoder checks its own checksum only when it is asked for more than there is.
+        let asked = if wanted < STEP { wanted + 1 } else { wanted };
+        step.clear();
+        state.damage =
+            guarded(|| decoder.by_ref().take(asked as u64).read_to_end(step)).err().map(|error| error.to_string());
+        let is_too_long = step.len() > wanted;
+        step.truncate(wanted);
+        if self.stated.is_some_and(|stated| stated.crc.is_some()) {
+            state.crc.update(step);
+        }
+        self.budget.spent.fetch_add(step.len() as u64, Ordering::Relaxed);
+        let scratch = |error: io::Error| ImageError::Scratch(error.to_string());
+        state.failure = self.budget.check().and_then(|()| state.append(step).map_err(scratch)).err();
+
+        let is_as_stated = |stated: Stated| {
+            !is_too_long && stated.size == state.length && stated.crc.is_none_or(|crc| crc == state.crc.sum())
+        };
+        if step.len() == STEP && state.damage.is_none() && state.failure.is_none() {
+            state.decoder = Some(decoder);
+        } else if !self.stated.is_none_or(is_as_stated) {
+            state.damage.get_or_insert("its size or checksum is not the one that the archive states".into());
+        }
     }
 
     fn unpacked_to(&self, end: u64) -> MutexGuard<'_, State> {
-        let (mut state, mut step) = (self.state.lock().unwrap_or_else(PoisonError::into_inner), Vec::new());
+        let mut state = self.state.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut step = Vec::new();
         while state.length < end
-            && let Some(mut decoder) = state.decoder.take()
+            && let Some(decoder) = state.decoder.take()
         {
-            let wanted = self.stated.map_or(STEP, |(size, _)| available(size, state.length, STEP));
-            step.clear();
-            state.damage = guarded(|| decoder.by_ref().take(wanted as u64).read_to_end(&mut step))
-                .err()
-                .map(|error| error.to_string());
-            let mut crc = self.crc.lock().unwrap_or_else(PoisonError::into_inner);
-            self.stated.iter().for_each(|_| crc.update(&step));
-            self.budget.spent.fetch_add(step.len() as u64, Ordering::Relaxed);
-            state.failure = self
-                .budget
-                .check()
-                .and_then(|()| state.append(&step).map_err(|error| ImageError::Scratch(error.to_string())))
-                .err();
-            if step.len() == STEP && state.damage.is_none() && state.failure.is_none() {
-                state.decoder = Some(decoder);
-            } else if self.stated.is_some_and(|stated| stated != (state.length, crc.sum())) {
-                state.damage.get_or_insert("its size or checksum is not the one that the archive states".into());
-            }
+            self.advance(&mut state, decoder, &mut step);
         }
         state
+    }
+
+    /// Why the stream's first `end` bytes are not as they were packed. A checksum fails just after what it covers.
+    pub(crate) fn damage_up_to(&self, end: u64) -> Option<String> {
+        let state = self.unpacked_to(end.saturating_add(1));
+        let cause = state.failure.as_ref().map(ToString::to_string).or(state.damage.clone());
+        cause.filter(|_| state.length <= end)
     }
 }
 
 impl Bytes for Stream {
     fn size(&self) -> u64 {
-        self.stated.map_or_else(|| self.unpacked_to(u64::MAX).length, |stated| stated.0)
+        self.stated.map_or_else(|| self.unpacked_to(u64::MAX).length, |stated| stated.size)
     }
 
     fn read(&self, offset: u64, length: usize) -> io::Result<Cow<'_, [u8]>> {
@@ -163,6 +189,10 @@ impl Bytes for Stream {
 
     fn is_stream(&self) -> bool {
         true
+    }
+
+    fn check(&self) -> Option<String> {
+        self.damage_up_to(u64::MAX)
     }
 
     fn unpack(&self) -> Option<Result<Unpacked, ImageError>> {

@@ -9,7 +9,8 @@ pub(crate) fn container(bytes: &[u8]) {
 }
 
 fn read(bytes: Shared, budget: &Budget, depth: usize) {
-    let Ok(Some(container)) = Container::open(bytes, "image", &NoFolder, budget) else { return };
+    let Ok(opened) = Container::open(bytes.clone(), "image", &NoFolder, budget) else { return };
+    let Some(container) = opened.or_else(|| Container::search(bytes, "image", false)) else { return };
     for file in container.entries.iter().take(8).filter_map(|entry| entry.open().ok()) {
         for offset in [0, file.size().saturating_sub(9000)] {
             _ = (file.read(offset, 9000), file.locate(offset));

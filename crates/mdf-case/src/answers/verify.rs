@@ -38,6 +38,7 @@ impl Case {
             if finding.kind == ProblemKind::Unsettled { outcome.promote(finding) } else { outcome.add(finding) }
         };
         of_case.into_iter().for_each(&mut *report);
+        self.check_stored_hashes(report);
         let pages = match self.content() {
             Content::Database(database) => Some(verify::database(database, report)),
             Content::Dump(dump) => Some(verify::dump(dump, report)),
@@ -50,6 +51,25 @@ impl Case {
             summary.records
         });
         Ok((Verified { pages, log_records, ..verified }, outcome))
+    }
+
+    /// An E01 keeps a hash of the whole disk as it was acquired.
+    fn check_stored_hashes(&self, report: &mut dyn FnMut(Problem)) {
+        let images = self.evidence().into_iter().filter_map(|file| file.image());
+        let images: std::collections::BTreeMap<_, _> = images.map(|image| (image.path(), image)).collect();
+        for (path, image) in images {
+            for hash in image.stored_hashes().into_iter().filter(|hash| hash.computed.as_ref() != Some(&hash.stored)) {
+                let how = if hash.computed.is_some() {
+                    "is not that of its contents"
+                } else {
+                    "cannot be checked, since a part cannot be read"
+                };
+                report(Problem::new(
+                    ProblemKind::Input,
+                    format!("the {} that {} keeps {how}", hash.algorithm, path.display()),
+                ));
+            }
+        }
     }
 
     /// Each user table's account: the rows read, the rows expected and the keys that are missing. It reads them all.

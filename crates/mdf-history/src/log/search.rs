@@ -61,14 +61,9 @@ impl Found {
     fn in_part(file: &LogFile, number: usize, starts: Range<u64>, end: u64) -> Self {
         let mut found = Self::default();
         let length = (starts.end - starts.start) as usize;
-        let bytes = match file.read(starts.start, (length + MAX_BLOCK_SIZE).min((end - starts.start) as usize)) {
-            Ok(bytes) => bytes,
-            Err(error) => {
-                let message = format!("the log in {} cannot be read: {error}", file.describe(starts.start));
-                found.damage.push(Damage { block: None, message });
-                return found;
-            }
-        };
+        let with_overhang = (length + MAX_BLOCK_SIZE).min((end - starts.start) as usize);
+        let bytes = file.read(starts.start, with_overhang);
+        let bytes = bytes.unwrap_or_else(|_| found.read_around_faults(file, starts.start, with_overhang).into());
         let mut at = 0;
         while at < length.min(bytes.len()) {
             let offset = starts.start + at as u64;
@@ -80,6 +75,26 @@ impl Found {
             };
         }
         found
+    }
+
+    /// Reads in small pieces, with zeros for those that fail, so that a bad chunk of an image costs only its own blocks.
+    fn read_around_faults(&mut self, file: &LogFile, start: u64, length: usize) -> Vec<u8> {
+        const PIECE: usize = 4096;
+        let mut bytes = vec![0; length];
+        let mut follows_fault = false;
+        for (offset, piece) in (start..).step_by(PIECE).zip(bytes.chunks_mut(PIECE)) {
+            let read = file.read(offset, piece.len());
+            match &read {
+                Ok(found) => piece[..found.len()].copy_from_slice(found),
+                Err(_) if follows_fault => {}
+                Err(error) => {
+                    let message = format!("the log in {} cannot be read: {error}", file.describe(offset));
+                    self.damage.push(Damage { block: None, message });
+                }
+            }
+            follows_fault = read.is_err();
+        }
+        bytes
     }
 
     /// Gives the bytes to go on by, as the next two do.

@@ -8,7 +8,6 @@ use crate::{Bytes, Folder, ImageError, Shared};
 use binrw::BinRead;
 use std::{borrow::Cow, io, sync::Arc};
 
-pub(super) const MAGIC: &[u8] = b"conectix";
 const FORMAT: &str = "VHD image";
 const FIXED: u32 = 2;
 const DIFFERENCING: u32 = 4;

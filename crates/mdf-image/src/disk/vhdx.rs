@@ -14,7 +14,6 @@ use vhdx::metadata::GUID_PARENT_LOCATOR;
 use vhdx::region::parse_region_table;
 use vhdx::{Backing, VhdxReader};
 
-pub(super) const MAGIC: &[u8] = b"vhdxfile";
 const FORMAT: &str = "VHDX image";
 /// The headers and region tables lie within this, and no metadata item is larger.
 const MIB: usize = 1 << 20;
@@ -112,13 +111,16 @@ fn reader(files: &[Shared]) -> io::Result<VhdxReader> {
 }
 
 pub(super) fn open(file: Shared, folder: &dyn Folder) -> Result<Disk, ImageError> {
-    let (mut files, mut parents) = (vec![file], Parents::new(folder));
+    let replayed = |file| super::vhdx_log::replayed(file).map_err(ImageError::damaged(FORMAT));
+    let mut files = vec![replayed(file)?];
+    let mut parents = Parents::new(folder);
     while let Some(stated) = files.last().and_then(locator_of) {
         let is_right = |parent: &Shared| {
             let mut wanted = LINKAGE_KEYS.into_iter().filter_map(&stated);
             linkage_of(parent).is_some_and(|own| wanted.any(|wanted| wanted.eq_ignore_ascii_case(&own)))
         };
-        files.push(parents.find(&PATH_KEYS.into_iter().find_map(&stated).unwrap_or_default(), is_right)?);
+        let parent = parents.find(&PATH_KEYS.into_iter().find_map(&stated).unwrap_or_default(), is_right)?;
+        files.push(replayed(parent)?);
     }
     let first = reader(&files).map_err(ImageError::damaged(FORMAT))?;
     let size = first.virtual_disk_size();

@@ -13,7 +13,6 @@ use vmdk::VmdkReader;
 
 const FORMAT: &str = "VMDK image";
 const SPARSE_MAGIC: &[u8] = b"KDMV";
-const DESCRIPTOR_START: &[u8] = b"# Disk DescriptorFile";
 const MAX_DESCRIPTOR: usize = 1 << 20;
 /// In sectors, and in entries. VMware writes 128 and 512.
 const MAX_GRAIN: u64 = 2048;
@@ -28,7 +27,9 @@ struct SparseHeader {
     descriptor_sector: u64,
     descriptor_sectors: u64,
     table_entries: u32,
-    #[br(pad_before = 29)]
+    #[br(pad_before = 8)]
+    directory_sector: u64,
+    #[br(pad_before = 13)]
     compression: u16,
 }
 
@@ -36,30 +37,51 @@ type Extent = Pooled<VmdkReader<Cursor>>;
 
 /// A sparse extent of a snapshot: the grains that it lacks are its parent's.
 struct Delta {
-    own: Extent,
+    extent: Extent,
+    file: Shared,
+    header: SparseHeader,
     parent: Shared,
-    grain_size: u64,
+}
+
+impl Delta {
+    fn table_entry(&self, sector: u64, index: u64) -> io::Result<u32> {
+        let bytes = read_all(&*self.file, sector.saturating_mul(SECTOR).saturating_add(4 * index), 4)?;
+        Ok(bytes.first_chunk().map_or(0, |bytes| u32::from_le_bytes(*bytes)))
+    }
+
+    /// A 1 in place of a grain's sector, or of its table's, says that the snapshot has made it zeros.
+    fn is_zeroed(&self, grain: u64) -> io::Result<bool> {
+        const ZEROED: u32 = 1;
+        /// A stream has its directory at its end, and is never a snapshot that was written in place.
+        const AT_END: u64 = u64::MAX;
+        let per_table = u64::from(self.header.table_entries);
+        match self.header.directory_sector {
+            AT_END => Ok(false),
+            directory => match self.table_entry(directory, grain / per_table)? {
+                0 => Ok(false),
+                ZEROED => Ok(true),
+                table => Ok(self.table_entry(table.into(), grain % per_table)? == ZEROED),
+            },
+        }
+    }
 }
 
 impl Bytes for Delta {
     fn size(&self) -> u64 {
-        self.own.size()
+        self.extent.size()
     }
 
     fn read(&self, offset: u64, length: usize) -> io::Result<Cow<'_, [u8]>> {
-        read_blocks(offset, available(self.size(), offset, length), self.grain_size, |grain, start, length| {
-            let at = grain * self.grain_size + start;
-            read_all(
-                if self.own.with(|reader| reader.is_allocated(at / SECTOR))? { &self.own } else { &*self.parent },
-                at,
-                length,
-            )
+        let grain_size = self.header.grain_sectors * SECTOR;
+        read_blocks(offset, available(self.size(), offset, length), grain_size, |grain, start, length| {
+            let at = grain * grain_size + start;
+            if self.is_zeroed(grain)? {
+                return Ok(vec![0; length].into());
+            }
+            let is_in_snapshot = self.extent.with(|reader| reader.is_allocated(at / SECTOR))?;
+            read_all(if is_in_snapshot { &self.extent } else { &*self.parent }, at, length)
         })
     }
-}
-
-pub(super) fn recognises(head: &[u8]) -> bool {
-    head.starts_with(SPARSE_MAGIC) || head.starts_with(DESCRIPTOR_START)
 }
 
 fn damaged(reason: impl Into<String>) -> ImageError {
@@ -79,13 +101,13 @@ fn sparse_header(file: &Shared) -> Result<SparseHeader, ImageError> {
 
 fn sparse(file: Shared, parent: Option<Shared>) -> Result<Shared, ImageError> {
     let header = sparse_header(&file)?;
-    let (open, grain_size) =
-        (move || guarded(|| VmdkReader::open(Cursor::new(file.clone()))), header.grain_sectors * SECTOR);
-    let own = Pooled::new(open().map_err(ImageError::damaged(FORMAT))?, header.capacity * SECTOR, open);
+    let for_readers = file.clone();
+    let open = move || guarded(|| VmdkReader::open(Cursor::new(for_readers.clone())));
+    let extent = Pooled::new(open().map_err(ImageError::damaged(FORMAT))?, header.capacity * SECTOR, open);
     Ok(match parent {
-        Some(parent) => Arc::new(Delta { own, parent, grain_size }),
-        None if header.compression != 0 => Arc::new(Cached::new(own, grain_size)),
-        None => Arc::new(own),
+        Some(parent) => Arc::new(Delta { extent, file, header, parent }),
+        None if header.compression != 0 => Arc::new(Cached::new(extent, header.grain_sectors * SECTOR)),
+        None => Arc::new(extent),
     })
 }
 

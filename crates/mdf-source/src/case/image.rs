@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
 /// Containers within containers are followed this far.
-pub(super) const MAX_NESTING: usize = 4;
+pub(super) const MAX_NESTING: usize = 6;
 
 /// An open disk image or archive.
 pub struct Image {
@@ -184,6 +184,29 @@ impl Folder for Inside<'_> {
     }
 }
 
+/// A file of no known kind may be a disk whose first sectors are wiped.
+fn search_for_volumes(file: &Evidence, bytes: Shared, is_nested: bool) -> Option<Container> {
+    /// No smaller disk has room for a database.
+    const SMALLEST_DISK: u64 = 2 << 20;
+    let may_be_disk = file.size() >= SMALLEST_DISK && crate::FileKind::of(file).is_none();
+    may_be_disk.then(|| Container::search(bytes, &name_of(file.path()), is_nested))?
+}
+
+/// How an entry was reached.
+struct Descent {
+    /// The innermost image on the way, and the entry's position in it.
+    image: Arc<Image>,
+    position: usize,
+    /// It, or something that it lies in, is deleted.
+    is_deleted: bool,
+    /// The images on the way, within the first.
+    nested: Vec<Arc<Image>>,
+}
+
+fn not_as_packed(path: &Path, cause: &str) -> String {
+    format!("{} does not unpack as it was packed: {cause}", path.display())
+}
+
 fn failed(path: &Path) -> impl Fn(ImageError) -> OpenError {
     move |cause| OpenError::Image { path: path.into(), cause }
 }
@@ -192,10 +215,10 @@ impl Options {
     /// `None` if the file is no image or archive.
     pub(super) fn image(&self, path: &Path) -> Result<Option<Arc<Image>>, OpenError> {
         self.containers.image(path, || {
-            let (file, folder) =
-                (Arc::new(Evidence::open(path, self.access)?), OnDisk { beside: path, access: self.access });
-            let Some(container) = Container::open(file, &name_of(path), &folder, &self.budget).map_err(failed(path))?
-            else {
+            let file = Arc::new(Evidence::open(path, self.access)?);
+            let folder = OnDisk { beside: path, access: self.access };
+            let opened = Container::open(file.clone(), &name_of(path), &folder, &self.budget).map_err(failed(path))?;
+            let Some(container) = opened.or_else(|| search_for_volumes(&file, file.clone(), false)) else {
                 return Ok(None);
             };
             let names = container.parts.iter().chain(&container.parents);
@@ -213,9 +236,11 @@ impl Options {
             }
             let folder =
                 Inside { container: &outer.container, folder: &entry.path[..=entry.path.rfind('/').unwrap_or(0)] };
+            let bytes = entry.open().map_err(failed(&path))?;
             let opened =
-                entry.open().and_then(|bytes| Container::open_nested(bytes, &name_of(&path), &folder, &self.budget));
-            Ok(opened.map_err(failed(&path))?.map(|container| Image {
+                Container::open_nested(bytes.clone(), &name_of(&path), &folder, &self.budget).map_err(failed(&path))?;
+            let search = || search_for_volumes(&Evidence::of_member(&path, bytes.clone()), bytes, true);
+            Ok(opened.or_else(search).map(|container| Image {
                 path: path.clone(),
                 container,
                 files: Vec::new(),
@@ -224,37 +249,45 @@ impl Options {
         })
     }
 
-    /// The innermost image on the way to `path`, and its entry there, with whether anything on the way is deleted.
-    fn descend(&self, image: &Arc<Image>, path: &Path) -> Result<(Arc<Image>, usize, bool), OpenError> {
+    fn descend(&self, image: &Arc<Image>, path: &Path) -> Result<Descent, OpenError> {
         let missing = || OpenError::NoSuchMember { path: image.path.clone(), member: member_name(&image.path, path) };
         let entry = image.entry(path).ok_or_else(missing)?;
         let rest: PathBuf = path.components().skip(image.path_of(entry).components().count()).collect();
         if rest.as_os_str().is_empty() {
-            let position = image.container.entries.iter().position(|own| std::ptr::eq(own, entry)).unwrap_or(0);
-            return Ok((image.clone(), position, entry.is_deleted));
+            let position = image.container.entries.iter().position(|listed| std::ptr::eq(listed, entry)).unwrap_or(0);
+            return Ok(Descent { image: image.clone(), position, is_deleted: entry.is_deleted, nested: Vec::new() });
         }
         let nested = self.nested(image, entry)?.ok_or_else(missing)?;
-        let (inner, position, is_deleted) = self.descend(&nested, &nested.path.join(rest))?;
-        Ok((inner, position, is_deleted || entry.is_deleted))
+        let mut descent = self.descend(&nested, &nested.path.join(rest))?;
+        descent.is_deleted |= entry.is_deleted;
+        descent.nested.push(nested);
+        Ok(descent)
     }
 
     /// The image that lies at `path` within the file `outer`, if one does.
     pub(super) fn nested_at(&self, outer: &Path, path: &Path) -> Result<Option<Arc<Image>>, OpenError> {
         let outer = path.ancestors().find(|own| own.is_file()).unwrap_or(outer);
         let Some(image) = (outer != path).then(|| self.image(outer)).transpose()?.flatten() else { return Ok(None) };
-        let (inner, position, _) = self.descend(&image, path)?;
+        let Descent { image: inner, position, .. } = self.descend(&image, path)?;
         self.nested(&inner, &inner.container.entries[position])
     }
 
     /// The file, and the reasons to doubt it.
     pub(super) fn member_of(&self, image: &Arc<Image>, path: &Path) -> Result<(Evidence, Vec<String>), OpenError> {
-        let (inner, position, is_deleted) = self.descend(image, path)?;
+        let Descent { image: inner, position, is_deleted, nested } = self.descend(image, path)?;
         let entry = &inner.container.entries[position];
         let path = inner.path_of(entry);
         let (evidence, damage) = self.unpacked(&path, entry.open())?;
-        let deleted =
-            is_deleted.then(|| format!("{} was deleted, so parts of it may have been written over", path.display()));
-        Ok((evidence, deleted.into_iter().chain(damage).collect()))
+        let mut doubts = Vec::from_iter(damage);
+        doubts.extend(
+            is_deleted.then(|| format!("{} was deleted, so parts of it may have been written over", path.display())),
+        );
+        // What puts a container in doubt does so for all that lies in it.
+        for between in nested {
+            doubts.extend(between.damage());
+            doubts.extend(between.container.check_outer().map(|cause| not_as_packed(&between.path, &cause)));
+        }
+        Ok((evidence, doubts))
     }
 
     pub(super) fn unpacked(
@@ -274,11 +307,11 @@ impl Options {
                 .clone();
         }
         let Some(unpacked) = bytes.unpack().transpose().map_err(failed(path))? else {
-            return Ok((Evidence::of_member(path, bytes), None));
+            let damage = bytes.check().map(|cause| not_as_packed(path, &cause));
+            return Ok((Evidence::of_member(path, bytes), damage));
         };
         let size = unpacked.file.metadata().map_err(|cause| OpenError::Io { path: path.into(), cause })?.len();
-        let damage =
-            unpacked.damage.map(|cause| format!("{} does not unpack as it was packed: {cause}", path.display()));
+        let damage = unpacked.damage.map(|cause| not_as_packed(path, &cause));
         // The file is our own, so mapping it is safe whatever the evidence's medium.
         Ok((Evidence::of_file(path, unpacked.file, size, Access::Mapped), damage))
     }

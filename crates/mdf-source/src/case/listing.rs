@@ -206,8 +206,15 @@ impl Options {
         if !root.is_dir() {
             self.image(root)?;
         }
-        let (mut listing, mut unread) = (Listing::default(), Vec::new());
+        let mut listing = Listing::default();
+        let mut unread = Vec::new();
         self.walk_under(root, wanted, &mut listing.problems, &mut |found| match self.judge(root, &found) {
+            // A gzip in a folder is mostly a document or a text log.
+            Ok(None) if found.stands_alone && !root.is_dir() => {
+                let reason = "it is of no known kind, so nothing in it was looked at; if it is an image or an archive, \
+                              convert or unpack it, or carve it";
+                unread.push(OpenError::Unusable { path: found.path, reason: reason.into() });
+            }
             Ok(source) => listing.sources.extend(source),
             Err(error) => unread.push(error),
         });

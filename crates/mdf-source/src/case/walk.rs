@@ -18,6 +18,14 @@ pub(super) struct Found {
     pub head: Vec<u8>,
     pub modified: Option<i64>,
     pub is_deleted: bool,
+    /// It is all that was given, or all that an image or a gzip holds. If it is of no known kind, that is worth saying.
+    pub stands_alone: bool,
+}
+
+/// Searching a file for volumes takes many reads, so among many files only those that are named as disks are searched.
+fn is_named_as_disk(path: &Path) -> bool {
+    let ending = path.extension().unwrap_or_default();
+    ["dd", "img", "raw", "vhd"].iter().any(|known| ending.eq_ignore_ascii_case(known))
 }
 
 struct Walk<'w> {
@@ -60,7 +68,9 @@ impl Walk<'_> {
                     .extend((!found.is_deleted).then(|| format!("{} cannot be read: {error}", path.display())));
             }
         };
-        match Container::recognises(&found.head, &name_of(path)).then(|| open(self.options)) {
+        let is_zip = path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("zip"));
+        let is_worth_trying = found.stands_alone || is_named_as_disk(path) || is_zip;
+        match (is_worth_trying || Container::recognises(&found.head, &name_of(path))).then(|| open(self.options)) {
             Some(Ok(Some(image))) => {
                 parts.extend(image.container.parts.iter().map(|name| path.with_file_name(name)));
                 let before = self.visited;
@@ -99,6 +109,7 @@ impl Walk<'_> {
                         head: Vec::new(),
                         modified: entry.modified,
                         is_deleted: is_deleted || entry.is_deleted,
+                        stands_alone: image.container.is_one_file && image.depth == 1,
                     };
                     self.file(found, &mut parts, |options| options.nested(image, entry));
                 }
@@ -107,7 +118,7 @@ impl Walk<'_> {
         }
     }
 
-    fn on_disk(&mut self, path: &Path, parts: &mut HashSet<PathBuf>) {
+    fn on_disk(&mut self, path: &Path, stands_alone: bool, parts: &mut HashSet<PathBuf>) {
         match Evidence::open(path, self.options.access) {
             Ok(file) => {
                 let modified = path
@@ -121,6 +132,7 @@ impl Walk<'_> {
                     head: Vec::new(),
                     modified: modified.map(|time| time.as_secs() as i64),
                     is_deleted: false,
+                    stands_alone,
                 };
                 self.file(found, parts, |options| options.image(path));
             }
@@ -145,7 +157,7 @@ impl Walk<'_> {
             } else if path.is_dir() && depth < MAX_FOLDER_DEPTH {
                 self.folder(root, &path, depth + 1);
             } else if path.is_file() && !parts.contains(&path) {
-                self.on_disk(&path, &mut parts);
+                self.on_disk(&path, false, &mut parts);
             }
         }
     }
@@ -164,6 +176,6 @@ impl Options {
         visit: &mut dyn FnMut(Found),
     ) {
         let mut walk = Walk { options: self, wanted, problems, visit, visited: 0 };
-        if root.is_dir() { walk.folder(root, root, 0) } else { walk.on_disk(root, &mut HashSet::new()) }
+        if root.is_dir() { walk.folder(root, root, 0) } else { walk.on_disk(root, true, &mut HashSet::new()) }
     }
 }
