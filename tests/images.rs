@@ -10,7 +10,7 @@ use std::process::{Command, Stdio};
 const LEDGER: [&str; 2] = ["samples/ledger.mdf", "samples/ledger.ldf"];
 
 /// Runs a tool in the scratch folder. `None` if it is not installed.
-fn tool(scratch: &Scratch, command: &str, input: &str) -> Option<()> {
+pub(crate) fn tool(scratch: &Scratch, command: &str, input: &str) -> Option<()> {
     let mut words = command.split(' ');
     let path = format!("{}:/usr/sbin:/sbin", std::env::var("PATH").unwrap_or_default());
     let mut tool = Command::new(words.next()?);
@@ -31,7 +31,7 @@ fn tool(scratch: &Scratch, command: &str, input: &str) -> Option<()> {
 }
 
 /// An NTFS volume of 8 MiB. A name that comes twice is written over, which fragments it.
-fn volume(scratch: &Scratch, options: &str, files: &[(&str, &[u8])]) -> Option<Vec<u8>> {
+pub(crate) fn volume(scratch: &Scratch, options: &str, files: &[(&str, &[u8])]) -> Option<Vec<u8>> {
     scratch.file("volume", vec![0; 8 << 20]);
     tool(scratch, &format!("mkntfs -F -Q{options} volume"), "")?;
     for (name, bytes) in files {
@@ -59,11 +59,11 @@ fn disk(scratch: &Scratch) -> Option<String> {
     Some(path)
 }
 
-fn orders(path: &str, more: &[&str]) -> Vec<Json> {
+pub(crate) fn orders(path: &str, more: &[&str]) -> Vec<Json> {
     lines(0, &[&["rows", path, "Orders"], more].concat())
 }
 
-fn members(status: i32, path: &str) -> Vec<String> {
+pub(crate) fn members(status: i32, path: &str) -> Vec<String> {
     let line = |source: &Json| {
         format!("{} {} {} {}", source["member"], source["kind"], source["database"], source["remarks"]).replace('"', "")
     };

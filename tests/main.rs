@@ -1,6 +1,7 @@
 //! The binary, run as a user runs it.
 
 mod answers;
+mod archives;
 mod as_of;
 mod backups;
 mod bad_input;
@@ -15,6 +16,7 @@ mod dumps;
 mod estimate;
 mod export;
 mod honesty;
+mod image_checks;
 mod images;
 mod log;
 mod logged;
@@ -28,3 +30,4 @@ mod rows;
 mod salvage;
 mod support;
 mod unlogged;
+mod volumes;

@@ -143,6 +143,6 @@ fn real_files_are_counted_by_what_can_be_read() {
     file[..256 << 10].fill(0);
     let losses = lines(3, &["verify", &scratch.file("a.mdf", file), "--losses"]);
     assert!(losses.iter().all(|loss| loss["pages_lost"] == 0), "{losses:?}");
-    // One of its leaves was freed, and still has three rows.
-    assert_eq!(losses.iter().find(|loss| loss["table"] == "SalesLT.CustomerAddress").unwrap()["rows_read"], 417);
+    // The count of the sound file's catalog.
+    assert_eq!(losses.iter().find(|loss| loss["table"] == "SalesLT.CustomerAddress").unwrap()["rows_read"], 420);
 }

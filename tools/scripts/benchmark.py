@@ -1,7 +1,7 @@
 """Times each job in turn with md5sum on the same cached file, and prints medians as a Markdown table.
 
 Needs Linux and `cargo build --release --workspace`. The job `arrow` needs pyarrow and the Python package,
-and the images need ntfs-3g, qemu-utils and ewf-tools.
+and the images need ntfs-3g, e2fsprogs, qemu-utils and ewf-tools.
 """
 
 import argparse
@@ -39,7 +39,7 @@ TABLE_JOBS = {
     "limit": "rows {file} Bulk --limit 10",
 }
 IMAGE_JOBS = {"rows": ROWS + " --member Bulk.mdf", "sources": "sources {file}"}
-SUFFIXES = {"ldf": "ldf", "bak": "bak", "ntfs": "dd", "vhdx": "vhdx", "e01": "E01"}
+SUFFIXES = {"ldf": "ldf", "bak": "bak", "ntfs": "dd", "ext4": "dd", "vhdx": "vhdx", "e01": "E01"}
 # For each kind of input: its jobs, and the commands that make it, which may name another kind.
 INPUTS: dict[str, tuple[dict[str, str], str]] = {
     **{
@@ -51,6 +51,10 @@ INPUTS: dict[str, tuple[dict[str, str], str]] = {
     "ntfs": (
         IMAGE_JOBS,
         "truncate -r {none} -s +256M {file}; mkntfs -F -Q -q {file}; ntfscp {file} {none} Bulk.mdf",
+    ),
+    "ext4": (
+        IMAGE_JOBS,
+        "truncate -r {none} -s +256M {file}; mkdir {stem}; ln {none} {stem}/Bulk.mdf; mkfs.ext4 -d {stem} {file}",
     ),
     "vhdx": (IMAGE_JOBS, "qemu-img convert -O vhdx {ntfs} {file}"),
     "e01": (IMAGE_JOBS, "ewfacquire -u -q -c fast -t {stem} {ntfs}"),

@@ -1,4 +1,7 @@
-"""Makes small images of every format for the `image` fuzz target. Needs ntfs-3g, fdisk, ewf-tools and qemu-utils."""
+"""Makes small images of every format for the `image` fuzz target.
+
+Needs ntfs-3g, e2fsprogs, fdisk, ewf-tools, qemu-utils and 7z. No free tool writes RAR: add a small archive of your own.
+"""
 
 import shutil
 import subprocess
@@ -19,6 +22,12 @@ COMMANDS = [
     "qemu-img convert -f raw -O vmdk -o subformat=streamOptimized volume b.vmdk",
     "qemu-img convert -f raw -O vhdx -o block_size=1M mbr a.vhdx",
     "ewfacquire -u -q -c best -t a volume",
+    "mke2fs -q -t ext2 -b 1024 -N 16 -d root ext2 128k",
+    "mke2fs -q -t ext4 -b 1024 -N 16 -O ^has_journal,inline_data -d root ext4 128k",
+    "7z a solid.7z root",
+    "7z a -ms=off -mhc=off -m0=ppmd apart.7z root",
+    "tar --sparse -cf a.tar root",
+    "tar -czf a.tgz root",
 ]
 
 
@@ -28,10 +37,14 @@ def main() -> None:
         for file, size in [("volume", MIB + MIB // 8), ("gpt", MIB // 16), ("mbr", MIB // 16)]:
             (folder / file).write_bytes(bytes(size))
         (folder / "file").write_bytes((ROOT / "samples/shop.mdf").read_bytes()[:100_000])
+        (folder / "root/data").mkdir(parents=True)
+        (folder / "root/data/long").write_bytes((folder / "file").read_bytes()[:30_000])
+        (folder / "root/short").write_text("short")
         for command in COMMANDS:
             subprocess.run(command.split(), cwd=folder, input=b"start=40,size=40", check=True, capture_output=True)
         with zipfile.ZipFile(folder / "a.zip", "w", zipfile.ZIP_DEFLATED) as archive:
             archive.write(folder / "mbr", "mbr")
+        shutil.rmtree(folder / "root")
         shutil.copytree(folder, CORPUS, dirs_exist_ok=True)
 
 

@@ -118,7 +118,9 @@ def measure(binary: str, file: Path) -> list[Result]:
         for stretch in stretches(len(sound)):
             spoiled[stretch.start : stretch.stop] = noise.randbytes(len(stretch))
         untouched = [
-            row for row in rows if sound[row.extent.start : row.extent.stop] == spoiled[row.extent.start : row.extent.stop]
+            row
+            for row in rows
+            if sound[row.extent.start : row.extent.stop] == spoiled[row.extent.start : row.extent.stop]
         ]
         with tempfile.TemporaryDirectory() as folder:
             copy = Path(folder, "spoiled.mdf")

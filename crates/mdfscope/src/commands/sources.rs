@@ -50,13 +50,14 @@ pub(super) fn show(session: &Session<'_>, builder: CaseBuilder, input: &Path, su
         }
         _ => session.print_rows(format, &sources::FIELDS, listing.sources.iter().map(sources::row))?,
     }
+    // What was not read may hold any number of files, so a count of none would mislead.
+    let has_count = outcome.is_whole() || !listing.sources.is_empty();
     session.diagnostics.hear(outcome);
-    let groups = listing.sources.last().map_or(0, |last| last.group);
-    session.diagnostics.note(format_args!(
-        "found {} of {}",
-        words::count(listing.sources.len(), "file"),
-        words::count(groups, "database")
-    ));
+    if has_count {
+        let files = words::count(listing.sources.len(), "file");
+        let databases = words::count(listing.sources.last().map_or(0, |last| last.group), "database");
+        session.diagnostics.note(format_args!("found {files} of {databases}"));
+    }
     let commands = next_commands(&listing, input);
     if suggests && format == Format::Text && !commands.is_empty() {
         writeln!(stdout(), "\nNext:")?;
