@@ -54,8 +54,7 @@ fn a_predicate_serves_recover_changes_and_export() {
 fn the_undo_script_takes_the_latest_change_first() {
     let script = run(&["changes", LEDGER, "--user", "clerk", "--format", "tsql"]).expect(0, "").out;
     let insert = script.find("VALUES (5, N'Lakeside Hotel', 15000.0000, N'open')").unwrap();
-    let update =
-        script.find("SET [Amount] = 8400.0000, [Status] = N'open' WHERE [Id] = 2 AND [Amount] = 840.0000").unwrap();
+    let update = script.find("SET [Amount] = 8400.0000, [Status] = N'open' WHERE [Id] = 2 AND [Customer] = ").unwrap();
     assert!(insert < update && !script.contains("Harbour"), "{script}");
 }
 

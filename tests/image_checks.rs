@@ -42,7 +42,8 @@ fn verify_checks_the_stored_hash() {
     run(&["verify", &scratch.path("disk.E01")]).expect(0, "");
     // In the volume's free space, where no page's checksum can tell.
     image[7 * MIB] ^= 1;
-    run(&["verify", &scratch.file("disk.E01", image)]).expect(3, "MD5");
+    let findings = run(&["verify", &scratch.file("disk.E01", image)]).expect(3, "1 finding").out;
+    assert!(findings.contains("MD5"), "{findings}");
 }
 
 #[test]

@@ -28,6 +28,7 @@ mod pictures;
 mod recover;
 mod rows;
 mod salvage;
+mod scripts;
 mod support;
 mod unlogged;
 mod volumes;

@@ -41,7 +41,7 @@ pub use clock::{Moment, parse_lsn, parse_transaction};
 pub use diff::{Difference, diff};
 pub use error::{Error, ParseError};
 pub use log::{Coverage, Log, Summary};
-pub use principals::{Principal, principals};
+pub use principals::{Principal, PrincipalScript, principals};
 pub use replay::{PageState, Step};
 pub use rewind::{Past, Target, rewind, rewind_with};
 pub use transaction::{Outcome, Transaction};

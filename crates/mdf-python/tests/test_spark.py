@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import signal
+import subprocess
 import sys
 from pathlib import Path
 
@@ -61,6 +62,18 @@ def test_the_rows_are_whole_although_an_executor_is_killed(spark, bulk, tmp_path
 def test_every_type_arrives(spark):
     read = load(spark, SHOP, "TypesPage").toArrow()
     assert read.num_rows == len(lines("rows", SHOP, "TypesPage")) and read.num_columns > 35
+
+
+def test_an_export_with_plain_types_is_read(spark, tmp_path):
+    flags = ["--format", "parquet", "--plain-types", "--out", tmp_path]
+    subprocess.run([ROOT / "target/release/mdfscope", "export", SHOP, "TypesPage", *flags], check=True)
+    read = spark.read.parquet(str(tmp_path / "dbo.TypesPage.parquet")).toArrow()
+    direct = load(spark, SHOP, "TypesPage").toArrow()
+    texts = [field.name for field in direct.schema if str(field.type) == "string"]
+    assert read.select(texts).to_pylist() == direct.select(texts).to_pylist()
+    assert any(
+        re.fullmatch(r"[0-9A-F-]{36}", own or "") for row in read.select(texts).to_pylist() for own in row.values()
+    )
 
 
 def test_damage_fails_the_job_unless_the_user_goes_on(spark, damaged):

@@ -1,9 +1,10 @@
 //! Sets a parsed condition against a table's columns.
 
 use crate::like::Pattern;
-use crate::test::{Operand, Test};
+use crate::test::{Operand, Scale, Test};
+use crate::text_order::TextOrder;
 use crate::{Error, literal};
-use mdf_db::{Column, Kind, Row, Value};
+use mdf_db::{Column, Kind, Row, SqlType, Value};
 use mdf_record::Collation;
 use sqlparser::ast::{self, BinaryOperator, Expr, UnaryOperator};
 use std::cmp::Ordering;
@@ -11,6 +12,16 @@ use std::cmp::Ordering;
 pub(crate) struct Binder<'b> {
     pub columns: &'b [Column],
     pub positions: Vec<usize>,
+    pub remarks: Vec<String>,
+}
+
+/// `N'…'` makes the other side of a comparison Unicode too.
+fn is_national(expression: &Expr) -> bool {
+    match expression {
+        Expr::Nested(inner) => is_national(inner),
+        Expr::Value(value) => matches!(value.value, ast::Value::NationalStringLiteral(_)),
+        _ => false,
+    }
 }
 
 fn unsupported(expression: &Expr) -> Error {
@@ -94,7 +105,26 @@ impl<'b> Binder<'b> {
         {
             return Err(Error::Mismatch(described(left), right.name.clone()));
         }
-        Ok(Test::Compare(operands, collation_of(column), holds))
+        let types = || [left_column, right_column].into_iter().flatten().map(|column| column.ty);
+        let is_variant = types().any(|ty| ty == SqlType::Variant);
+        let is_unicode = is_variant || types().any(SqlType::is_unicode) || sides.into_iter().any(is_national);
+        let text = TextOrder::new(collation_of(column), is_unicode);
+        if holds(Ordering::Less) != holds(Ordering::Greater) {
+            self.remark_on_order(column, &text);
+        }
+        Ok(Test::Compare(operands, Scale { text, is_variant }, holds))
+    }
+
+    /// For a test that turns on the order of the column's letters.
+    fn remark_on_order(&mut self, column: Option<&Column>, order: &TextOrder) {
+        let Some(column) = column.filter(|column| column.ty.is_text() && !order.is_known()) else { return };
+        let remark = format!(
+            "the condition orders {} by Unicode's rules for its language, which may differ from those of {}",
+            column.name, order.collation
+        );
+        if !self.remarks.contains(&remark) {
+            self.remarks.push(remark);
+        }
     }
 
     /// The terms of a chain of one operator, which the parser nests to the left.
@@ -131,10 +161,12 @@ impl<'b> Binder<'b> {
             Expr::Like { negated, any: false, expr, pattern, escape_char } => {
                 let ((operand, column), escape) = (self.operand(expr)?, escape_char.as_deref().map(text).transpose()?);
                 let trims = column.is_none_or(|column| !column.ty.is_unicode());
-                negated_if(
-                    *negated,
-                    Test::Like(operand, Pattern::new(&text(pattern)?, escape.as_deref(), collation_of(column), trims)),
-                )
+                let order = TextOrder::new(collation_of(column), !trims);
+                let pattern = Pattern::new(&text(pattern)?, escape.as_deref(), order.clone(), trims);
+                if pattern.has_range() {
+                    self.remark_on_order(column, &order);
+                }
+                negated_if(*negated, Test::Like(operand, pattern))
             }
             Expr::BinaryOp { left, op, right } => match op {
                 BinaryOperator::And => Test::All(self.terms(expression, op)?),

@@ -1,6 +1,6 @@
 //! `LIKE`, with `%`, `_`, sets in brackets and an escape character.
 
-use mdf_record::Collation;
+use crate::text_order::TextOrder;
 
 #[derive(Debug)]
 enum Part {
@@ -14,7 +14,7 @@ enum Part {
 #[derive(Debug)]
 pub(crate) struct Pattern {
     parts: Vec<Part>,
-    collation: Collation,
+    order: TextOrder,
     /// The value's trailing spaces do not count, as for `char` and `varchar`.
     trims: bool,
 }
@@ -34,7 +34,8 @@ fn set(mut inside: &[char]) -> Part {
 }
 
 impl Pattern {
-    pub(crate) fn new(text: &str, escape: Option<&str>, collation: Collation, trims: bool) -> Self {
+    pub(crate) fn new(text: &str, escape: Option<&str>, order: TextOrder, trims: bool) -> Self {
+        let collation = order.collation;
         let (folded, escape) =
             (collation.folded(text), escape.and_then(|escape| collation.folded(escape).chars().next()));
         let (mut chars, mut parts) = (folded.chars(), Vec::new());
@@ -49,11 +50,18 @@ impl Pattern {
                 _ => Part::Exactly(c),
             });
         }
-        Self { parts, collation, trims }
+        Self { parts, order, trims }
+    }
+
+    /// Whether it turns on the order of letters.
+    pub(crate) fn has_range(&self) -> bool {
+        self.parts
+            .iter()
+            .any(|part| matches!(part, Part::Set(ranges, _) if ranges.iter().any(|(first, last)| first != last)))
     }
 
     pub(crate) fn matches(&self, text: &str) -> bool {
-        let folded = self.collation.folded(text);
+        let folded = self.order.collation.folded(text);
         let (mut parts, mut rest, mut retry) = (&self.parts[..], &folded[..], None);
         loop {
             let mut chars = rest.chars();
@@ -67,7 +75,7 @@ impl Pattern {
                 (Some(Part::AnyOne), Some(_)) => true,
                 (Some(Part::Exactly(wanted)), Some(c)) => c == *wanted,
                 (Some(Part::Set(ranges, is_negated)), Some(c)) => {
-                    ranges.iter().any(|&(first, last)| (first..=last).contains(&c)) != *is_negated
+                    ranges.iter().any(|&(first, last)| self.order.is_between(c, first, last)) != *is_negated
                 }
                 _ => false,
             };

@@ -1,8 +1,8 @@
 //! A condition's tree, and its outcome for a row.
 
 use crate::like::Pattern;
+use crate::text_order::TextOrder;
 use mdf_db::{ColumnValues, Kind, Row, Value};
-use mdf_record::Collation;
 use std::cmp::Ordering;
 
 /// What a test may come to. It is more than one thing only where a value is missing.
@@ -52,9 +52,41 @@ pub(crate) enum Operand {
     Constant(Row),
 }
 
+/// How the two sides of a comparison are ordered.
+#[derive(Debug)]
+pub(crate) struct Scale {
+    pub text: TextOrder,
+    /// One side is a `sql_variant`, so the other becomes one too.
+    pub is_variant: bool,
+}
+
+/// A variant of a higher family is the greater, whatever the two values are.
+fn variant_family(value: Value<'_>) -> u8 {
+    match value {
+        Value::Guid(_) => 0,
+        Value::Binary(_) => 1,
+        Value::Text(_) => 2,
+        Value::Bit(_) | Value::Int(_) | Value::Decimal { .. } => 3,
+        Value::Real(_) | Value::Float(_) => 4,
+        _ => 5,
+    }
+}
+
+impl Scale {
+    fn compare(&self, left: Value<'_>, right: Value<'_>) -> Option<Ordering> {
+        match (left, right) {
+            (Value::Text(left), Value::Text(right)) => Some(self.text.compare(left, right)),
+            _ if self.is_variant && variant_family(left) != variant_family(right) => {
+                Some(variant_family(left).cmp(&variant_family(right)))
+            }
+            _ => left.compare(right, self.text.collation),
+        }
+    }
+}
+
 #[derive(Debug)]
 pub(crate) enum Test {
-    Compare([Operand; 2], Collation, fn(Ordering) -> bool),
+    Compare([Operand; 2], Scale, fn(Ordering) -> bool),
     Like(Operand, Pattern),
     IsNull(Operand),
     Not(Box<Test>),
@@ -81,15 +113,15 @@ impl Test {
     pub(crate) fn sift(&self, columns: &[ColumnValues], is_kept: &mut [bool]) -> Option<()> {
         match self {
             Self::All(tests) => tests.iter().try_for_each(|test| test.sift(columns, is_kept))?,
-            Self::Compare([Operand::Column(nth), Operand::Constant(constant)], collation, holds)
-                if !matches!(columns[*nth].kind(), Kind::Text | Kind::Skipped) =>
+            Self::Compare([Operand::Column(nth), Operand::Constant(constant)], scale, holds)
+                if !scale.is_variant && !matches!(columns[*nth].kind(), Kind::Text | Kind::Skipped) =>
             {
                 let (constant, mut marks) = (constant.get(0), is_kept.iter_mut());
                 let [if_less, if_equal, if_greater] = [Ordering::Less, Ordering::Equal, Ordering::Greater].map(holds);
                 columns[*nth].for_each(
                     #[inline(always)]
                     |is_valid, value| {
-                        let holds = value.compare(constant, *collation).is_some_and(|order| {
+                        let holds = value.compare(constant, scale.text.collation).is_some_and(|order| {
                             order.is_lt() & if_less | order.is_eq() & if_equal | order.is_gt() & if_greater
                         });
                         marks.next().into_iter().for_each(|mark| *mark &= is_valid & holds);
@@ -117,10 +149,10 @@ impl Test {
             turn(so_far)
         };
         match self {
-            Self::Compare([left, right], collation, holds) => match (left.value(column), right.value(column)) {
+            Self::Compare([left, right], scale, holds) => match (left.value(column), right.value(column)) {
                 (Value::Null, _) | (_, Value::Null) => Outcomes::of(None),
                 (left, right) if is_lost(left) || is_lost(right) => Outcomes::ANY,
-                (left, right) => Outcomes::of(left.compare(right, *collation).map(holds)),
+                (left, right) => Outcomes::of(scale.compare(left, right).map(holds)),
             },
             Self::Like(operand, pattern) => match operand.value(column) {
                 Value::Null => Outcomes::of(None),

@@ -67,3 +67,41 @@ fn a_wrong_condition_says_what_is_wrong() {
         assert!(verdict(text).unwrap_err().contains(complaint), "{text}: {:?}", verdict(text))
     });
 }
+
+fn keeps(columns: &str, value: Value<'_>, text: &str) -> bool {
+    let columns = mdf_record::ddl::parse(columns, None).unwrap().columns;
+    text.parse::<Condition>().unwrap().on(&columns).unwrap().keeps_row(&Row::from_iter([value])).unwrap()
+}
+
+#[test]
+fn a_variant_compares_by_its_family_first() {
+    let keeps = |value, text| keeps("v sql_variant", value, text);
+    assert!(keeps(Value::Int(1), "v > 'zebra' AND v <> '1' AND v = 1.0 AND v < 0e0"));
+    assert!(keeps(Value::Date { days: 1 }, "v > 1e300"));
+    assert!(!keeps(Value::Float(1.0), "v = 1"));
+}
+
+#[test]
+fn a_national_constant_brings_the_order_of_unicode() {
+    let keeps = |text| keeps("t varchar(9)", Value::Text("a-c"), text);
+    assert!(keeps("t < 'ab' AND t > N'ab'"));
+}
+
+#[test]
+fn an_order_that_may_not_be_the_servers_is_remarked_on() {
+    let columns = mdf_record::ddl::parse("t nvarchar(9) COLLATE Czech_CI_AS, u nvarchar(9)", None).unwrap().columns;
+    let count = |text: &str| text.parse::<Condition>().unwrap().on(&columns).unwrap().remarks().len();
+    assert_eq!(["t > 'h' AND t < 'i'", "t LIKE '[a-c]%'", "t = 'h'", "u > 'h'"].map(count), [1, 1, 0, 0]);
+}
+
+#[test]
+fn the_longest_condition_fits_the_stack_that_windows_gives() {
+    let judge = |link: &str, end: &str| verdict(&format!("n{}{end}", link.repeat(16_000 / link.len())));
+    let run = move || {
+        assert_eq!(judge("=1 OR n", "=-5"), Ok(Some(true)));
+        for link in ["+1", "=1", " IS NULL", "(", ".a"] {
+            _ = judge(link, "").unwrap_err();
+        }
+    };
+    std::thread::Builder::new().stack_size(1 << 20).spawn(run).unwrap().join().unwrap();
+}

@@ -72,13 +72,20 @@ fn of_case_error(error: &Error) -> Option<&'static str> {
 }
 
 fn of_open_error(error: &OpenError) -> Option<&'static str> {
+    const RAISE_LIMIT: &str = "--max-unpacked raises it";
     Some(match error {
         OpenError::NotOneDatabase { members, .. } if members.is_empty() => {
             "`mdfscope sources` lists what is there, and `mdfscope carve` looks for pages in free space"
         }
         OpenError::NotOneDatabase { .. } => "`mdfscope sources` lists them; pick one with --member",
         OpenError::NoSuchMember { .. } => "`mdfscope sources` lists the members",
-        OpenError::Image { cause: ImageError::TooLarge(_), .. } => "--max-unpacked raises it",
+        OpenError::Image { cause: ImageError::TooLarge(_), .. } => RAISE_LIMIT,
+        // A member of a solid archive is unpacked only as it is read.
+        OpenError::Io { cause, .. }
+            if let Some(ImageError::TooLarge(_)) = cause.get_ref().and_then(|inner| inner.downcast_ref()) =>
+        {
+            RAISE_LIMIT
+        }
         OpenError::Unrecognised { .. } => {
             "`mdfscope carve` looks for pages at any place in it, or on the disk that it came from"
         }

@@ -94,7 +94,11 @@ impl Case {
         for note in history.notes() {
             outcome.note(NoteKind::Values, note);
         }
-        Ok(Changes { history, filter: query.against(history)?, outcome })
+        let filter = query.against(history)?;
+        for remark in history.remarks_on_condition(&filter) {
+            outcome.note(NoteKind::Values, remark);
+        }
+        Ok(Changes { history, filter, outcome })
     }
 }
 

@@ -59,6 +59,7 @@ impl<'c> DumpRows<'c> {
         };
         let positions = query.positions_in(&all_columns)?;
         let predicate = query.condition.as_ref().map(|condition| condition.on(&all_columns)).transpose()?;
+        outcome.note_remarks_of(predicate.as_ref());
         Ok(Self { dump, schema, all_columns, positions, predicate })
     }
 

@@ -178,11 +178,13 @@ impl<'c> Recoverable<'c> {
         } else if subject.is_inferred() {
             outcome.add(inferred_types(subject.name(), subject.columns()));
         }
+        let predicate = self.predicate_for(subject)?;
+        outcome.note_remarks_of(predicate.as_ref());
         Ok(RecoveredRows {
             pages: self.pages,
             subject,
             deletions: self.deletions,
-            predicate: self.predicate_for(subject)?,
+            predicate,
             with_all_records: self.with_all_records,
             outcome,
         })

@@ -146,9 +146,10 @@ impl<'c> From<Scan<'c>> for Rows<'c> {
 }
 
 impl<'c> Rows<'c> {
-    fn planned(database: &'c Database, scan: Scan<'c>, query: &RowQuery, outcome: Outcome) -> Result<Self, Error> {
+    fn planned(database: &'c Database, scan: Scan<'c>, query: &RowQuery, mut outcome: Outcome) -> Result<Self, Error> {
         let positions = query.positions_in(scan.columns())?;
         let predicate = query.condition.as_ref().map(|condition| condition.on(scan.columns())).transpose()?;
+        outcome.note_remarks_of(predicate.as_ref());
         let columns = positions.iter().map(|&position| scan.columns()[position].clone()).collect();
         let positions = (!query.columns.is_empty()).then_some(positions);
         let scanned = Scanned { scan, predicate, positions, database: Some(database) };

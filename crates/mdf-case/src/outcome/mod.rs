@@ -131,6 +131,13 @@ impl Outcome {
         }
     }
 
+    /// Notes where a condition may keep other rows than the server would.
+    pub(crate) fn note_remarks_of(&mut self, predicate: Option<&mdf_query::Predicate>) {
+        for remark in predicate.into_iter().flat_map(mdf_query::Predicate::remarks) {
+            self.note(NoteKind::Values, remark);
+        }
+    }
+
     /// Makes this the outcome of both answers. What they share is there once.
     pub fn absorb(&mut self, other: Self) {
         for note in other.notes {

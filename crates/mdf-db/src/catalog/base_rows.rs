@@ -165,23 +165,38 @@ fn numeric_identity(stored: &[u8; NUMERIC_IDENTITY_SIZE]) -> Option<i128> {
     }
 }
 
-/// An identity's seed and increment. The catalog holds the last value, the increment and the seed.
+/// The three numbers that the catalog holds of an identity, and the bytes after them.
+fn identity_numbers(ty: SqlType, stored: &[u8]) -> Option<([Option<i128>; 3], &[u8])> {
+    let is_numeric = matches!(ty, SqlType::Decimal { .. });
+    let size = if is_numeric { NUMERIC_IDENTITY_SIZE } else { ty.fixed_size()?.max(1) };
+    let (numbers, rest) = stored.split_at_checked(3 * size)?;
+    let number = |position: usize| {
+        let bytes = &numbers[position * size..][..size];
+        if is_numeric {
+            return numeric_identity(bytes.try_into().ok()?);
+        }
+        let mut decoded = Row::default();
+        scalar::decode(ty, Collation(0).code_page(), Form::Plain, bytes, &mut decoded);
+        decoded.get(0).to_string().parse().ok()
+    };
+    Some(([0, 1, 2].map(number), rest))
+}
+
+/// An identity's seed and increment.
 pub(super) fn identity(ty: SqlType, stored: &[u8]) -> Option<(i128, i128)> {
-    if matches!(ty, SqlType::Decimal { .. }) {
-        let [_last, increment, seed] = stored.as_chunks().0.first_chunk()?;
-        return numeric_identity(seed).zip(numeric_identity(increment));
-    }
-    let mut numbers = Row::default();
-    for bytes in stored.chunks_exact(ty.fixed_size()?.max(1)) {
-        scalar::decode(ty, Collation(0).code_page(), Form::Plain, bytes, &mut numbers);
-    }
-    let number = |position| numbers.get(position).to_string().parse().ok();
-    number(2).zip(number(1))
+    let ([_last, increment, seed], _) = identity_numbers(ty, stored)?;
+    seed.zip(increment)
+}
+
+/// The last value that an identity gave out. The byte after its numbers is 1 until it has given one.
+pub(super) fn last_identity(ty: SqlType, stored: &[u8]) -> Option<i128> {
+    let ([last, ..], rest) = identity_numbers(ty, stored)?;
+    last.filter(|_| rest.first() == Some(&0))
 }
 
 #[cfg(test)]
 mod tests {
-    use super::identity;
+    use super::{identity, last_identity};
 
     #[test]
     fn a_numeric_identity_has_values_of_twenty_bytes() {
@@ -190,5 +205,7 @@ mod tests {
         assert_eq!(identity(ty, &[value(1, 10), value(1, 1), value(1, 1), vec![0]].concat()), Some((1, 1)));
         assert_eq!(identity(ty, &[value(1, 10), value(0, 5), value(1, 100), vec![0]].concat()), Some((100, -5)));
         assert_eq!(identity(ty, &value(1, 10)), None);
+        let with_flag = |flag| [value(1, 10), value(1, 1), value(1, 1), vec![flag]].concat();
+        assert_eq!([0, 1].map(|flag| last_identity(ty, &with_flag(flag))), [Some(10), None]);
     }
 }

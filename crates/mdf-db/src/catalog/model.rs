@@ -86,6 +86,8 @@ pub struct TableColumn {
     pub is_identity: bool,
     /// An identity's seed and increment, unless the catalog has lost them.
     pub identity: Option<(i128, i128)>,
+    /// The last value that its identity gave out, if it has given one.
+    pub(crate) last_identity: Option<i128>,
     /// Its value comes from an expression.
     pub is_computed: bool,
     /// It is computed, and stored in the rows too.
@@ -121,6 +123,7 @@ impl TableColumn {
             type_name: None,
             is_identity: false,
             identity: None,
+            last_identity: None,
             is_computed: false,
             is_persisted: false,
             is_column_set: false,

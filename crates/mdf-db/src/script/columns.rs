@@ -1,6 +1,6 @@
 //! The line of each column.
 
-use super::{Scripter, TableScript, comment, quoted};
+use super::{Scripter, TableScript, comment, qualified, quoted};
 use crate::catalog::Period;
 use crate::{SqlType, Table, TableColumn};
 use mdf_record::Collation;
@@ -17,11 +17,32 @@ pub(super) fn is_all_unpadded(table: &Table) -> bool {
     affected().next().is_some() && affected().all(|declared| !declared.is_padded)
 }
 
+/// The statement that lets the table's identity go on where it was, so that no deleted row's key is used again.
+pub(super) fn reseeding(table: &Table) -> Option<String> {
+    let declared = table.columns.iter().find(|declared| declared.is_identity)?;
+    let last = declared.last_identity?;
+    let (_, increment) = declared.identity?;
+    let name = qualified(table);
+    let check = format!("DBCC CHECKIDENT (N'{}', RESEED", name.replace('\'', "''"));
+    let column = quoted(&declared.column.name);
+    // The catalog of a running server lags behind the rows. Then their own last value stands.
+    let beyond = if increment < 0 { '<' } else { '>' };
+    // A table that has never had a row gives out the new seed itself, and any other the value after it.
+    Some(format!(
+        "IF NOT EXISTS (SELECT * FROM {name}) {check}, {next}) WITH NO_INFOMSGS;\n\
+         ELSE IF NOT EXISTS (SELECT * FROM {name} WHERE {column} {beyond} {last}) {check}, {last}) WITH NO_INFOMSGS;",
+        next = last.checked_add(increment)?
+    ))
+}
+
 impl Scripter<'_> {
     pub(super) fn add_columns(&self, table: &Table, purpose: super::Purpose<'_>, script: &mut TableScript) {
         for declared in &table.columns {
             let declared = &if purpose.is_for_rows { self.insertable(table, declared) } else { declared.clone() };
             let mut parts = vec![quoted(&declared.column.name)];
+            if purpose.is_for_rows && declared.column.ty == SqlType::RowVersion && !declared.is_computed {
+                script.omitted.push(format!("the values of rowversion column {}: the server makes new ones", parts[0]));
+            }
             if declared.is_computed {
                 self.computed(table, declared, &mut parts, script);
             } else {
@@ -32,7 +53,7 @@ impl Scripter<'_> {
         }
     }
 
-    /// The column as one that takes its stored values: the server makes its own for a rowversion and for a period.
+    /// The column as one that takes its stored values: the server would make its own for a period.
     pub fn insertable(&self, table: &Table, declared: &TableColumn) -> TableColumn {
         let mut own = TableColumn {
             period: None,
@@ -44,7 +65,6 @@ impl Scripter<'_> {
         own.is_computed &=
             !declared.is_persisted || self.definitions.computed_columns.contains_key(&(table.id, declared.id));
         own.column.ty = match declared.as_stored().ty {
-            SqlType::RowVersion => SqlType::Binary(8),
             SqlType::Encrypted | SqlType::Clr | SqlType::Json | SqlType::Unknown(_) => SqlType::VarBinary(None),
             ty => ty,
         };

@@ -7,17 +7,16 @@ fn key_list(table: &Table, index: &Index) -> String {
     column_list(table, index.key().iter().map(|part| (part.column_id, part.descending)))
 }
 
-/// What goes in a `WITH` clause for the index's compression, unless that is the default.
+/// What goes in a `WITH` clause for the index's compression, unless that is the default. The script makes one
+/// partition, which gets the compression of the fullest.
 pub(super) fn compression(index: &Index) -> Option<String> {
-    let all = index.compressions();
-    let clause = |compression: &Compression| {
-        let own = index.main_partitions().filter(|partition| partition.compression == *compression);
-        let numbers: Vec<_> = own.map(|partition| partition.number.to_string()).collect();
-        let scope = if all.len() == 1 { String::new() } else { format!(" ON PARTITIONS ({})", numbers.join(", ")) };
-        format!("DATA_COMPRESSION = {}{scope}", compression.to_string().to_uppercase())
-    };
-    let is_default = matches!(all[..], [] | [Compression::None | Compression::Columnstore]);
-    (!is_default).then(|| all.iter().map(clause).collect::<Vec<_>>().join(", "))
+    let fullest = index.main_partitions().max_by_key(|partition| partition.rows)?.compression;
+    let option = format!("DATA_COMPRESSION = {}", fullest.to_string().to_uppercase());
+    if index.compressions().len() == 1 {
+        return Some(option).filter(|_| !matches!(fullest, Compression::None | Compression::Columnstore));
+    }
+    let of_each: Vec<_> = index.main_partitions().map(|partition| partition.compression.to_string()).collect();
+    Some(format!("{option} {}", comment(&format!("by partition: {}", of_each.join(", ")))))
 }
 
 fn options(index: &Index) -> String {
@@ -38,9 +37,9 @@ impl Scripter<'_> {
             }
             let (name, storage) = (quoted(&index.name), index.kind.to_string().to_uppercase());
             if index.kind == IndexKind::Other {
-                script
-                    .later
-                    .push(comment(&format!("index {name} is an XML, spatial or hash index, which is not scripted")));
+                let remark =
+                    script.omit(format!("index {name} is an XML, spatial or hash index, which is not scripted"));
+                script.later.push(remark);
                 continue;
             }
             if index.is_primary_key || index.is_unique_constraint {

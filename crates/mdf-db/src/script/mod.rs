@@ -2,12 +2,13 @@
 
 mod columns;
 mod constraints;
+mod header;
 mod indexes;
 mod modules;
 mod order;
 
 pub use modules::module_text;
-pub use order::{Plan, Statement};
+pub use order::{Omission, Plan, Statement};
 
 pub use modules::Module;
 
@@ -32,6 +33,8 @@ pub struct TableScript {
     later: Vec<String>,
     /// Statements that must wait for another table, with its id.
     last: Vec<(i32, Vec<String>)>,
+    /// What is known of the table, and not scripted.
+    omitted: Vec<String>,
     /// What the catalog has lost of the table. Each has a comment in the script too.
     pub problems: Vec<Problem>,
     /// The whole script.
@@ -56,6 +59,12 @@ impl TableScript {
             self.items.push(constraint)
         }
     }
+
+    /// The comment for something that is known, and has no script.
+    fn omit(&mut self, what: String) -> String {
+        comment(self.omitted.push_mut(what))
+    }
+
     /// The comment for something that the catalog has lost.
     fn lost(&mut self, table: &Table, what: &str) -> String {
         self.problems.push(Problem::new(ProblemKind::Catalog, format!("{}: {what} is lost", table.full_name())));
@@ -121,6 +130,11 @@ impl<'d> Scripter<'d> {
 
     fn script_for(&self, table: &Table, purpose: Purpose<'_>) -> TableScript {
         let mut script = TableScript::default();
+        if table.columns.is_empty() {
+            script.text =
+                script.omit(format!("table {} has lost its columns, and is not scripted", qualified(table))) + "\n";
+            return script;
+        }
         self.add_columns(table, purpose, &mut script);
         self.add_indexes(table, purpose, &mut script);
         self.add_constraints(table, purpose, &mut script);
@@ -133,15 +147,17 @@ impl<'d> Scripter<'d> {
             statements.insert(0, "SET ANSI_PADDING OFF;".into());
             statements.push("SET ANSI_PADDING ON;".into());
         }
-        if !purpose.is_for_rows {
+        if purpose.is_for_rows {
+            script.later.extend(columns::reseeding(table));
+        } else {
             statements.append(&mut script.later);
         }
         if let partitions @ 2.. = table.base().map_or(0, |index| index.main_partitions().count()) {
-            statements.push(comment(&format!("it has {partitions} partitions, whose scheme is not scripted")));
+            statements.push(script.omit(format!("it has {partitions} partitions, whose scheme is not scripted")));
         }
         if self.database.base_rows().generation == Generation::Sql2000 && table.indexes.iter().any(|index| index.id > 0)
         {
-            statements.push(comment("in SQL Server 2000, whether a key column descends is not read"));
+            statements.push(script.omit("in SQL Server 2000, whether a key column descends is not read".into()));
         }
         script.text = statements.join("\n") + "\n";
         script

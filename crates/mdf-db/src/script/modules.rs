@@ -1,5 +1,6 @@
 //! Views, procedures, functions and triggers, and the objects that have no script.
 
+use super::header::{Header, names};
 use super::{Scripter, comment, constraints, qualified, quoted};
 use crate::catalog::{Object, Text};
 
@@ -119,6 +120,30 @@ impl Scripter<'_> {
             text,
             afterword: disabling.or_else(|| constraints::unexplained(object)),
         }
+    }
+
+    /// The module's text under the names that it and a trigger's table have today, and with `verb` in place of its
+    /// `CREATE` if one is given. `None` if the text is lost, or does not start as a module's does.
+    pub fn definition(&self, module: &Module, verb: Option<&str>) -> Option<String> {
+        let mut text = module.text.clone()?;
+        let header = Header::of(&text)?;
+        let parent = self.database.base_rows().object(module.parent_id);
+        // From the end, so that the earlier parts keep their places.
+        if let Some((place, parent)) = header.table.zip(parent) {
+            let schema = self.database.base_rows().schema_name(parent.schema_id);
+            if !names(&text[place.clone()], &schema, &parent.name) {
+                text.replace_range(place, &format!("{}.{}", quoted(&schema), quoted(&parent.name)));
+            }
+        }
+        // A trigger on the database has no schema.
+        let has_schema = module.kind != "trigger" || parent.is_some();
+        if has_schema && !names(&text[header.name.clone()], &module.schema, &module.name) {
+            text.replace_range(header.name, &format!("{}.{}", quoted(&module.schema), quoted(&module.name)));
+        }
+        if let Some(verb) = verb {
+            text.replace_range(header.verb, verb);
+        }
+        Some(text)
     }
 
     /// The schema, name, kind and comment of each object that has no script here.

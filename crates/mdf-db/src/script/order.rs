@@ -1,12 +1,26 @@
 //! The statements for many tables and modules, in an order in which they can run.
 
-use super::{Module, Purpose, Scripter, quoted};
+use super::{Module, Purpose, Scripter, TableScript, quoted};
 use crate::catalog::Generation;
 use crate::{Problem, SqlType, Table};
 use std::collections::{BTreeSet, HashMap};
 
 /// Every database has these.
-const BUILT_IN_SCHEMAS: [&str; 4] = ["dbo", "guest", "sys", "INFORMATION_SCHEMA"];
+const BUILT_IN_SCHEMAS: [&str; 13] = [
+    "dbo",
+    "guest",
+    "sys",
+    "INFORMATION_SCHEMA",
+    "db_owner",
+    "db_accessadmin",
+    "db_securityadmin",
+    "db_ddladmin",
+    "db_backupoperator",
+    "db_datareader",
+    "db_datawriter",
+    "db_denydatareader",
+    "db_denydatawriter",
+];
 /// `sysname` is type 256.
 const FIRST_ALIAS: i64 = 257;
 
@@ -24,6 +38,23 @@ pub struct Statement {
     pub text: String,
 }
 
+/// Something in the database that a script does not make.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Omission {
+    /// The object that it is, or is a part of.
+    pub object: String,
+    /// What it is, and why it is left out.
+    pub what: String,
+}
+
+impl Omission {
+    /// That `what` of `object` is left out.
+    pub fn new(object: impl Into<String>, what: impl Into<String>) -> Self {
+        Self { object: object.into(), what: what.into() }
+    }
+}
+
 /// A whole script.
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
@@ -34,6 +65,15 @@ pub struct Plan {
     pub after_rows: Vec<Statement>,
     /// What the catalog has lost of the tables' definitions.
     pub problems: Vec<Problem>,
+    /// What these tables and modules have that the script lacks.
+    pub omissions: Vec<Omission>,
+}
+
+impl Plan {
+    fn account_for(&mut self, table: &Table, script: &mut TableScript) {
+        self.problems.append(&mut script.problems);
+        self.omissions.extend(script.omitted.drain(..).map(|what| Omission::new(table.full_name(), what)));
+    }
 }
 
 fn statement(schema: &str, name: &str, kind: &'static str, text: String) -> Statement {
@@ -126,6 +166,15 @@ impl Scripter<'_> {
         needs_first(&tables.iter().map(of_table).chain(modules.iter().map(of_module)).collect::<Vec<_>>())
     }
 
+    /// An indexed view is stored as a table is, under the view's id.
+    fn indexes_of_view(&self, module: &Module, plan: &mut Plan) -> Vec<Statement> {
+        let Some(view) = self.table_with_id(module.id).filter(|_| module.kind == "view") else { return Vec::new() };
+        let mut script = TableScript::default();
+        self.add_indexes(view, Purpose::default(), &mut script);
+        plan.account_for(view, &mut script);
+        script.later.into_iter().map(|text| statement(&module.schema, &module.name, "keys", text)).collect()
+    }
+
     /// The script of these tables and modules. With `for_rows`, tables are made so that any stored value can be inserted,
     /// and get their keys, checks and indexes afterwards.
     pub fn plan(&self, tables: &[&Table], modules: &[Module], for_rows: bool) -> Plan {
@@ -153,16 +202,26 @@ impl Scripter<'_> {
         for (position, node) in order.into_iter().enumerate() {
             let Some(table) = tables.get(node) else {
                 let module @ Module { schema, name, kind, .. } = &modules[node - tables.len()];
+                // Without rows the script is for reading, and has each text as it is stored.
+                let text = for_rows.then(|| self.definition(module, None)).flatten().unwrap_or_else(|| module.script());
                 let own = [
-                    Some(statement(schema, name, kind, module.script())),
+                    Some(statement(schema, name, kind, text)),
                     module.afterword.clone().map(|text| statement(schema, name, "state", text)),
                 ];
                 if Some(position) < last_table { &mut plan.before_rows } else { &mut last }
                     .extend(own.into_iter().flatten());
+                last.extend(self.indexes_of_view(module, &mut plan));
+                if module.text.is_none() {
+                    plan.omissions.push(Omission::new(
+                        format!("{schema}.{name}"),
+                        format!("this {kind}'s text is encrypted or lost"),
+                    ));
+                }
                 continue;
             };
             made.insert(table.id);
-            let script = self.script_for(table, Purpose { is_for_rows: for_rows, made: Some(&made) });
+            let mut script = self.script_for(table, Purpose { is_for_rows: for_rows, made: Some(&made) });
+            plan.account_for(table, &mut script);
             let keys = |statements: Vec<String>| {
                 (!statements.is_empty()).then(|| statement(&table.schema, &table.name, "keys", statements.join("\n")))
             };
@@ -174,7 +233,6 @@ impl Scripter<'_> {
                     |text: &String| super::comment(&format!("Its other table is not in this script: {text}"));
                 keys(if is_wanted(&referenced) { statements } else { statements.iter().map(left_out).collect() })
             }));
-            plan.problems.extend(script.problems);
         }
         plan.after_rows.extend(foreign_keys.into_iter().chain(last));
         plan

@@ -157,14 +157,9 @@ impl<'f> Batches<'f> {
     }
 
     fn parts(&self) -> (Vec<(usize, Part)>, Vec<String>) {
-        let plain = |part| match part {
-            Part::Uuid | Part::Time if self.has_plain_types => Part::Text,
-            Part::Integer { bits: 8, .. } if self.has_plain_types => Part::Integer { bits: 16, is_signed: true },
-            part => part,
-        };
-        schema::columns(&self.feed.columns)
+        schema::columns(&self.feed.columns, self.has_plain_types)
             .into_iter()
-            .map(|((at, part), column)| ((at, plain(part)), column.name))
+            .map(|(place, column)| (place, column.name))
             .unzip()
     }
 

@@ -12,7 +12,7 @@ const FORMAT_VERSION: u32 = 1;
 #[derive(Debug)]
 pub(super) struct OutputColumn {
     pub name: String,
-    source: Column,
+    pub source: Column,
     pub stored_as: &'static str,
     /// Values that the evidence does not give, and for which the format has only NULL.
     pub lost_values: u64,

@@ -53,6 +53,8 @@ pub struct Options {
     pub condition: Option<mdf_query::Condition>,
     /// What CSV has for NULL, in place of an empty field.
     pub null: Option<String>,
+    /// In Parquet, write GUIDs and times of day as text, and widen `tinyint`, for readers that lack those types.
+    pub plain_types: bool,
     /// Write this allocation unit's rows, and recover its records in place of those of the tables.
     pub unit: Option<mdf_db::UnitId>,
 }

@@ -6,6 +6,7 @@ use super::manifest::OutputColumn;
 use crate::{Destination, FileNames, OutputError, Staged, destination::writing};
 use mdf_db::{Row, SqlType, Value};
 use rusqlite::{Connection, OpenFlags, params_from_iter, types::Value as Cell};
+use std::collections::BTreeMap;
 use std::io;
 use std::path::{Path, PathBuf};
 
@@ -18,6 +19,8 @@ pub(super) struct File {
     staged: Staged,
     path: PathBuf,
     tables: FileNames,
+    /// The query of each typed view, by its table.
+    typed_views: BTreeMap<String, String>,
 }
 
 /// SQLite ends a statement at a NUL, and keeps names that start with `sqlite_` for itself.
@@ -46,6 +49,8 @@ struct Part {
     name: String,
     create: String,
     insert: String,
+    /// The query that gives its decimals as numbers, if it has any.
+    typed: Option<String>,
 }
 
 impl Part {
@@ -54,8 +59,22 @@ impl Part {
             columns.iter().map(|column| format!("{} {}", quoted(&column.name), column.stored_as)).collect();
         let create = format!("CREATE TABLE IF NOT EXISTS {} ({})", quoted(&name), list.join(", "));
         let insert = format!("INSERT INTO {} VALUES ({})", quoted(&name), vec!["?"; list.len()].join(", "));
-        Self { name, create, insert }
+        let typed = typed_query(&name, columns);
+        Self { name, create, insert, typed }
     }
+}
+
+/// A decimal is stored as text, where `'1000' < '900'`. A cast makes it compare as a number.
+fn typed_query(table: &str, columns: &[OutputColumn]) -> Option<String> {
+    let is_decimal = |column: &OutputColumn| {
+        matches!(column.source.ty, SqlType::Decimal { .. } | SqlType::Money | SqlType::SmallMoney)
+    };
+    let selected = |column: &OutputColumn| match quoted(&column.name) {
+        name if is_decimal(column) => format!("CAST({name} AS NUMERIC) AS {name}"),
+        name => name,
+    };
+    let list: Vec<_> = columns.iter().map(selected).collect();
+    columns.iter().any(is_decimal).then(|| format!("SELECT {} FROM {}", list.join(", "), quoted(table)))
 }
 
 struct Cells;
@@ -118,7 +137,7 @@ impl File {
         connection
             .execute_batch("PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; BEGIN")
             .map_err(writing(path))?;
-        Ok(Self { connection, staged, path: path.into(), tables: FileNames::default() })
+        Ok(Self { connection, staged, path: path.into(), tables: FileNames::default(), typed_views: BTreeMap::new() })
     }
 
     pub(super) fn add_table(&mut self, rows: Rows<'_>) -> Result<(), OutputError> {
@@ -154,10 +173,22 @@ impl File {
             }
             Ok::<_, rusqlite::Error>(())
         };
-        rows.pump(&Cells, |piece, output| add(piece, output).map_err(io::Error::other)).map_err(writing(&self.path))
+        let Rows { feed, output, watch, lobs } = rows;
+        let rows = Rows { feed, output: &mut *output, watch, lobs };
+        rows.pump(&Cells, |piece, output| add(piece, output).map_err(io::Error::other)).map_err(writing(&self.path))?;
+        // A table of recovered rows is only made if there are any.
+        if !output.sqlite_tables.is_empty() {
+            self.typed_views.extend(parts.into_iter().filter_map(|part| Some((part.name, part.typed?))));
+        }
+        Ok(())
     }
 
-    pub(super) fn finish(self) -> Result<WrittenFile, OutputError> {
+    pub(super) fn finish(mut self) -> Result<WrittenFile, OutputError> {
+        // Views are named last, so that none takes the name of a table.
+        for (table, query) in &self.typed_views {
+            let view = quoted(&self.tables.distinct(&format!("{table} (typed)")));
+            self.connection.execute(&format!("CREATE VIEW {view} AS {query}"), ()).map_err(writing(&self.path))?;
+        }
         self.connection.execute_batch("COMMIT").map_err(writing(&self.path))?;
         self.connection.close().map_err(|failure| writing(&self.path)(failure.1))?;
         let mut hashed = Hashed::new(io::sink());

@@ -53,9 +53,12 @@ impl<'w> Writer<'w> {
             Format::Sqlite => self.target = Target::Sqlite(sqlite::File::create(self.destination, out)?),
             Format::Tsql => {
                 let database = self.case.database()?;
-                let (script, problems) =
+                let (script, problems, omissions) =
                     restore::Script::create(database, tables, is_whole_database, self.destination, out)?;
                 self.manifest.add_problems(None, problems);
+                for omission in omissions {
+                    self.manifest.skip(&omission.object, omission.what, "it is not in the script");
+                }
                 self.target = Target::Script(script.into());
             }
             _ => {}
@@ -186,7 +189,7 @@ impl<'w> Writer<'w> {
         let mut out = hashed::Hashed::new(staged.file());
         let rows = Rows { feed, output: &mut *output, watch, lobs };
         let written = match self.options.format {
-            Format::Parquet => parquet::write(rows, &mut out),
+            Format::Parquet => parquet::write(rows, self.options.plain_types, &mut out),
             Format::JsonLines => text::write(rows, LineFormat::JsonLines, self.options, &mut out),
             _ => text::write(rows, LineFormat::Csv, self.options, &mut out),
         };

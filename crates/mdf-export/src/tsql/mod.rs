@@ -1,10 +1,16 @@
 //! T-SQL that puts data back into a server. Names and values stay text, in sqlcmd and in SSMS too.
 
+mod recovery;
+mod reversal;
+mod rows;
+mod transaction;
 mod undo;
 
+pub use recovery::RecoveryScript;
+pub use reversal::ReversalScript;
 pub use undo::UndoScript;
 
-use mdf_db::{Row, SqlType, Value};
+use mdf_db::{Column, Row, SqlType, Value};
 use mdf_record::{Form, escape, scalar};
 use std::fmt::Write;
 
@@ -12,6 +18,15 @@ use std::fmt::Write;
 const VARIABLE: &str = "$(";
 /// The words that sqlcmd acts on at the start of a line.
 const COMMANDS: [&str; 5] = ["go", "exit", "quit", "reset", "ed"];
+
+/// What indexed views, filtered indexes and indexed computed columns demand. sqlcmd starts with one of them off.
+pub(crate) const SETTINGS: &str = "SET NOCOUNT ON;
+SET QUOTED_IDENTIFIER ON;
+SET ANSI_NULLS, ANSI_PADDING, ANSI_WARNINGS, ARITHABORT, CONCAT_NULL_YIELDS_NULL ON;
+SET NUMERIC_ROUNDABORT OFF;
+";
+/// Without it, sqlcmd and SSMS read a file in the system's code page.
+pub(crate) const BYTE_ORDER_MARK: &str = "\u{feff}";
 
 fn as_hex(text: &str) -> String {
     let bytes: Vec<_> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
@@ -38,9 +53,23 @@ pub(crate) fn shielded(statements: &str) -> String {
     {
         return statements.into();
     }
+    executed_from_hex(statements)
+}
+
+/// One line that runs the statements as a batch of their own.
+fn executed_from_hex(statements: &str) -> String {
     // A procedure's argument may be a constant, but no expression; a variable could be declared only once in a batch.
-    let inner = format!("DECLARE @text nvarchar(max) = {}; EXEC (@text);", as_hex(statements));
+    let inner = format!("DECLARE @text nvarchar(max); SET @text = {}; EXEC (@text);", as_hex(statements));
     format!("EXEC (N'{inner}');")
+}
+
+/// Runs the statements as a batch of their own, whose errors of syntax can be caught.
+pub(crate) fn executed(statements: &str) -> String {
+    // In a string, the server drops a backslash that ends a line.
+    if statements.contains("\\\n") || statements.contains("\\\r") {
+        return executed_from_hex(statements);
+    }
+    format!("EXEC (N'{}');", statements.replace('\'', "''"))
 }
 
 /// Statements as a batch of their own.
@@ -51,6 +80,18 @@ pub(crate) fn batch(statements: &str) -> String {
 /// The types whose stored bytes say more than their text: a variant's type, and a shape's reference system.
 pub(crate) fn is_given_as_bytes(ty: SqlType) -> bool {
     matches!(ty, SqlType::Variant | SqlType::Geometry | SqlType::Geography | SqlType::HierarchyId)
+}
+
+/// The column as one of a new table, which takes any of its values as they are decoded.
+pub(crate) fn holding(column: &Column) -> Column {
+    let ty = match column.ty {
+        SqlType::RowVersion | SqlType::Encrypted | SqlType::Clr | SqlType::Json | SqlType::Unknown(_) => {
+            SqlType::VarBinary(None)
+        }
+        ty if ty.is_text() || is_given_as_bytes(ty) => SqlType::NVarChar(None),
+        ty => ty,
+    };
+    Column::new(&column.name, ty)
 }
 
 fn variant(stored: &[u8]) -> Option<String> {

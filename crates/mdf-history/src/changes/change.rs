@@ -106,6 +106,11 @@ pub struct Change<'c> {
 }
 
 impl Change<'_> {
+    /// The id of the column at this position in its rows. A rename keeps it.
+    pub fn column_id(&self, position: usize) -> Option<i32> {
+        self.column_ids.get(position).copied()
+    }
+
     /// When it was committed, if it was.
     pub fn time(&self) -> Option<Moment> {
         self.transaction.ended.filter(|_| self.outcome == Outcome::Committed)

@@ -51,6 +51,14 @@ impl ShapedCondition {
 }
 
 impl History<'_> {
+    /// Where the filter's condition may keep other changes than the server's collations would.
+    pub fn remarks_on_condition(&self, filter: &Filter) -> std::collections::BTreeSet<String> {
+        let shapes = self.timeline.all_shapes().filter(|shape| filter.admits_table(shape.table));
+        let bound =
+            shapes.filter_map(|shape| ShapedCondition::new(filter.condition.as_ref()?, shape, &self.timeline).ok());
+        bound.flat_map(|condition| condition.predicate.remarks().to_vec()).collect()
+    }
+
     /// Fails, with the first reason, if the filter's condition fits none of the tables that it asks for.
     pub fn check_condition(&self, filter: &Filter) -> Result<(), mdf_query::Error> {
         let Some(condition) = &filter.condition else { return Ok(()) };

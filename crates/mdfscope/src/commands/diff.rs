@@ -3,8 +3,10 @@ use crate::output::{self, Tally};
 use crate::session::{Session, refuse_as_output};
 use anyhow::Result;
 use mdf_case::records::Available;
-use mdf_case::{Case, CaseBuilder, Difference, Row, Value};
+use mdf_case::{Case, CaseBuilder, Difference, Problem, ProblemKind, Row, Value};
+use mdf_export::tsql::ReversalScript;
 use mdf_view::changes::difference_text;
+use std::io::{BufWriter, Write, stdout};
 use std::path::PathBuf;
 
 /// A text table gives a difference in brief, with its rows in one line.
@@ -46,11 +48,34 @@ fn text_row(difference: &Difference<'_>) -> Row {
     Row::from_iter([difference.table, difference.action.name(), &difference_text(difference)].map(Value::Text))
 }
 
+fn print_script(session: &Session<'_>, args: &Args, old: &Case, new: &Case) -> Result<()> {
+    let mut script = ReversalScript::new(old.database()?, new.database()?);
+    let mut tally = Tally::up_to(args.limit);
+    let mut of_script = new.outcome();
+    let mut add = |difference: &Difference<'_>| {
+        let refusal = script.push(difference)?;
+        of_script.extend(refusal.map(|reason| Problem::new(ProblemKind::Value, reason)));
+        Ok(())
+    };
+    let compare = || new.diff(old, args.table.as_deref(), |difference| tally.one(|| add(difference)));
+    session.diagnostics.hear(session.reading(new, false, compare)?);
+    session.diagnostics.hear(of_script);
+    tally.check()?;
+    let mut out = BufWriter::new(stdout());
+    script.write(&mut out)?;
+    out.flush()?;
+    session.diagnostics.note(tally.in_words("difference"));
+    Ok(())
+}
+
 pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
-    let format = session.table_format()?;
+    let format = session.format(&[Format::Text, Format::Jsonl, Format::Csv, Format::Tsql])?;
     let old = open_old(session, args)?;
     let builder = session.builder(&args.new)?.over(&old);
     let new = session.open_with(|| builder.open())?;
+    if format == Format::Tsql {
+        return print_script(session, args, &old, &new);
+    }
 
     let mut tally = Tally::up_to(args.limit);
     let mut table = session.printer(Format::Text, &output::columns(&TEXT_FIELDS), None);

@@ -33,6 +33,9 @@ pub(crate) struct Args {
     /// Stream values that lie off the row to files, named in a column beside theirs
     #[arg(long)]
     lobs: bool,
+    /// In Parquet, write GUIDs and times of day as text, which Spark needs
+    #[arg(long)]
+    plain_types: bool,
     /// Write only share I of N, counted from 1; all N may use one folder
     #[arg(long, value_name = "I/N", value_parser = shard)]
     shard: Option<(u32, u32)>,
@@ -77,6 +80,10 @@ fn options(session: &Session<'_>, args: &Args) -> Result<Options> {
     options.changes = args.changes;
     options.provenance = args.provenance;
     options.lobs = args.lobs;
+    options.plain_types = args.plain_types;
+    if args.plain_types && options.format != export::Format::Parquet {
+        session.diagnostics.no_effect("--plain-types", "on any format but Parquet");
+    }
     options.condition = args.filter.condition.clone();
     Ok(options)
 }

@@ -1,7 +1,7 @@
 //! The rows of the base tables, each to its parts of the model.
 
 use super::{SYSCOLUMNS, SYSINDEXES, SYSOBJECTS, SYSTYPES, SYSUSERS};
-use crate::catalog::base_rows::{Traits, identity, keep_first};
+use crate::catalog::base_rows::{Traits, identity, keep_first, last_identity};
 use crate::catalog::named_row::Read;
 use crate::catalog::{
     BaseRows, Index, IndexColumn, NamedRow, Object, Partition, StoredColumn, StoredPlace, TableColumn, Unit, UnitKind,
@@ -138,6 +138,7 @@ fn add_column(rows: &mut BaseRows, row: NamedRow<'_>) -> Read<()> {
     let declared = TableColumn {
         is_identity: has(column_status::IDENTITY),
         identity: has(column_status::IDENTITY).then(|| identity(ty, row.bytes("autoval"))).flatten(),
+        last_identity: has(column_status::IDENTITY).then(|| last_identity(ty, row.bytes("autoval"))).flatten(),
         is_row_guid: has(column_status::ROW_GUID),
         is_computed: has(column_status::COMPUTED),
         default_id: row.identifier("cdefault")?,

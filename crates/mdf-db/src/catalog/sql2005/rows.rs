@@ -4,7 +4,7 @@ use super::{
     SYSALLOCUNITS, SYSCLSOBJS, SYSCOLPARS, SYSHOBTCOLUMNS, SYSIDXSTATS, SYSISCOLS, SYSROWSETCOLUMNS, SYSROWSETS,
     SYSRSCOLS, SYSSCALARTYPES, SYSSCHOBJS, SYSSEOBJVALUES,
 };
-use crate::catalog::base_rows::{Traits, identity, keep_first};
+use crate::catalog::base_rows::{Traits, identity, keep_first, last_identity};
 use crate::catalog::named_row::Read;
 use crate::catalog::{
     BaseRows, Compression, Index, IndexColumn, IndexKind, NamedRow, Object, Partition, Period, RowsetRole,
@@ -250,6 +250,7 @@ fn table_column(row: NamedRow<'_>) -> Read<TableColumn> {
     Ok(TableColumn {
         is_identity,
         identity: is_identity.then(|| identity(column.ty, row.bytes("idtval"))).flatten(),
+        last_identity: is_identity.then(|| last_identity(column.ty, row.bytes("idtval"))).flatten(),
         is_computed: has(column_status::COMPUTED),
         is_persisted: has(column_status::PERSISTED),
         is_column_set: has(column_status::COLUMN_SET),

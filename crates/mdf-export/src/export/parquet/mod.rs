@@ -76,8 +76,8 @@ impl Encoder for Groups {
     }
 }
 
-pub(super) fn write(rows: Rows<'_>, out: &mut (impl Write + Send)) -> io::Result<()> {
-    let (parts, columns): (Vec<_>, Vec<_>) = schema::columns(&rows.feed.columns).into_iter().unzip();
+pub(super) fn write(rows: Rows<'_>, has_plain_types: bool, out: &mut (impl Write + Send)) -> io::Result<()> {
+    let (parts, columns): (Vec<_>, Vec<_>) = schema::columns(&rows.feed.columns, has_plain_types).into_iter().unzip();
     let mut properties = WriterProperties::builder()
         .set_compression(Compression::SNAPPY)
         .set_dictionary_enabled(false)

@@ -118,6 +118,15 @@ impl Part {
         }
     }
 
+    /// What a reader gets in its place that lacks UUIDs, times of day and unsigned numbers, as Spark does.
+    fn plain(self) -> Self {
+        match self {
+            Self::Uuid | Self::Time => Self::Text,
+            Self::Integer { bits: 8, .. } => Self::Integer { bits: 16, is_signed: true },
+            part => part,
+        }
+    }
+
     fn of(ty: SqlType) -> Self {
         use SqlType::*;
         let integer = |bits, is_signed| Self::Integer { bits, is_signed };
@@ -144,7 +153,7 @@ impl Part {
 }
 
 /// The file's columns, each with the position in a row that it draws on.
-pub(in crate::export) fn columns(columns: &[Column]) -> Vec<((usize, Part), OutputColumn)> {
+pub(in crate::export) fn columns(columns: &[Column], has_plain_types: bool) -> Vec<((usize, Part), OutputColumn)> {
     // Readers take names that differ only by case as one, and the table's own names have first pick.
     let mut names = FileNames::default();
     let own: Vec<_> = columns.iter().map(|column| names.distinct(&column.name)).collect();
@@ -161,7 +170,8 @@ pub(in crate::export) fn columns(columns: &[Column]) -> Vec<((usize, Part), Outp
             .into_iter()
             .filter(|extra| extra.0)
             .map(|(_, part, suffix)| (part, names.distinct(&format!("{name}_{suffix}"))));
-        let parts = std::iter::once((Part::of(column.ty), name.clone())).chain(beside);
+        let main = if has_plain_types { Part::of(column.ty).plain() } else { Part::of(column.ty) };
+        let parts = std::iter::once((main, name.clone())).chain(beside);
         all.extend(parts.map(|(part, name)| ((at, part), OutputColumn::new(name, column, part.description()))));
     }
     all

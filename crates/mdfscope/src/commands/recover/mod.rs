@@ -1,4 +1,5 @@
 mod printer;
+mod script;
 
 use crate::args::Format;
 use crate::output::Tally;
@@ -45,8 +46,14 @@ impl Args {
 }
 
 pub(super) fn run(session: &Session<'_>, args: &Args) -> Result<()> {
-    let format = session.table_format()?;
+    let format = match args.list {
+        true => session.table_format()?,
+        false => session.format(&[Format::Text, Format::Jsonl, Format::Csv, Format::Tsql])?,
+    };
     let case = session.open(&args.input)?;
+    if format == Format::Tsql {
+        return script::print(session, &case, &args.query(), Tally::up_to(args.limit));
+    }
     let answer = if args.list { list } else { print_records };
     session.reading(&case, true, || answer(session, &case, args, format))
 }

@@ -1,16 +1,18 @@
 //! Who may do what in a database.
 
+mod permission;
+mod script;
+
+pub use script::PrincipalScript;
+
 use crate::sid_text;
 use mdf_db::catalog::NamedRow;
 use mdf_db::{Database, Problem, ProblemKind, Value};
+use permission::Permission;
 use std::collections::BTreeMap;
 
 /// In `sysmultiobjrefs`: a member, and its role.
 const ROLE_MEMBER: i64 = 25;
-// Classes in `sysprivs`.
-const ON_DATABASE: i64 = 0;
-const ON_OBJECT: i64 = 1;
-const ON_SCHEMA: i64 = 3;
 
 /// As `sys.database_principals` names them.
 const TYPES: [(&str, &str); 9] = [
@@ -24,32 +26,6 @@ const TYPES: [(&str, &str); 9] = [
     ("E", "external user"),
     ("X", "external group"),
 ];
-/// As `sys.database_permissions` names them. Any other keeps its code.
-const PERMISSIONS: [(&str, &str); 22] = [
-    ("AL", "ALTER"),
-    ("ALRL", "ALTER ANY ROLE"),
-    ("ALUS", "ALTER ANY USER"),
-    ("BADB", "BACKUP DATABASE"),
-    ("BALO", "BACKUP LOG"),
-    ("CL", "CONTROL"),
-    ("CO", "CONNECT"),
-    ("CRFN", "CREATE FUNCTION"),
-    ("CRPR", "CREATE PROCEDURE"),
-    ("CRTB", "CREATE TABLE"),
-    ("CRVW", "CREATE VIEW"),
-    ("DL", "DELETE"),
-    ("EX", "EXECUTE"),
-    ("IM", "IMPERSONATE"),
-    ("IN", "INSERT"),
-    ("RF", "REFERENCES"),
-    ("SL", "SELECT"),
-    ("TO", "TAKE OWNERSHIP"),
-    ("UP", "UPDATE"),
-    ("VW", "VIEW DEFINITION"),
-    ("VWCK", "VIEW ANY COLUMN ENCRYPTION KEY DEFINITION"),
-    ("VWCM", "VIEW ANY COLUMN MASTER KEY DEFINITION"),
-];
-const STATES: [(&str, &str); 4] = [("G", "GRANT"), ("W", "GRANT WITH GRANT OPTION"), ("D", "DENY"), ("R", "REVOKE")];
 
 /// A user or a role.
 #[derive(Debug, Clone)]
@@ -69,13 +45,16 @@ pub struct Principal {
     pub created: Value<'static>,
     /// When it was last altered.
     pub modified: Value<'static>,
+    id: i64,
+    default_schema: Option<String>,
+    granted: Vec<Permission>,
 }
 
 fn named(names: &[(&str, &str)], code: &str) -> String {
     names.iter().find(|name| name.0 == code.trim_end()).map_or(code.trim_end(), |name| name.1).into()
 }
 
-fn principal(row: NamedRow<'_>, [created, modified]: [&str; 2]) -> Principal {
+fn principal(id: i64, row: NamedRow<'_>, [created, modified]: [&str; 2]) -> Principal {
     Principal {
         name: row.text("name"),
         kind: row.name("type").ok().map(|code| named(&TYPES, &code)),
@@ -84,17 +63,22 @@ fn principal(row: NamedRow<'_>, [created, modified]: [&str; 2]) -> Principal {
         permissions: Vec::new(),
         created: row.moment(created),
         modified: row.moment(modified),
+        id,
+        default_schema: row.name("dfltsch").ok(),
+        granted: Vec::new(),
     }
 }
 
 /// The database's users and roles in order of id, and the problems met in reading them.
 pub fn principals(database: &Database) -> (Vec<Principal>, Vec<Problem>) {
-    let (mut all, mut problems, rows) = (BTreeMap::new(), Vec::new(), database.base_rows());
+    let mut all = BTreeMap::new();
+    let mut problems = Vec::new();
     for (table, id, dates) in
         [("sysowners", "id", ["created", "modified"]), ("sysusers", "uid", ["createdate", "updatedate"])]
     {
         problems.extend(
-            database.read_base_table(table, |row| row.number(id).map(|id| _ = all.insert(id, principal(row, dates)))),
+            database
+                .read_base_table(table, |row| row.number(id).map(|id| _ = all.insert(id, principal(id, row, dates)))),
         );
     }
     if all.values().all(|own| own.kind.is_none()) {
@@ -114,30 +98,11 @@ pub fn principals(database: &Database) -> (Vec<Principal>, Vec<Problem>) {
         Ok(())
     }));
     problems.extend(database.read_base_table("sysprivs", |row| {
-        let (id, column) = (row.identifier("id")?, row.identifier("subid")?);
-        let scope = match (row.number("class")?, rows.object(id)) {
-            (ON_DATABASE, _) => String::new(),
-            (ON_OBJECT, _) if id < 0 => return Ok(()),
-            (ON_OBJECT, Some(object)) => {
-                let name = database
-                    .tables()
-                    .iter()
-                    .find(|table| table.id == id)
-                    .and_then(|table| table.column(column))
-                    .map(|own| own.column.name.clone());
-                let part = if column == 0 {
-                    String::new()
-                } else {
-                    format!(" ({})", name.unwrap_or(format!("column {column}")))
-                };
-                format!(" ON {}.{}{part}", rows.schema_name(object.schema_id), object.name)
-            }
-            (ON_SCHEMA, _) => format!(" ON SCHEMA::{}", rows.schema_name(id)),
-            (class, _) => format!(" ON securable {id} of class {class}"),
-        };
-        let permission =
-            format!("{} {}{scope}", named(&STATES, &row.name("state")?), named(&PERMISSIONS, &row.name("type")?));
-        all.entry(row.number("grantee")?).and_modify(|grantee| grantee.permissions.push(permission));
+        let grantee = all.get_mut(&row.number("grantee")?);
+        if let Some((grantee, permission)) = grantee.zip(Permission::read(row, database)?) {
+            grantee.permissions.push(permission.to_string());
+            grantee.granted.push(permission);
+        }
         Ok(())
     }));
     (all.into_values().collect(), problems)
