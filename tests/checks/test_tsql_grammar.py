@@ -95,8 +95,8 @@ def test_real_undo_scripts_parse(name):
 
 def test_a_diff_of_two_real_databases_parses():
     copies = [CORPUS / "files/northwind-2005.mdf", CORPUS / "files/northwind-2008-deleted.mdf"]
-    for old, new in (copies, copies[::-1]):
-        assert "INSERT INTO" in check(script_of("diff", old, new), 100, has_old_modules=True)
+    scripts = [check(script_of("diff", old, new), 100, has_old_modules=True) for old, new in (copies, copies[::-1])]
+    assert all(start in "".join(scripts) for start in ("UPDATE", "CREATE TABLE", "DROP TABLE"))
 
 
 def test_the_samples_parse(tmp_path):

@@ -188,10 +188,16 @@ pub(super) fn identity(ty: SqlType, stored: &[u8]) -> Option<(i128, i128)> {
     seed.zip(increment)
 }
 
-/// The last value that an identity gave out. The byte after its numbers is 1 until it has given one.
+/// The last value that an identity gave out, if it has given one.
 pub(super) fn last_identity(ty: SqlType, stored: &[u8]) -> Option<i128> {
-    let ([last, ..], rest) = identity_numbers(ty, stored)?;
-    last.filter(|_| rest.first() == Some(&0))
+    let ([last, _increment, seed], rest) = identity_numbers(ty, stored)?;
+    match rest.first() {
+        // The byte is 1 until the first insert.
+        Some(0) => last,
+        Some(1) => None,
+        // What SQL Server 2000 keeps there is not explained.
+        _ => last.filter(|_| last != seed),
+    }
 }
 
 #[cfg(test)]
@@ -207,5 +213,7 @@ mod tests {
         assert_eq!(identity(ty, &value(1, 10)), None);
         let with_flag = |flag| [value(1, 10), value(1, 1), value(1, 1), vec![flag]].concat();
         assert_eq!([0, 1].map(|flag| last_identity(ty, &with_flag(flag))), [Some(10), None]);
+        let of_2000 = [0x0e, 0, 1, 0, 1, 0, 0x82];
+        assert_eq!(last_identity(mdf_record::SqlType::SmallInt, &of_2000), Some(14));
     }
 }

@@ -15,7 +15,7 @@ use std::path::Path;
 
 enum Target<'t> {
     Folder,
-    Sqlite(sqlite::File),
+    Sqlite(Box<sqlite::File>),
     Script(Box<restore::Script<'t>>),
 }
 
@@ -50,7 +50,7 @@ impl<'w> Writer<'w> {
         is_whole_database: bool,
     ) -> Result<(), OutputError> {
         match self.options.format {
-            Format::Sqlite => self.target = Target::Sqlite(sqlite::File::create(self.destination, out)?),
+            Format::Sqlite => self.target = Target::Sqlite(sqlite::File::create(self.destination, out)?.into()),
             Format::Tsql => {
                 let database = self.case.database()?;
                 let (script, problems, omissions) =
