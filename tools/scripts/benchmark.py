@@ -54,7 +54,7 @@ INPUTS: dict[str, tuple[dict[str, str], str]] = {
     ),
     "ext4": (
         IMAGE_JOBS,
-        "truncate -r {none} -s +256M {file}; mkdir {stem}; ln {none} {stem}/Bulk.mdf; mkfs.ext4 -d {stem} {file}",
+        "truncate -r {none} -s +256M {file}; mkdir {stem}; ln {none} {stem}/Bulk.mdf; mkfs.ext4 -qd {stem} {file}",
     ),
     "vhdx": (IMAGE_JOBS, "qemu-img convert -O vhdx {ntfs} {file}"),
     "e01": (IMAGE_JOBS, "ewfacquire -u -q -c fast -t {stem} {ntfs}"),
