@@ -86,6 +86,8 @@ def test_keyboard_and_pointer_links(page):
         page.goto(url)
         page.keyboard.press("t")
         page.get_by_role("link", name="dbo.Orders").click()
+        # A key is heard only once the new page has its script.
+        page.wait_for_url("**/rows?*")
         page.keyboard.press("n")
         expect(page.locator(".pager")).to_contain_text("101–200")
         page.wait_for_load_state()
