@@ -7,19 +7,7 @@ use mdf_db::{Database, Table, TableKind, Value};
 use mdf_forensics::recover::{FormerModule, Inventory};
 use mdf_history::Principal;
 
-/// The T-SQL that makes one object.
-#[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct Statement {
-    /// The object's schema.
-    pub schema: String,
-    /// Its name.
-    pub name: String,
-    /// What it is, such as `table` or `view`.
-    pub kind: &'static str,
-    /// The T-SQL.
-    pub text: String,
-}
+pub use mdf_db::script::Statement;
 
 fn is_named(module: &Module, name: &str) -> bool {
     let wanted = name.replace(['[', ']'], "").to_lowercase();
@@ -115,13 +103,10 @@ impl Case {
         if database.store().source().absences().is_empty() {
             outcome.extend(plan.problems);
         }
-        let planned = plan.before_rows.into_iter().chain(plan.after_rows);
-        let mut statements: Vec<_> = planned
-            .map(|step| Statement { schema: step.schema, name: step.name, kind: step.kind, text: step.text })
-            .collect();
+        let mut statements: Vec<_> = plan.before_rows.into_iter().chain(plan.after_rows).collect();
         if name.is_none() {
             let unscripted = scripter.unscripted().into_iter();
-            statements.extend(unscripted.map(|(schema, name, kind, text)| Statement { schema, name, kind, text }));
+            statements.extend(unscripted.map(|(schema, name, kind, text)| Statement::new(&schema, &name, kind, text)));
         }
         Ok((statements, outcome))
     }

@@ -1,6 +1,6 @@
 //! The line of each column.
 
-use super::{Scripter, TableScript, comment, qualified, quoted};
+use super::{Scripter, TableScript, comment, qualified, quoted, unicode_string};
 use crate::catalog::Period;
 use crate::{SqlType, Table, TableColumn};
 use mdf_record::Collation;
@@ -23,7 +23,7 @@ pub(super) fn reseeding(table: &Table) -> Option<String> {
     let last = declared.last_identity?;
     let (_, increment) = declared.identity?;
     let name = qualified(table);
-    let check = format!("DBCC CHECKIDENT (N'{}', RESEED", name.replace('\'', "''"));
+    let check = format!("DBCC CHECKIDENT ({}, RESEED", unicode_string(&name));
     let column = quoted(&declared.column.name);
     // The catalog of a running server lags behind the rows. Then their own last value stands.
     let beyond = if increment < 0 { '<' } else { '>' };

@@ -77,6 +77,11 @@ pub fn quoted(name: &str) -> String {
     bracketed(&visible(name))
 }
 
+/// `N'text'`, with its quotes doubled. Every other character stays as it is.
+pub fn unicode_string(text: &str) -> String {
+    format!("N'{}'", text.replace('\'', "''"))
+}
+
 /// `[schema].[name]`.
 pub fn qualified(table: &Table) -> String {
     format!("{}.{}", quoted(&table.schema), quoted(&table.name))

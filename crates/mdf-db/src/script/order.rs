@@ -76,8 +76,11 @@ impl Plan {
     }
 }
 
-fn statement(schema: &str, name: &str, kind: &'static str, text: String) -> Statement {
-    Statement { schema: schema.into(), name: name.into(), kind, text }
+impl Statement {
+    /// `text` makes the object `schema.name`, which is of this kind.
+    pub fn new(schema: &str, name: &str, kind: &'static str, text: String) -> Self {
+        Self { schema: schema.into(), name: name.into(), kind, text }
+    }
 }
 
 /// The names in a text, in lower case: each word, and whatever stands in brackets or quotes.
@@ -119,7 +122,7 @@ impl Scripter<'_> {
             );
             if row.number(id)? >= FIRST_ALIAS && !matches!(ty, SqlType::Clr | SqlType::Unknown(_)) {
                 let (schema, name) = (rows.schema_name(row.identifier(schema)?), row.name("name")?);
-                types.push(statement(
+                types.push(Statement::new(
                     &schema,
                     &name,
                     "type",
@@ -172,7 +175,7 @@ impl Scripter<'_> {
         let mut script = TableScript::default();
         self.add_indexes(view, Purpose::default(), &mut script);
         plan.account_for(view, &mut script);
-        script.later.into_iter().map(|text| statement(&module.schema, &module.name, "keys", text)).collect()
+        script.later.into_iter().map(|text| Statement::new(&module.schema, &module.name, "keys", text)).collect()
     }
 
     /// The script of these tables and modules. With `for_rows`, tables are made so that any stored value can be inserted,
@@ -194,7 +197,9 @@ impl Scripter<'_> {
             .chain(types.iter().map(|own| &own.schema));
         let schemas: BTreeSet<_> = owners.filter(|name| !BUILT_IN_SCHEMAS.contains(&&name[..])).collect();
         plan.before_rows.extend(
-            schemas.into_iter().map(|name| statement(name, name, "schema", format!("CREATE SCHEMA {};", quoted(name)))),
+            schemas
+                .into_iter()
+                .map(|name| Statement::new(name, name, "schema", format!("CREATE SCHEMA {};", quoted(name)))),
         );
         plan.before_rows.extend(types);
         let (last_table, mut last) = (order.iter().rposition(|&node| node < tables.len()), Vec::new());
@@ -205,8 +210,8 @@ impl Scripter<'_> {
                 // Without rows the script is for reading, and has each text as it is stored.
                 let text = for_rows.then(|| self.definition(module, None)).flatten().unwrap_or_else(|| module.script());
                 let own = [
-                    Some(statement(schema, name, kind, text)),
-                    module.afterword.clone().map(|text| statement(schema, name, "state", text)),
+                    Some(Statement::new(schema, name, kind, text)),
+                    module.afterword.clone().map(|text| Statement::new(schema, name, "state", text)),
                 ];
                 if Some(position) < last_table { &mut plan.before_rows } else { &mut last }
                     .extend(own.into_iter().flatten());
@@ -223,9 +228,10 @@ impl Scripter<'_> {
             let mut script = self.script_for(table, Purpose { is_for_rows: for_rows, made: Some(&made) });
             plan.account_for(table, &mut script);
             let keys = |statements: Vec<String>| {
-                (!statements.is_empty()).then(|| statement(&table.schema, &table.name, "keys", statements.join("\n")))
+                (!statements.is_empty())
+                    .then(|| Statement::new(&table.schema, &table.name, "keys", statements.join("\n")))
             };
-            plan.before_rows.push(statement(&table.schema, &table.name, "table", script.text));
+            plan.before_rows.push(Statement::new(&table.schema, &table.name, "table", script.text));
             // One that fails, as a key may on damaged rows, must not take the others along.
             plan.after_rows.extend(script.later.into_iter().filter_map(|one| keys(vec![one])));
             foreign_keys.extend(script.last.into_iter().filter_map(|(referenced, statements)| {

@@ -10,8 +10,10 @@ pub use recovery::RecoveryScript;
 pub use reversal::ReversalScript;
 pub use undo::UndoScript;
 
+use mdf_db::script::{Plan, unicode_string};
 use mdf_db::{Column, Row, SqlType, Value};
 use mdf_record::{Form, escape, scalar};
+use std::collections::HashMap;
 use std::fmt::Write;
 
 /// What starts a variable of sqlcmd's, wherever it stands.
@@ -28,15 +30,25 @@ SET NUMERIC_ROUNDABORT OFF;
 /// Without it, sqlcmd and SSMS read a file in the system's code page.
 pub(crate) const BYTE_ORDER_MARK: &str = "\u{feff}";
 
+/// The text as an `nvarchar` stores it.
+pub(crate) fn utf16_bytes(text: &str) -> Vec<u8> {
+    text.encode_utf16().flat_map(u16::to_le_bytes).collect()
+}
+
+/// A number for each object's full name, which is above those of all that it needs.
+fn ranks(plan: &Plan) -> HashMap<String, usize> {
+    let made = plan.before_rows.iter().chain(&plan.after_rows).filter(|statement| statement.kind != "keys");
+    made.map(|statement| format!("{}.{}", statement.schema, statement.name)).zip(0..).collect()
+}
+
 fn as_hex(text: &str) -> String {
-    let bytes: Vec<_> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
-    format!("CONVERT(nvarchar(max), {})", Value::Binary(&bytes))
+    format!("CONVERT(nvarchar(max), {})", Value::Binary(&utf16_bytes(text)))
 }
 
 /// An expression on one line that gives exactly this text.
 pub(crate) fn string(text: &str) -> String {
     let is_plain = !text.contains(VARIABLE) && !text.contains(|c: char| c.is_control() || escape::is_active(c));
-    if is_plain { format!("N'{}'", text.replace('\'', "''")) } else { as_hex(text) }
+    if is_plain { unicode_string(text) } else { as_hex(text) }
 }
 
 /// The statements as they are, or wrapped in a string if the tool that runs them would act on any part.
@@ -69,7 +81,7 @@ pub(crate) fn executed(statements: &str) -> String {
     if statements.contains("\\\n") || statements.contains("\\\r") {
         return executed_from_hex(statements);
     }
-    format!("EXEC (N'{}');", statements.replace('\'', "''"))
+    format!("EXEC ({});", unicode_string(statements))
 }
 
 /// Statements as a batch of their own.

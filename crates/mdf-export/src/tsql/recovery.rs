@@ -2,7 +2,7 @@
 
 use super::rows::TableRow;
 use super::transaction::{Order, Transaction};
-use super::{holding, literal};
+use super::{holding, literal, ranks};
 use mdf_case::records::RecoveredRecord;
 use mdf_db::script::{Scripter, comment, quoted};
 use mdf_db::{Column, Database, Row, SqlType, Table};
@@ -87,9 +87,8 @@ impl RecoveryScript {
             let tables: Vec<_> = database.user_tables().collect();
             Scripter::new(database).plan(&tables, &[], false)
         });
-        let statements = plan.into_iter().flat_map(|plan| plan.before_rows);
         Self {
-            ranks: statements.map(|statement| format!("{}.{}", statement.schema, statement.name)).zip(0..).collect(),
+            ranks: plan.as_ref().map(ranks).unwrap_or_default(),
             claims: HashMap::new(),
             made: HashMap::new(),
             transaction: Transaction::default(),

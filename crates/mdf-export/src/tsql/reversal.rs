@@ -1,8 +1,8 @@
 //! A script that takes the later of two copies back to the earlier.
 
-use super::executed;
 use super::rows::TableRow;
 use super::transaction::{Order, Transaction};
+use super::{executed, ranks};
 use mdf_db::script::{Module, Scripter, comment, qualified, quoted};
 use mdf_db::{Column, Database, Row, Table};
 use mdf_history::{Action, Difference};
@@ -42,10 +42,8 @@ impl<'d> Side<'d> {
         let scripter = Scripter::new(database);
         let tables: Vec<_> = database.user_tables().collect();
         let modules = scripter.modules();
-        let plan = scripter.plan(&tables, &modules, false);
-        let made = plan.before_rows.iter().chain(&plan.after_rows).filter(|statement| statement.kind != "keys");
         Self {
-            ranks: made.map(|statement| format!("{}.{}", statement.schema, statement.name)).zip(0..).collect(),
+            ranks: ranks(&scripter.plan(&tables, &modules, false)),
             tables: tables.into_iter().map(|table| (table.full_name(), table)).collect(),
             modules: modules.into_iter().map(|module| (format!("{}.{}", module.schema, module.name), module)).collect(),
             scripter,

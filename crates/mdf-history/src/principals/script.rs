@@ -2,7 +2,7 @@
 
 use super::{Principal, principals};
 use mdf_db::Database;
-use mdf_db::script::{Omission, quoted};
+use mdf_db::script::{Omission, quoted, unicode_string};
 use std::ops::Range;
 
 /// Below lie public, dbo, guest, INFORMATION_SCHEMA and sys, and above the fixed roles. Every database has those.
@@ -22,7 +22,7 @@ pub struct PrincipalScript {
 }
 
 fn string(name: &str) -> String {
-    format!("N'{}'", mdf_record::escape::visible(name).replace('\'', "''"))
+    unicode_string(&mdf_record::escape::visible(name))
 }
 
 impl PrincipalScript {

@@ -9,7 +9,7 @@ use mdf_export::RecordWriter;
 use mdf_export::tsql::UndoScript;
 use mdf_history::parse_transaction;
 use mdf_page::TransactionId;
-use std::io::{BufWriter, Write, stdout};
+use std::io::{Write, stdout};
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 
@@ -139,9 +139,5 @@ fn print_undo_script(session: &Session<'_>, case: &Case, changes: Changes<'_>, t
         Ok(())
     };
     session.diagnostics.hear(changes.for_each(|change| tally.one(|| add(change)))?);
-    session.diagnostics.hear(of_script);
-    tally.check()?;
-    let mut out = BufWriter::new(stdout());
-    script.write(&mut out)?;
-    Ok(out.flush()?)
+    output::finish_script(session, of_script, tally, |out| script.write(out))
 }

@@ -6,7 +6,6 @@ use mdf_case::records::Available;
 use mdf_case::{Case, CaseBuilder, Difference, Problem, ProblemKind, Row, Value};
 use mdf_export::tsql::ReversalScript;
 use mdf_view::changes::difference_text;
-use std::io::{BufWriter, Write, stdout};
 use std::path::PathBuf;
 
 /// A text table gives a difference in brief, with its rows in one line.
@@ -59,11 +58,7 @@ fn print_script(session: &Session<'_>, args: &Args, old: &Case, new: &Case) -> R
     };
     let compare = || new.diff(old, args.table.as_deref(), |difference| tally.one(|| add(difference)));
     session.diagnostics.hear(session.reading(new, false, compare)?);
-    session.diagnostics.hear(of_script);
-    tally.check()?;
-    let mut out = BufWriter::new(stdout());
-    script.write(&mut out)?;
-    out.flush()?;
+    output::finish_script(session, of_script, &mut tally, |out| script.write(out))?;
     session.diagnostics.note(tally.in_words("difference"));
     Ok(())
 }

@@ -2,10 +2,12 @@
 
 mod records;
 mod rows;
+mod script;
 mod tally;
 
 pub(crate) use records::RecordPrinter;
 pub(crate) use rows::RowPrinter;
+pub(crate) use script::finish_script;
 pub(crate) use tally::Tally;
 
 use crate::args::Format;

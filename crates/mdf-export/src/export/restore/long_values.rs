@@ -1,5 +1,6 @@
 //! Values that go to the server in pieces. One batch holds at most 256 MiB, and a byte takes four there as hex in UTF-16.
 
+use crate::tsql::utf16_bytes;
 use mdf_db::{SqlType, Value};
 use std::io::{self, Write};
 
@@ -19,7 +20,7 @@ impl LongValue {
     /// `None` if the value is short enough for a constant.
     pub(super) fn of(value: Value<'_>, ty: SqlType, number: usize) -> Option<Self> {
         let bytes = match value {
-            Value::Text(text) if text.len() > PIECE_SIZE => text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+            Value::Text(text) if text.len() > PIECE_SIZE => utf16_bytes(text),
             Value::Binary(bytes) if bytes.len() > PIECE_SIZE => bytes.to_vec(),
             Value::Undecoded(bytes) if bytes.len() > PIECE_SIZE && ty == SqlType::VarBinary(None) => bytes.to_vec(),
             _ => return None,

@@ -11,7 +11,7 @@ use crate::destination::writing;
 use crate::tsql::{batch, holding};
 use crate::{Destination, OutputError, Staged};
 use definitions::Definitions;
-use mdf_db::script::{Omission, Scripter, qualified, quoted};
+use mdf_db::script::{Omission, Scripter, qualified, quoted, unicode_string};
 use mdf_db::{Column, Database, Problem, SqlType, Table};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -141,9 +141,7 @@ impl<'s> Script<'s> {
         let format = destination.create(&format_path)?;
         format.write(|out| out.write_all(target.format_file().as_bytes()))?;
         format.commit().and_then(|()| data.commit())?;
-        let place = |path: &Path| {
-            io::Result::Ok(format!("N'{}'", std::path::absolute(path)?.display().to_string().replace('\'', "''")))
-        };
+        let place = |path: &Path| io::Result::Ok(unicode_string(&std::path::absolute(path)?.display().to_string()));
         let [data_path, format_path] =
             [place(&data_path).map_err(writing(&data_path))?, place(&format_path).map_err(writing(&data_path))?];
         self.write(&batch(&format!("-- The server must see both files at these paths.\nBULK INSERT {} FROM {data_path} WITH (FORMATFILE = {format_path}, KEEPIDENTITY, KEEPNULLS, TABLOCK);", target.name)))

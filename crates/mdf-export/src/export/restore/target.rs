@@ -2,7 +2,7 @@
 
 use super::long_values::LongValue;
 use crate::export::feed::Encoder;
-use crate::tsql::{batch, is_given_as_bytes, literal};
+use crate::tsql::{batch, is_given_as_bytes, literal, utf16_bytes};
 use mdf_db::script::quoted;
 use mdf_db::{Column, Row, Value};
 use std::io::{self, Write};
@@ -41,7 +41,7 @@ fn push_field(value: Value<'_>, out: &mut Vec<u8>) {
         Value::Null | Value::Missing | Value::Undecoded(_) => return out.extend((-1i64).to_le_bytes()),
         Value::Binary(bytes) => bytes.to_vec(),
         Value::Bit(bit) => vec![b'0' + u8::from(bit), 0],
-        _ => value.to_string().encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        _ => utf16_bytes(&value.to_string()),
     };
     out.extend((bytes.len() as i64).to_le_bytes());
     out.extend(bytes);

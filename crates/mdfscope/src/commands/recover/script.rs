@@ -1,12 +1,11 @@
 //! `recover --format tsql`.
 
-use crate::output::Tally;
+use crate::output::{self, Tally};
 use crate::session::Session;
 use anyhow::Result;
 use mdf_case::records::RecoveredRecord;
 use mdf_case::{Case, Problem, ProblemKind, RecoverQuery};
 use mdf_export::tsql::RecoveryScript;
-use std::io::{BufWriter, Write, stdout};
 use std::ops::ControlFlow;
 
 pub(super) fn print(session: &Session<'_>, case: &Case, query: &RecoverQuery, mut tally: Tally) -> Result<()> {
@@ -27,9 +26,5 @@ pub(super) fn print(session: &Session<'_>, case: &Case, query: &RecoverQuery, mu
         recoverable.for_each(|record| tally.one(|| add(record)))
     });
     session.diagnostics.hear(outcome);
-    session.diagnostics.hear(of_script);
-    tally.check()?;
-    let mut out = BufWriter::new(stdout());
-    script.write(&mut out)?;
-    Ok(out.flush()?)
+    output::finish_script(session, of_script, &mut tally, |out| script.write(out))
 }
